@@ -1,0 +1,30 @@
+export type SignalName = "SIGINT" | "SIGTERM" | "SIGHUP" | "SIGUSR1" | "SIGUSR2" | "SIGKILL";
+
+export interface ProcessEntry {
+  readonly pid: number;
+  /** The base name of the executable. */
+  readonly name: string;
+}
+
+/** The process and the machine that it runs on. */
+export interface Host {
+  readonly pid: number;
+  /** The name that the server was started under: `natter`, or whatever its executable was renamed to. */
+  readonly programName: string;
+  readonly cores: number;
+  readonly temporaryDirectory: string;
+  environment(name: string): string | undefined;
+  /** How far local time is ahead of UTC at that moment. */
+  utcOffsetMinutes(wallMillis: number): number;
+  /** User and system time that this process has used. */
+  cpuMillis(): number;
+  residentBytes(): number;
+  totalMemoryBytes(): number;
+  writeOutput(text: string): void;
+  writeError(text: string): void;
+  readonly errorIsTerminal: boolean;
+  /** Returns the way to stop listening. */
+  onSignal(signal: SignalName, handler: () => void): () => void;
+  sendSignal(pid: number, signal: SignalName): void;
+  processes(): ProcessEntry[];
+}

@@ -1,0 +1,48 @@
+export interface Address {
+  /** A name, or an IP address without brackets. */
+  readonly host: string;
+  readonly port: number;
+}
+
+/** The receiving side of a {@link ByteStream}. No method is called from within a call to the stream. */
+export interface StreamHandler {
+  /** The stream may reuse `bytes` once this returns. */
+  onData(bytes: Uint8Array): void;
+  /** Follows a short write. `taken` counts the further bytes of that write which have gone out since. */
+  onWritable(taken: number): void;
+  /** The peer closed the stream, or it failed. It is called at most once, and never after `close`. */
+  onClose(error?: Error): void;
+}
+
+/** An ordered stream of bytes in both directions: a socket, or a transport that wraps one. */
+export interface ByteStream {
+  readonly remote: Address;
+  /** Starts reading. Call it once, in the turn that the stream was handed over in. */
+  start(handler: StreamHandler): void;
+  /**
+   * Returns how many bytes were taken. After a short write, leave the rest unchanged and write nothing
+   * until `onWritable`: the stream may still be sending from it.
+   */
+  write(bytes: Uint8Array, start: number, end: number): number;
+  /** Stops reading, so that the peer feels back-pressure. A read that is under way may still arrive. */
+  pause(): void;
+  resume(): void;
+  /** Bytes that were taken are still sent. */
+  close(): void;
+}
+
+export interface Listener {
+  /** The port is the real one, also when 0 was asked for. */
+  readonly address: Address;
+  close(): Promise<void>;
+}
+
+export type HttpHandler = (request: Request) => Response | Promise<Response>;
+
+/** TCP, always with no-delay. A failure to listen rejects with the POSIX name in the error's `code`. */
+export interface Network {
+  listen(address: Address, accept: (stream: ByteStream) => void): Promise<Listener>;
+  /** Hands the stream over by callback, so that no data can arrive before it is started. */
+  dial(address: Address, connected: (stream: ByteStream) => void): Promise<void>;
+  serveHttp(address: Address, handler: HttpHandler): Promise<Listener>;
+}

@@ -1,0 +1,50 @@
+const WHITESPACE = /[ \t\r\n\f]/;
+
+export function tokensOf(subject: string): string[] {
+  return subject.split(".");
+}
+
+export function isWildcard(token: string): boolean {
+  return token === "*" || token === ">";
+}
+
+/** Whether it is fit to subscribe to: no empty token, no white space, and `>` only at the end. */
+export function isValidPattern(pattern: string): boolean {
+  if (WHITESPACE.test(pattern)) return false;
+  return tokensOf(pattern).every((token, index, all) =>
+    token !== "" && (token !== ">" || index === all.length - 1)
+  );
+}
+
+export function hasWildcard(pattern: string): boolean {
+  return tokensOf(pattern).some(isWildcard);
+}
+
+/** Whether it is fit to publish to: a valid pattern without wildcards. */
+export function isValidLiteral(subject: string): boolean {
+  return isValidPattern(subject) && !hasWildcard(subject);
+}
+
+/** Whether `outer` matches every subject that `inner` matches. `inner` may be a plain subject. */
+export function covers(outer: string, inner: string): boolean {
+  const outerTokens = tokensOf(outer);
+  const innerTokens = tokensOf(inner);
+  for (const [index, token] of outerTokens.entries()) {
+    if (index === innerTokens.length) return false;
+    if (token === ">") return true;
+    if (innerTokens[index] === ">" || (token !== "*" && token !== innerTokens[index])) return false;
+  }
+  return outerTokens.length === innerTokens.length;
+}
+
+/** Whether some subject matches both patterns. */
+export function overlap(first: string, second: string): boolean {
+  const firstTokens = tokensOf(first);
+  const secondTokens = tokensOf(second);
+  for (let index = 0; index < Math.min(firstTokens.length, secondTokens.length); index++) {
+    const [a, b] = [firstTokens[index], secondTokens[index]];
+    if (a === ">" || b === ">") return true;
+    if (a !== b && a !== "*" && b !== "*") return false;
+  }
+  return firstTokens.length === secondTokens.length;
+}
