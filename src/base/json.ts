@@ -13,7 +13,15 @@ export class JsonNumeral {
 export type JsonValue = null | boolean | number | JsonNumeral | string | JsonValue[] | JsonObject;
 export type JsonObject = Map<string, JsonValue>;
 
-export class JsonSyntaxError extends Error {}
+export class JsonSyntaxError extends Error {
+  /** The index of the offending character, or the length of a text that ends too soon. */
+  readonly index: number;
+
+  constructor(message: string, index: number) {
+    super(message);
+    this.index = index;
+  }
+}
 
 export const MAX_JSON_DEPTH = 100;
 
@@ -73,7 +81,7 @@ class Parser {
     const first = this.#peek();
     if (first === '"') return this.#string();
     if (first === "{" || first === "[") {
-      if (depth === MAX_JSON_DEPTH) throw new JsonSyntaxError(`nested more than ${MAX_JSON_DEPTH} deep`);
+      if (depth === MAX_JSON_DEPTH) throw this.#fault(`nested more than ${MAX_JSON_DEPTH} deep`);
       this.#at++;
       return first === "{" ? this.#object(depth + 1) : this.#array(depth + 1);
     }
@@ -184,9 +192,13 @@ class Parser {
   }
 
   #unexpected(context: string): JsonSyntaxError {
-    if (this.#at >= this.#text.length) return new JsonSyntaxError("unexpected end of JSON input");
+    if (this.#at >= this.#text.length) return this.#fault("unexpected end of JSON input");
     const character = this.#text[this.#at];
     const shown = character === '"' ? character : JSON.stringify(character).slice(1, -1).replace("'", "\\'");
-    return new JsonSyntaxError(`invalid character '${shown}' ${context}`);
+    return this.#fault(`invalid character '${shown}' ${context}`);
+  }
+
+  #fault(message: string): JsonSyntaxError {
+    return new JsonSyntaxError(message, this.#at);
   }
 }

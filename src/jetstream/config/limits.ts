@@ -1,0 +1,38 @@
+import { encodeText } from "../../base/text.ts";
+import type { Metadata } from "../wire/scalars.ts";
+
+/** What the operator allows the configurations of an account. Zero or less means no limit. */
+export interface ConfigLimits {
+  readonly maxAckPending: number;
+  readonly maxRequestBatch: number;
+  readonly duplicateWindowNanos: bigint;
+}
+
+export const NO_CONFIG_LIMITS: ConfigLimits = {
+  maxAckPending: 0,
+  maxRequestBatch: 0,
+  duplicateWindowNanos: 0n,
+};
+
+export const MAX_DESCRIPTION_BYTES = 4 * 1024;
+export const MAX_METADATA_BYTES = 128 * 1024;
+/** These two bound the search for overlaps among a stream's subjects or a consumer's filters. */
+export const MAX_PATTERNS = 10_000;
+const MAX_PATTERNS_BYTES = 512 * 1024;
+export const PATTERN_LIMITS = `${MAX_PATTERNS}, of ${MAX_PATTERNS_BYTES} bytes in all`;
+
+export function byteLength(text: string): number {
+  return encodeText(text).length;
+}
+
+export function metadataBytes(metadata: Metadata): number {
+  return byteLength([...metadata].flat().join(""));
+}
+
+export function exceedsPatternLimits(patterns: readonly string[]): boolean {
+  return patterns.length > MAX_PATTERNS || byteLength(patterns.join("")) > MAX_PATTERNS_BYTES;
+}
+
+export function exceeds<T extends number | bigint>(value: T, limit: T): boolean {
+  return limit > 0 && value > limit;
+}

@@ -1,0 +1,197 @@
+/**
+ * A refusal that goes to the client. It is an `Error` by prototype only: refusals are routine on the publish
+ * path, and the `Error` constructor would capture a stack for each.
+ */
+export class ApiError implements Error {
+  /** Like an HTTP status. */
+  readonly code: number;
+  /** The number that clients match on. */
+  readonly err_code: number;
+  readonly description: string;
+
+  static {
+    Object.setPrototypeOf(this.prototype, Error.prototype);
+  }
+
+  constructor(code: number, errCode: number, description: string) {
+    this.code = code;
+    this.err_code = errCode;
+    this.description = description;
+  }
+
+  get name(): string {
+    return "ApiError";
+  }
+
+  get message(): string {
+    return this.description;
+  }
+}
+
+function fixed(errCode: number, code: number, description: string): () => ApiError {
+  return () => new ApiError(code, errCode, description);
+}
+
+/** The detail takes the place of `{}`. */
+function detailed(errCode: number, code: number, template = "{}"): (detail: string | number) => ApiError {
+  const [before, after] = template.split("{}");
+  return (detail) => new ApiError(code, errCode, before + detail + after);
+}
+
+/** The numbers and texts are the reference's, because clients match on them. */
+export const errors = {
+  // Any request
+  badRequest: fixed(10003, 400, "bad request"),
+  invalidJson: detailed(10025, 400, "invalid JSON: {}"),
+  notEmptyRequest: fixed(10038, 400, "expected an empty request payload"),
+  notEnabled: fixed(10076, 503, "JetStream not enabled"),
+  notEnabledForAccount: fixed(10039, 503, "JetStream not enabled for account"),
+  requiredApiLevel: fixed(10185, 412, "JetStream minimum api level required"),
+  pedantic: detailed(10157, 400, "pedantic mode: {}"),
+  clusterRequired: fixed(10010, 503, "JetStream clustering support required"),
+  replicasNotSupported: fixed(10074, 500, "replicas > 1 not supported in non-clustered mode"),
+  replicasNegative: fixed(10133, 400, "replicas count cannot be negative"),
+
+  // Resources
+  accountResourcesExceeded: fixed(10002, 400, "resource limits exceeded for account"),
+  insufficientResources: fixed(10023, 503, "insufficient resources"),
+  memoryResourcesExceeded: fixed(10028, 500, "insufficient memory resources available"),
+  storageResourcesExceeded: fixed(10047, 500, "insufficient storage resources available"),
+  maximumStreams: fixed(10027, 400, "maximum number of streams reached"),
+  maximumConsumers: fixed(10026, 400, "maximum consumers limit reached"),
+
+  // Streams
+  streamNotFound: fixed(10059, 404, "stream not found"),
+  streamOffline: detailed(10194, 500, "stream is offline: {}"),
+  streamNameMismatch: fixed(10056, 400, "stream name in subject does not match request"),
+  streamNameHasPathSeparators: fixed(10128, 400, "Stream name can not contain path separators"),
+  streamNameInUse: fixed(10058, 400, "stream name already in use with a different configuration"),
+  streamSubjectsOverlap: fixed(10065, 400, "subjects overlap with an existing stream"),
+  streamInvalidConfig: detailed(10052, 500),
+  streamCreateFailed: detailed(10049, 500),
+  streamUpdateFailed: detailed(10069, 500),
+  streamDeleteFailed: detailed(10050, 500),
+  streamPurgeFailed: detailed(10110, 500),
+  streamFailed: detailed(10051, 500),
+  streamSealed: fixed(10109, 400, "invalid operation on sealed stream"),
+  tooManySubjectDetails: fixed(10117, 500, "subject details would exceed maximum allowed"),
+  noMessageFound: fixed(10037, 404, "no message found"),
+  sequenceNotFound: detailed(10043, 400, "sequence {} not found"),
+  messageDeleteFailed: detailed(10057, 500),
+
+  // Publishing
+  storeFailed: detailed(10077, 503),
+  messageTooLarge: fixed(10054, 400, "message size exceeds maximum allowed"),
+  headerTooLarge: fixed(10097, 400, "header size exceeds maximum allowed of 64k"),
+  wrongStream: fixed(10060, 400, "expected stream does not match"),
+  wrongLastMessageId: detailed(10070, 400, "wrong last msg ID: {}"),
+  wrongLastSequence: detailed(10071, 400, "wrong last sequence: {}"),
+  expectedSubjectSequenceMissing: fixed(
+    10193,
+    400,
+    "missing sequence for expected last sequence per subject",
+  ),
+  rollupFailed: detailed(10111, 500),
+  tooManyRequests: fixed(10167, 429, "too many requests"),
+  messageTtlDisabled: fixed(10166, 400, "per-message TTL is disabled"),
+  countersDisabled: fixed(10168, 400, "message counters is disabled"),
+  atomicPublishDisabled: fixed(10174, 400, "atomic publish is disabled"),
+  schedulesDisabled: fixed(10188, 400, "message schedules is disabled"),
+  batchPublishDisabled: fixed(10205, 400, "batch publish is disabled"),
+
+  // Consumers
+  consumerNotFound: fixed(10014, 404, "consumer not found"),
+  consumerOffline: detailed(10195, 500, "consumer is offline: {}"),
+  consumerCreateFailed: detailed(10012, 500),
+  consumerStoreFailed: detailed(10104, 500, "error creating store for consumer: {}"),
+  consumerNameInUse: fixed(10013, 400, "consumer name already in use"),
+  consumerAlreadyExists: fixed(10148, 400, "consumer already exists"),
+  consumerDoesNotExist: fixed(10149, 400, "consumer does not exist"),
+  invalidReset: detailed(10204, 400, "invalid reset: {}"),
+  unknownPriorityGroup: fixed(10160, 400, "Provided priority group does not exist for this consumer"),
+
+  // A consumer's name and the subject that creates it
+  consumerNameTooLong: detailed(10102, 400, "consumer name is too long, maximum allowed is {}"),
+  consumerNameHasPathSeparators: fixed(10127, 400, "Consumer name can not contain path separators"),
+  durableNotInSubject: fixed(
+    10016,
+    400,
+    "consumer expected to be durable but no durable name set in subject",
+  ),
+  durableNotAsInSubject: fixed(10017, 400, "consumer name in subject does not match durable name in request"),
+  durableNotSet: fixed(10018, 400, "consumer expected to be durable but a durable name was not set"),
+  ephemeralWithDurable: fixed(
+    10020,
+    400,
+    "consumer expected to be ephemeral but a durable name was set in request",
+  ),
+  filterNotAsInSubject: fixed(
+    10131,
+    400,
+    "Consumer create request did not match filtered subject from create subject",
+  ),
+  multipleFiltersInSubject: fixed(
+    10137,
+    400,
+    "consumer with multiple subject filters cannot use subject based API",
+  ),
+
+  // A consumer's configuration
+  consumerDescriptionTooLong: detailed(10107, 400, "consumer description is too long, maximum allowed is {}"),
+  consumerMetadataTooLarge: detailed(10135, 400, "consumer metadata exceeds maximum size of {}"),
+  invalidDeliverPolicy: detailed(10094, 400),
+  invalidSampling: detailed(10095, 400, "failed to parse consumer sampling configuration: {}"),
+  ackWaitNegative: fixed(10183, 400, "consumer ack wait needs to be positive"),
+  backoffNegative: fixed(10184, 400, "consumer backoff needs to be positive"),
+  backoffExceedsMaxDeliver: fixed(10116, 400, "max deliver is required to be > length of backoff values"),
+  maxAckPendingExceedsLimit: detailed(10121, 400, "consumer max ack pending exceeds system limit of {}"),
+  inactiveThresholdExceedsLimit: detailed(
+    10153,
+    400,
+    "consumer inactive threshold exceeds system limit of {}",
+  ),
+  bothFilterForms: fixed(10136, 400, "consumer cannot have both FilterSubject and FilterSubjects specified"),
+  emptyFilter: fixed(10139, 400, "consumer filter in FilterSubjects cannot be empty"),
+  filtersOverlap: fixed(10138, 400, "consumer subject filters cannot overlap"),
+  invalidDeliverSubject: fixed(10112, 400, "invalid push consumer deliver subject"),
+  deliverSubjectHasWildcards: fixed(10079, 400, "consumer deliver subject has wildcards"),
+  deliverSubjectFormsCycle: fixed(10081, 400, "consumer deliver subject forms a cycle"),
+  pushWithMaxWaiting: fixed(10080, 400, "consumer in push mode can not set max waiting"),
+  maxAckPendingWithoutAcks: fixed(10082, 400, "consumer requires ack policy for max ack pending"),
+  heartbeatTooShort: fixed(10083, 400, "consumer idle heartbeat needs to be >= 100ms"),
+  flowControlWithoutHeartbeat: fixed(10108, 400, "consumer with flow control also needs heartbeats"),
+  pullWithRateLimit: fixed(10086, 400, "consumer in pull mode can not have rate limit set"),
+  pullWithHeartbeat: fixed(10088, 400, "consumer idle heartbeat requires a push based consumer"),
+  pullWithFlowControl: fixed(10089, 400, "consumer flow control requires a push based consumer"),
+  maxExpiresTooShort: fixed(10115, 400, "consumer max request expires needs to be >= 1ms"),
+  maxBatchExceedsLimit: detailed(10125, 400, "consumer max request batch exceeds server limit of {}"),
+  pushWithPriorityGroups: fixed(10178, 400, "priority groups can not be used with push consumers"),
+  priorityPolicyWithoutGroups: fixed(
+    10159,
+    400,
+    "Setting PriorityPolicy requires at least one PriorityGroup to be set",
+  ),
+  priorityGroupsWithoutPolicy: fixed(10196, 400, "consumer can not have priority groups when policy is none"),
+  priorityTimeoutWithoutPolicy: fixed(10197, 400, "PinnedTTL cannot be set when PriorityPolicy is none"),
+  emptyGroupName: fixed(10161, 400, "Group name cannot be an empty string"),
+  invalidGroupName: fixed(
+    10162,
+    400,
+    "Valid priority group name must match A-Z, a-z, 0-9, -_/=)+ and may not exceed 16 characters",
+  ),
+
+  // Consumers of a work queue
+  workQueuePullWithoutAcks: fixed(
+    10084,
+    400,
+    "consumer in pull mode requires explicit ack policy on workqueue stream",
+  ),
+  workQueueNeedsExplicitAck: fixed(10098, 400, "workqueue stream requires explicit ack"),
+  workQueueNeedsDeliverAll: fixed(10101, 400, "consumer must be deliver all on workqueue stream"),
+  workQueueUnfilteredConsumer: fixed(
+    10099,
+    400,
+    "multiple non-filtered consumers not allowed on workqueue stream",
+  ),
+  workQueueFilterNotUnique: fixed(10100, 400, "filtered consumer not unique on workqueue stream"),
+} as const;
