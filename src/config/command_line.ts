@@ -1,0 +1,80 @@
+import type { Runtime } from "../runtime/runtime.ts";
+import { type FlagUse, readArguments } from "./arguments.ts";
+import { errorAt, quote } from "./errors.ts";
+import { COMMAND_FLAGS, type Flag, REFUSED_FLAGS } from "./flags.ts";
+import { helpText } from "./help.ts";
+import type { Entry, Node } from "./language/tree.ts";
+import { type Configuration, optionsFromFile } from "./options.ts";
+import { NOT_SUPPORTED } from "./table/block.ts";
+
+export { ConfigError } from "./errors.ts";
+
+const SIGNAL_VERBS = ["stop", "quit", "term", "reopen", "reload", "ldm"] as const;
+
+export type SignalVerb = typeof SIGNAL_VERBS[number];
+
+export type Command =
+  | ({ readonly kind: "serve" } & Configuration)
+  | ({ readonly kind: "check" } & Configuration)
+  | { readonly kind: "help"; readonly text: string }
+  | { readonly kind: "version" }
+  /** The target is as it was typed: a process ID, a prefix of one with `*`, or the path of a pid file. */
+  | { readonly kind: "signal"; readonly verb: SignalVerb; readonly target: string | undefined };
+
+/** Works out what the arguments ask for, reading the configuration if need be. Throws a ConfigError. */
+export function readCommandLine(args: readonly string[], runtime: Pick<Runtime, "files" | "host">): Command {
+  const { uses, words } = readArguments(args);
+  const given = (flag: Flag) => uses.findLast((use) => use.flag === flag)?.node.value || undefined;
+  const word = words.at(0)?.toLowerCase();
+  if (given(COMMAND_FLAGS.version) || word === "version") return { kind: "version" };
+  if (given(COMMAND_FLAGS.help) || word === "help") {
+    return { kind: "help", text: helpText(runtime.host.programName) };
+  }
+  if (words.length > 0) throw strayWord(words[0], uses.at(-1));
+
+  const signal = given(COMMAND_FLAGS.signal);
+  if (signal) return signalCommand(String(signal));
+
+  const refusal = uses.find(({ flag, node }) => REFUSED_FLAGS.includes(flag) && node.value);
+  if (refusal) throw errorAt("", `${refusal.node.place} ${NOT_SUPPORTED}`);
+
+  const path = given(COMMAND_FLAGS.config)?.toString();
+  const kind = given(COMMAND_FLAGS.check) ? "check" : "serve";
+  if (kind === "check" && path === undefined) throw errorAt("", "-t needs a file to check: add -c FILE");
+  return { kind, ...optionsFromFile(path, runtime, flagEntries(uses)) };
+}
+
+/** After a flag, the word is not shown: it may be the second half of a password. */
+function strayWord(word: string, previous: FlagUse | undefined): Error {
+  if (!previous) return errorAt("", `unknown command ${quote(word)}; to read a file, use -c FILE`);
+  const { flag, node: { place } } = previous;
+  const advice = flag.value === undefined
+    ? `a switch takes its value as in ${place}=false`
+    : "put a value with spaces in quotes";
+  return errorAt("", `unexpected argument after ${place}; ${advice}`);
+}
+
+function signalCommand(text: string): Command {
+  const [name, ...rest] = text.split("=");
+  const verb = SIGNAL_VERBS.find((verb) => verb === name);
+  if (!verb) throw errorAt("", `unknown signal ${quote(name)}; use one of ${SIGNAL_VERBS.join(", ")}`);
+  return { kind: "signal", verb, target: rest.join("=") || undefined };
+}
+
+/** The flags as the entries that a file would have for the same settings. */
+function flagEntries(uses: readonly FlagUse[]): Map<string, Entry> {
+  const entries = new Map<string, Entry>();
+  for (const { flag, node } of uses) for (const path of flag.sets ?? []) put(entries, path.split("."), node);
+  return entries;
+}
+
+function put(entries: Map<string, Entry>, [key, ...inner]: string[], value: Node): void {
+  let node = value;
+  if (inner.length > 0) {
+    const earlier = entries.get(key)?.node;
+    const members = new Map(earlier?.kind === "map" ? earlier.entries : []);
+    put(members, inner, value);
+    node = { kind: "map", place: value.place, entries: members };
+  }
+  entries.set(key, { node, fromFlag: true });
+}

@@ -1,0 +1,123 @@
+export interface Flag {
+  /** Each may follow one dash or two. The last is the main one. */
+  readonly names: readonly string[];
+  /** What its value is called. A flag without one is a switch. */
+  readonly value?: string;
+  readonly isNumber?: true;
+  /** The settings that take its value, with dots between blocks. */
+  readonly sets?: readonly string[];
+  readonly about: string;
+}
+
+/** These choose what the program does, and set nothing. */
+export const COMMAND_FLAGS = {
+  config: { names: ["c", "config"], value: "FILE", about: "Read settings from a file; flags override it" },
+  check: { names: ["t"], about: "Check the configuration and exit" },
+  signal: {
+    names: ["sl", "signal"],
+    value: "VERB[=PID]",
+    about: "Signal a server: stop, quit, term, reopen, reload or ldm",
+  },
+  version: { names: ["v", "version"], about: "Print the version" },
+  help: { names: ["h", "help"], about: "Print this list" },
+} satisfies Record<string, Flag>;
+
+export const FLAG_GROUPS: Readonly<Record<string, readonly Flag[]>> = {
+  Commands: Object.values(COMMAND_FLAGS),
+  Server: [
+    { names: ["a", "net", "addr"], value: "HOST", sets: ["host"], about: "Listen on this address" },
+    {
+      names: ["p", "port"],
+      value: "PORT",
+      isNumber: true,
+      sets: ["port"],
+      about: "Listen on this port; -1 picks a free one",
+    },
+    { names: ["n", "name", "server_name"], value: "NAME", sets: ["server_name"], about: "Name this server" },
+    {
+      names: ["client_advertise"],
+      value: "HOST[:PORT]",
+      sets: ["client_advertise"],
+      about: "Tell clients this address",
+    },
+    {
+      names: ["m", "http_port"],
+      value: "PORT",
+      isNumber: true,
+      sets: ["http_port"],
+      about: "Serve monitoring on this port",
+    },
+    { names: ["P", "pid"], value: "FILE", sets: ["pid_file"], about: "Write the process ID here" },
+    {
+      names: ["ports_file_dir"],
+      value: "DIR",
+      sets: ["ports_file_dir"],
+      about: "List the ports in a file here",
+    },
+  ],
+  Authorization: [
+    { names: ["user"], value: "NAME", sets: ["authorization.user"], about: "Require this user" },
+    { names: ["pass"], value: "PASSWORD", sets: ["authorization.password"], about: "Require this password" },
+    { names: ["auth"], value: "TOKEN", sets: ["authorization.token"], about: "Require this token" },
+  ],
+  JetStream: [
+    { names: ["js", "jetstream"], sets: ["jetstream.enabled"], about: "Turn on JetStream" },
+    { names: ["sd", "store_dir"], value: "DIR", sets: ["store_dir"], about: "Keep streams here" },
+  ],
+  Logging: [
+    { names: ["l", "log"], value: "FILE", sets: ["log_file"], about: "Log to a file" },
+    {
+      names: ["log_size_limit"],
+      value: "SIZE",
+      isNumber: true,
+      sets: ["logfile_size_limit"],
+      about: "Rotate the file above this size",
+    },
+    { names: ["log_format"], value: "FORMAT", sets: ["log_format"], about: "Log as text or json" },
+    { names: ["T", "logtime"], sets: ["logtime"], about: "Log times; on unless -T=false" },
+    { names: ["logtime_utc"], sets: ["logtime_utc"], about: "Log times in UTC" },
+    { names: ["D", "debug"], sets: ["debug"], about: "Log debugging detail" },
+    { names: ["V", "trace"], sets: ["trace"], about: "Log every protocol operation" },
+    { names: ["VV"], sets: ["trace", "trace_verbose"], about: "As -V, for the system account too" },
+    { names: ["DV"], sets: ["debug", "trace"], about: "Both -D and -V" },
+    { names: ["DVV"], sets: ["debug", "trace", "trace_verbose"], about: "Both -D and -VV" },
+    {
+      names: ["max_traced_msg_len"],
+      value: "SIZE",
+      isNumber: true,
+      sets: ["max_traced_msg_len"],
+      about: "Trace only this much of a message",
+    },
+  ],
+};
+
+export type UnlistedFlag = Omit<Flag, "about">;
+
+/** Flags whose settings natter does not honour. The table of settings says what becomes of them. */
+export const UNLISTED_FLAGS: readonly UnlistedFlag[] = [
+  { names: ["profile"], value: "PORT", isNumber: true, sets: ["prof_port"] },
+  { names: ["ms", "https_port"], value: "PORT", isNumber: true, sets: ["https_port"] },
+  { names: ["s", "syslog"], sets: ["syslog"] },
+  { names: ["r", "remote_syslog"], value: "URL", sets: ["remote_syslog"] },
+];
+
+/** Flags of features that natter lacks. They stop the start, unless the value is false, 0 or empty. */
+export const REFUSED_FLAGS: readonly UnlistedFlag[] = [
+  { names: ["tls"] },
+  { names: ["tlsverify"] },
+  { names: ["tlscert"], value: "FILE" },
+  { names: ["tlskey"], value: "FILE" },
+  { names: ["tlscacert"], value: "FILE" },
+  { names: ["help_tls"] },
+  { names: ["cluster", "cluster_listen"], value: "URL" },
+  { names: ["cluster_name"], value: "NAME" },
+  { names: ["cluster_advertise"], value: "HOST[:PORT]" },
+  { names: ["routes"], value: "URLS" },
+  { names: ["no_advertise"] },
+  { names: ["connect_retries"], value: "COUNT", isNumber: true },
+];
+
+/** As people write it: `-js`, `-DVV`, `--port`. */
+export function dashed(name: string): string {
+  return /^(?:..?|[A-Z]+)$/.test(name) ? `-${name}` : `--${name}`;
+}

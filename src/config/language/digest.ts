@@ -1,0 +1,37 @@
+import { createHash } from "node:crypto";
+import { encodeText } from "../../base/text.ts";
+import type { Node } from "./tree.ts";
+
+/** The same value as nats-server's for the same file: a hash of the tree as Go would write it in JSON. */
+export function digest(root: Node): string {
+  return "sha256:" + createHash("sha256").update(json(root) + "\n").digest("hex");
+}
+
+function json(node: Node): string {
+  switch (node.kind) {
+    case "list":
+      return `[${node.items.map(json).join(",")}]`;
+    case "map": {
+      const members = [...node.entries].map(([key, entry]) => ({ key, order: byteOrder(key), entry }));
+      members.sort((a, b) => a.order < b.order ? -1 : 1);
+      return `{${members.map(({ key, entry }) => `${jsonString(key)}:${json(entry.node)}`).join(",")}}`;
+    }
+    case "string":
+    case "datetime":
+      return jsonString(node.value);
+    default:
+      return String(node.value);
+  }
+}
+
+/** Text that sorts as the key's UTF-8 bytes do. */
+function byteOrder(key: string): string {
+  return /^[ -~]*$/.test(key)
+    ? key
+    : Array.from(encodeText(key), (byte) => String.fromCharCode(byte)).join("");
+}
+
+function jsonString(text: string): string {
+  const escape = (character: string) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  return JSON.stringify(text.toWellFormed()).replace(/[<>&\u2028\u2029]/g, escape);
+}

@@ -1,0 +1,39 @@
+// What a file, the flags or a program's object says, before any of it has a meaning.
+
+import type { Place } from "../errors.ts";
+
+export type Scalar =
+  | { readonly kind: "string"; readonly value: string }
+  | { readonly kind: "boolean"; readonly value: boolean }
+  /** `suffix` is the unit that was written, such as `MB`. It is already applied to the value. */
+  | { readonly kind: "integer"; readonly value: bigint; readonly suffix?: string }
+  | { readonly kind: "float"; readonly value: number }
+  | { readonly kind: "datetime"; readonly value: string };
+
+export interface ListNode {
+  readonly kind: "list";
+  readonly place: Place;
+  readonly items: readonly Node[];
+}
+
+export interface MapNode {
+  readonly kind: "map";
+  readonly place: Place;
+  /** By key as it was spelled, in the order written. */
+  readonly entries: ReadonlyMap<string, Entry>;
+  /** Set on a block that flags made: what the file said for the same block. */
+  readonly beneath?: Node;
+}
+
+/** The place of a map's value is that of its key. */
+export type Node = (Scalar & { readonly place: Place }) | ListNode | MapNode;
+
+export interface Entry {
+  readonly node: Node;
+  /** A key that is no setting is allowed only if some `$name` refers to it. */
+  usedAsVariable?: boolean;
+  readonly fromFlag?: boolean;
+}
+
+/** Lists and blocks within one another. */
+export const MAX_NESTING = 64;

@@ -1,0 +1,62 @@
+import { Findings } from "./errors.ts";
+import { digest } from "./language/digest.ts";
+import { treeFromObject } from "./language/from_object.ts";
+import { loadFile, type Sources } from "./language/load.ts";
+import type { Entry, Node } from "./language/tree.ts";
+import { serverBlock, type serverTable } from "./settings/server.ts";
+import type { Input } from "./table/declarations.ts";
+
+export type { User } from "./settings/authorization.ts";
+export type { JetStreamOptions } from "./settings/jetstream.ts";
+
+/**
+ * Every setting under its main name, checked and with its default. Each is described in settings/.
+ *
+ * - Durations are milliseconds and sizes are bytes.
+ * - A limit that is not in force is Infinity. Any other number means itself: 0 connections is none.
+ * - A port of 0 asks for any free one.
+ * - Undefined is "off" or "automatic". Text that was given as "" is undefined too.
+ */
+export type Options = Readonly<NonNullable<ReturnType<typeof serverBlock.read>>> & Origin;
+
+interface Origin {
+  /** As it was given. */
+  readonly config_file: string | undefined;
+  /** `sha256:` and a hash of what the file says, which comments and layout do not change. */
+  readonly config_digest: string | undefined;
+}
+
+/** Settings as a program gives them: the names and values of a configuration file. */
+export type OptionsInput = Input<typeof serverTable>;
+
+export interface Configuration {
+  readonly options: Options;
+  /** Each is one line, ready to log. */
+  readonly warnings: string[];
+}
+
+const NO_FILE: Origin = { config_file: undefined, config_digest: undefined };
+
+/** Throws a ConfigError. */
+export function optionsFromObject(input: OptionsInput = {}): Configuration {
+  return configuration(treeFromObject(input, ""), NO_FILE, new Findings());
+}
+
+/** Reads the file, if there is one, with the entries that flags made laid over it. Throws a ConfigError. */
+export function optionsFromFile(
+  path: string | undefined,
+  sources: Sources,
+  flags: ReadonlyMap<string, Entry> = new Map(),
+): Configuration {
+  const findings = new Findings();
+  const file = path === undefined ? undefined : loadFile(path, sources, findings);
+  if (file?.entries.size === 0) findings.warn(file.place, "the file has no settings");
+  const origin = file ? { config_file: path, config_digest: digest(file) } : NO_FILE;
+  return configuration({ kind: "map", place: path ?? "", entries: flags, beneath: file }, origin, findings);
+}
+
+function configuration(root: Node, origin: Origin, findings: Findings): Configuration {
+  const settings = serverBlock.read(root, "", findings);
+  if (!settings || findings.errorCount > 0) throw findings.toError();
+  return { options: { ...settings, ...origin }, warnings: findings.warnings };
+}

@@ -1,0 +1,179 @@
+import { block, type Review } from "../table/block.ts";
+import { internal, refused, setting, type Values, type ValueType } from "../table/declarations.ts";
+import {
+  count,
+  duration,
+  MIB,
+  type Range,
+  storageSize,
+  ZERO_IS_DEFAULT,
+  ZERO_IS_UNLIMITED,
+} from "../table/number_types.ts";
+import { boolean, text } from "../table/value_types.ts";
+
+const NEGATIVE_IS_AUTOMATIC: Range = { zero: "value", negative: "default" };
+const NEGATIVE_IS_UNLIMITED: Range = { zero: "default", negative: "unlimited" };
+
+const interval = duration(ZERO_IS_DEFAULT, "discouraged");
+const syncInterval: ValueType<number | "always", string | number> = {
+  label: 'duration, or "always"',
+  read: (node, name, findings) =>
+    node.kind === "string" && /^always$/i.test(node.value) ? "always" : interval.read(node, name, findings),
+};
+
+type SwitchWord = boolean | "enabled" | "enable" | "disabled" | "disable";
+
+const switchWord: ValueType<{ enabled: boolean }, SwitchWord> = {
+  label: 'boolean, "enabled" or "disabled"',
+  read(node, name, findings) {
+    if (node.kind === "boolean") return { enabled: node.value };
+    if (node.kind === "string" && /^(en|dis)abled?$/i.test(node.value)) {
+      return { enabled: /^e/i.test(node.value) };
+    }
+    return findings.error(node.place, `${name} must be a block, true, false, "enabled" or "disabled"`);
+  },
+};
+
+const limitsBlock = block({
+  max_ack_pending: setting({
+    type: count(ZERO_IS_UNLIMITED),
+    default: Infinity,
+    reloads: false,
+    about: "The highest `max_ack_pending` that a consumer may have.",
+  }),
+  max_request_batch: setting({
+    type: count(ZERO_IS_UNLIMITED),
+    default: Infinity,
+    reloads: false,
+    about: "The highest `max_batch` that a pull consumer may have.",
+  }),
+  duplicate_window: setting({
+    type: duration(ZERO_IS_UNLIMITED, "refused"),
+    default: Infinity,
+    reloads: false,
+    about: "The longest `duplicate_window` that a stream may have.",
+  }),
+  max_ha_assets: refused({ unless: [0] }),
+  batch: refused({ unless: [{}] }),
+}, { finish: (values) => values });
+
+const jetStreamTable = {
+  enabled: setting({
+    aliases: ["enable"],
+    type: boolean,
+    default: true,
+    reloads: true,
+    about: "`false` turns JetStream off and leaves the block in place.",
+  }),
+  store_dir: setting({
+    aliases: ["store", "storedir"],
+    type: text,
+    unset: "under the temporary directory",
+    reloads: false,
+    about: "Where streams are kept.",
+  }),
+  max_memory_store: setting({
+    aliases: ["max_mem_store", "max_mem"],
+    type: storageSize(NEGATIVE_IS_AUTOMATIC),
+    unset: "automatic",
+    reloads: true,
+    about: "The most that memory streams may hold. 0 allows none, and -1 is automatic.",
+  }),
+  max_file_store: setting({
+    aliases: ["max_file"],
+    type: storageSize(NEGATIVE_IS_AUTOMATIC),
+    unset: "automatic",
+    reloads: true,
+    about: "The most that file streams may hold. 0 allows none, and -1 is automatic.",
+  }),
+  sync_interval: setting({
+    aliases: ["sync"],
+    type: syncInterval,
+    unset: "automatic",
+    reloads: false,
+    about: "How soon writes are synced to disk. `always` syncs before each acknowledgement.",
+  }),
+  strict: setting({
+    type: boolean,
+    default: true,
+    reloads: false,
+    about: "Rejects API requests that have unknown fields.",
+  }),
+  max_buffered_size: setting({
+    type: storageSize(NEGATIVE_IS_UNLIMITED),
+    default: 128 * MIB,
+    reloads: false,
+    about: "How many bytes may wait to enter one stream. -1 is unlimited.",
+  }),
+  max_buffered_msgs: setting({
+    type: count(NEGATIVE_IS_UNLIMITED),
+    default: 100_000,
+    reloads: false,
+    about: "How many messages may wait to enter one stream. -1 is unlimited.",
+  }),
+  request_queue_limit: setting({
+    type: count({ zero: "default", negative: "default" }),
+    default: 10_000,
+    reloads: false,
+    about: "How many API requests may wait.",
+  }),
+  limits: setting({
+    type: limitsBlock,
+    alwaysPresent: true,
+    reloads: false,
+    about: "Bounds on what streams and consumers may ask for.",
+  }),
+
+  info_queue_limit: internal({
+    type: count({ zero: "default", negative: "default" }),
+    about: "A second queue, for requests that only read.",
+  }),
+  max_concurrent_io: internal({ type: count(ZERO_IS_DEFAULT), about: "How many threads wait on the disk." }),
+  meta_compact: internal({ type: count(ZERO_IS_DEFAULT), about: "When the metadata log is compacted." }),
+  meta_compact_size: internal({
+    type: storageSize(ZERO_IS_DEFAULT),
+    about: "When the metadata log is compacted.",
+  }),
+  meta_compact_sync: internal({ type: boolean, about: "How the metadata log is compacted." }),
+
+  domain: refused({ unless: [""] }),
+  encryption_key: refused({ aliases: ["key", "ek"], unless: [""] }),
+  prev_encryption_key: refused({ aliases: ["prev_key", "prev_ek"], unless: [""] }),
+  cipher: refused(),
+  tpm: refused({ unless: [{}] }),
+  extension_hint: refused({ unless: [""] }),
+  unique_tag: refused({ unless: [""] }),
+  max_outstanding_catchup: refused({ unless: [0] }),
+};
+
+export type JetStreamOptions = Omit<Values<typeof jetStreamTable>, "enabled">;
+
+export const jetStreamSettings = {
+  jetstream: setting({
+    type: block(jetStreamTable, {
+      abbreviation: switchWord,
+      finish: ({ enabled, ...options }): JetStreamOptions | undefined => enabled ? options : undefined,
+    }),
+    unset: "off",
+    reloads: true,
+    about: "Turns on streams.",
+  }),
+  store_dir: setting({
+    aliases: ["storedir"],
+    type: text,
+    reloads: false,
+    about: "Another place to give `jetstream.store_dir`. It does not turn JetStream on.",
+  }),
+};
+
+/** Folds the outer `store_dir` into the block. */
+export function resolveJetStream(
+  { jetstream, store_dir }: Values<typeof jetStreamSettings>,
+  review: Review<"store_dir">,
+): JetStreamOptions | undefined {
+  if (!jetstream || store_dir === undefined) return jetstream;
+  if (jetstream.store_dir !== undefined && !review.given("store_dir")?.fromFlag) {
+    review.error(["store_dir"], "store_dir is given both here and in the jetstream block");
+  }
+  return { ...jetstream, store_dir };
+}

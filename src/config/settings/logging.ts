@@ -1,0 +1,86 @@
+import type { Review } from "../table/block.ts";
+import { setting, type Values } from "../table/declarations.ts";
+import { count, size, ZERO_IS_UNLIMITED } from "../table/number_types.ts";
+import { boolean, oneOf, text } from "../table/value_types.ts";
+
+export const loggingSettings = {
+  debug: setting({ type: boolean, default: false, reloads: true, about: "Logs debugging detail." }),
+  trace: setting({ type: boolean, default: false, reloads: true, about: "Logs every protocol operation." }),
+  trace_verbose: setting({
+    type: boolean,
+    default: false,
+    reloads: true,
+    about: "Turns on `trace`, for the system account too.",
+  }),
+  trace_headers: setting({
+    type: boolean,
+    default: false,
+    reloads: true,
+    about: "Turns on `trace`, with the headers of messages but not their bodies.",
+  }),
+  max_traced_msg_len: setting({
+    type: size(ZERO_IS_UNLIMITED),
+    default: Infinity,
+    reloads: true,
+    about: "How much of a message a trace shows.",
+  }),
+  logtime: setting({ type: boolean, default: true, reloads: true, about: "Puts the time on each line." }),
+  logtime_utc: setting({
+    type: boolean,
+    default: false,
+    reloads: true,
+    about: "Logs times in UTC, not local time.",
+  }),
+  log_format: setting({
+    type: oneOf("text", "json"),
+    default: "text",
+    reloads: true,
+    about: "`json` writes one object on each line. nats-server lacks this key.",
+  }),
+  log_file: setting({
+    aliases: ["logfile"],
+    type: text,
+    unset: "standard error",
+    reloads: true,
+    about: "The file to append the log to.",
+  }),
+  logfile_size_limit: setting({
+    aliases: ["log_size_limit"],
+    type: size(ZERO_IS_UNLIMITED),
+    default: Infinity,
+    reloads: false,
+    about: "The size above which the log file is rotated.",
+  }),
+  logfile_max_num: setting({
+    aliases: ["log_max_num"],
+    type: count(ZERO_IS_UNLIMITED),
+    default: Infinity,
+    reloads: false,
+    about: "How many log files rotation keeps, the current one included.",
+  }),
+};
+
+type Logging = Values<typeof loggingSettings>;
+
+/** The special kinds of tracing turn tracing on, unless a flag turns it off. */
+export function resolveTracing(
+  values: Logging,
+  review: Review<keyof Logging>,
+): Pick<Logging, "trace" | "trace_verbose" | "trace_headers"> {
+  const trace = values.trace ||
+    (!review.given("trace")?.fromFlag && (values.trace_verbose || values.trace_headers));
+  return {
+    trace,
+    trace_verbose: trace && values.trace_verbose,
+    trace_headers: trace && values.trace_headers,
+  };
+}
+
+export function checkRotation(values: Logging, review: Review<keyof Logging>): void {
+  if (values.logfile_size_limit !== Infinity && values.log_file === undefined) {
+    review.warn(["logfile_size_limit"], "logfile_size_limit has no effect without log_file");
+  }
+  if (values.logfile_max_num !== Infinity && values.logfile_size_limit === Infinity) {
+    review.warn(["logfile_max_num"], "logfile_max_num has no effect without logfile_size_limit");
+  }
+}

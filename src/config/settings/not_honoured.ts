@@ -1,0 +1,65 @@
+// The rest of nats-server's top-level keys. A feature that arrives takes its keys to a file of its own.
+
+import { internal, refused } from "../table/declarations.ts";
+import { count } from "../table/number_types.ts";
+import { boolean } from "../table/value_types.ts";
+
+const anyNumber = count({ zero: "value", negative: "value" });
+
+export const internalSettings = {
+  disable_sublist_cache: internal({
+    aliases: ["no_sublist_cache"],
+    type: boolean,
+    about: "The cache of subject matches.",
+  }),
+  prof_port: internal({ type: anyNumber, about: "Go's profiler." }),
+  prof_block_rate: internal({ type: anyNumber, about: "Go's profiler." }),
+  connect_error_reports: internal({
+    type: anyNumber,
+    about: "How often failures to reach another server are logged.",
+  }),
+  reconnect_error_reports: internal({
+    type: anyNumber,
+    about: "How often failures to reach another server again are logged.",
+  }),
+};
+
+export const refusedSettings = {
+  tls: refused(),
+  allow_non_tls: refused({ unless: [false] }),
+  https: refused({ unless: [0] }),
+  https_port: refused({ unless: [0] }),
+  ocsp: refused({ unless: [false] }),
+  ocsp_cache: refused({ unless: [false] }),
+  proxy_protocol: refused({ unless: [false] }),
+  proxies: refused({ unless: [{}] }),
+
+  accounts: refused({ unless: [{}, []] }),
+  mappings: refused({ aliases: ["maps"], unless: [{}] }),
+  system_account: refused({ aliases: ["system"], unless: [""] }),
+  // There is no system account to turn off, so neither value asks for anything.
+  no_system_account: refused({ aliases: ["no_system", "no_sys_acc"], unless: [false, true] }),
+  operator: refused({
+    aliases: ["operators", "root", "roots", "root_operator", "root_operators"],
+    unless: [[]],
+  }),
+  trusted_keys: refused({ aliases: ["trusted"] }),
+  default_sentinel: refused({ unless: [""] }),
+  resolver: refused({ aliases: ["account_resolver", "accounts_resolver"] }),
+  resolver_tls: refused(),
+  resolver_preload: refused({ unless: [{}] }),
+  resolver_pinned_accounts: refused({ unless: [[]] }),
+
+  cluster: refused({ unless: [{}] }),
+  gateway: refused({ unless: [{}] }),
+  leafnodes: refused({ aliases: ["leaf"], unless: [{}] }),
+  websocket: refused({ aliases: ["ws"], unless: [{}] }),
+  mqtt: refused({ unless: [{}] }),
+  default_js_domain: refused({ unless: [{}] }),
+  feature_flags: refused({ unless: [{}] }),
+
+  syslog: refused({ unless: [false] }),
+  remote_syslog: refused({ unless: [""] }),
+  lame_duck_duration: refused(),
+  lame_duck_grace_period: refused(),
+};
