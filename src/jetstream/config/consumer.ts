@@ -30,8 +30,6 @@ export interface ConsumerSurroundings extends ConsumerBounds {
   readonly consumers: ReadonlyMap<string, { readonly config: ConsumerConfig }>;
   /** Whether anyone subscribes to the subject. */
   hasInterest(subject: string): boolean;
-  /** A name that no consumer of the stream has. */
-  unusedName(): string;
 }
 
 interface Update {
@@ -91,8 +89,8 @@ export function addressedConsumerRequest(
 }
 
 /**
- * The configuration that an addressed request results in, which always has a `name`. If the stream has a
- * consumer of that name, this is its update.
+ * The configuration that an addressed request results in. If the stream has a consumer of that `name`, this
+ * is its update. An empty `name` leaves the choice to the server, and stays empty in the configuration.
  */
 export function resolvedConsumerConfig(
   request: ConsumerCreateRequest,
@@ -113,12 +111,8 @@ export function resolvedConsumerConfig(
   }
   // An update neither makes a lasting consumer expire by default, nor stops an ephemeral one from expiring.
   const isEphemeral = old ? !isDurable(old) && old.inactive_threshold > 0n : !isDurable(config);
-  const needsThreshold = isEphemeral && config.inactive_threshold <= 0n;
-  return {
-    ...config,
-    name: config.name || surroundings.unusedName(),
-    inactive_threshold: needsThreshold ? EPHEMERAL_INACTIVITY_NANOS : config.inactive_threshold,
-  };
+  if (!isEphemeral || config.inactive_threshold > 0n) return config;
+  return { ...config, inactive_threshold: EPHEMERAL_INACTIVITY_NANOS };
 }
 
 /** The configuration after a pause request. No time resumes. */

@@ -1,4 +1,11 @@
 import { tokensOf } from "../../subject/syntax.ts";
+import { errors } from "../errors.ts";
+
+/**
+ * Wildcards that cross, as in `a1.*` and `*.b1`, make a search fork, and thousands of each would stall the
+ * server. This is the most steps that all the searches of one index may take beyond their straight paths.
+ */
+const MAX_FORKED_STEPS = 2_000_000;
 
 class Branch {
   readonly children = new Map<string, Branch>();
@@ -7,9 +14,13 @@ class Branch {
   readonly passing: number[] = [];
 }
 
-/** A list of patterns as a tree of tokens, so that finding a clash does not compare every pair. */
+/**
+ * A list of patterns as a tree of tokens, so that finding a clash does not compare every pair. A search throws
+ * an `ApiError` once the index has done too much work.
+ */
 export class PatternIndex {
   readonly #root = new Branch();
+  #forkedSteps = 0;
 
   constructor(patterns: readonly string[]) {
     patterns.forEach((pattern, position) => {
@@ -56,6 +67,10 @@ export class PatternIndex {
         }
       }
       branches = next;
+      this.#forkedSteps += Math.max(next.length - 1, 0);
+      if (this.#forkedSteps > MAX_FORKED_STEPS) {
+        throw errors.streamInvalidConfig("too many crossing wildcards to check the subjects for overlaps");
+      }
     }
     for (const { ending } of branches) consider(ending);
     return first === Infinity ? undefined : first;

@@ -81,14 +81,14 @@ export function updatedStreamConfig(current: StreamConfig, proposed: StreamConfi
 export function checkConsumersFit(
   current: StreamConfig,
   updated: StreamConfig,
-  consumers: Iterable<{ readonly config: ConsumerConfig }>,
+  consumers: ReadonlyMap<string, { readonly config: ConsumerConfig }>,
 ): void {
   const fields = ["inactive_threshold", "max_ack_pending"] as const;
   const limits = updated.consumer_limits;
   if (!fields.some((field) => limits[field] > 0 && limits[field] !== current.consumer_limits[field])) return;
   const names = [...consumers]
-    .filter(({ config }) => fields.some((field) => exceeds(config[field], limits[field])))
-    .map(({ config }) => config.name);
+    .filter(([, { config }]) => fields.some((field) => exceeds(config[field], limits[field])))
+    .map(([name]) => name);
   if (names.length > 0) {
     throw errors.streamUpdateFailed(`change to limits violates consumers: ${names.join(", ")}`);
   }
