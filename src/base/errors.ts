@@ -11,3 +11,8 @@ export function errorCode(error: unknown): string | undefined {
 export function assert(condition: unknown, invariant: string): asserts condition {
   if (!condition) throw new Error(`invariant broken: ${invariant}`);
 }
+
+/** For the log entry of an error that should not have happened. */
+export function describeFault(error: unknown): string {
+  return error instanceof Error && error.stack?.includes(error.message) ? error.stack : errorMessage(error);
+}

@@ -3,6 +3,7 @@
 
 const ESCAPE_BASE = 0xdc00;
 const ESCAPED_BYTE = /([\udc80-\udcff])/u;
+const NOT_ASCII = /[\u0080-\uffff]/;
 const SHORT_TEXT_BYTES = 64;
 
 const encoder = new TextEncoder();
@@ -62,4 +63,18 @@ export function encodeText(text: string): Uint8Array {
     else length += encoder.encodeInto(part, bytes.subarray(length)).written;
   });
   return bytes.slice(0, length);
+}
+
+/** One character for each byte: the cheapest way to keep a few bytes, since an array costs far more. */
+export function toByteString(text: string): string {
+  if (!NOT_ASCII.test(text)) return text;
+  return Array.from(encodeText(text), (byte) => String.fromCharCode(byte)).join("");
+}
+
+/** Puts text in double quotes, escaped so that it stays on one line whatever it holds. */
+export function quote(text: string): string {
+  return JSON.stringify(text).replace(
+    /\\(?:\\|u(?:00|dc)([0-9a-f]{2}))/g,
+    (escape, byte?: string) => byte === undefined ? escape : `\\x${byte}`,
+  );
 }

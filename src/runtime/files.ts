@@ -11,8 +11,8 @@ export interface OpenFile {
   close(): void;
 }
 
-/** `update` and `append` create the file if it is absent. */
-export type OpenMode = "read" | "update" | "append";
+/** `update` and `append` create the file if it is absent; `modify` is `update` for a file that must exist. */
+export type OpenMode = "read" | "modify" | "update" | "append";
 
 export interface FileFacts {
   readonly isDirectory: boolean;
@@ -32,4 +32,15 @@ export interface FileSystem {
   makeDirectory(path: string): void;
   rename(from: string, to: string): void;
   remove(path: string): void;
+  /** Removes a file, or a directory with all that is in it, off the event loop. Accepts an absent path. */
+  removeTree(path: string): Promise<void>;
+  /** Resolves when the names that were made, changed or removed in it would survive a power loss. */
+  syncDirectory(path: string): Promise<void>;
+  /** The room that is left for this process on the volume that holds `path`. */
+  freeBytes(path: string): number;
+  /**
+   * Claims a directory until the returned function is called or the process ends, however it ends.
+   * Undefined if it is claimed already, by this process or another.
+   */
+  lock(directory: string): Promise<(() => void) | undefined>;
 }

@@ -23,8 +23,12 @@ export interface Host {
   writeOutput(text: string): void;
   writeError(text: string): void;
   readonly errorIsTerminal: boolean;
+  /** The IP addresses of the network interfaces. */
+  addresses(): string[];
   /** Returns the way to stop listening. */
   onSignal(signal: SignalName, handler: () => void): () => void;
+  /** Keeps the process alive after an exception that nothing caught. */
+  onUncaughtError(handler: (error: unknown) => void): void;
   sendSignal(pid: number, signal: SignalName): void;
   processes(): ProcessEntry[];
 }

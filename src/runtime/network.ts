@@ -39,10 +39,10 @@ export interface Listener {
 
 export type HttpHandler = (request: Request) => Response | Promise<Response>;
 
-/** TCP, always with no-delay. A failure to listen rejects with the POSIX name in the error's `code`. */
+/** TCP, always with no-delay. A failure to listen throws, with the POSIX name in the error's `code`. */
 export interface Network {
-  listen(address: Address, accept: (stream: ByteStream) => void): Promise<Listener>;
+  listen(address: Address, accept: (stream: ByteStream) => void): Listener;
   /** Hands the stream over by callback, so that no data can arrive before it is started. */
   dial(address: Address, connected: (stream: ByteStream) => void): Promise<void>;
-  serveHttp(address: Address, handler: HttpHandler): Promise<Listener>;
+  serveHttp(address: Address, handler: HttpHandler): Listener;
 }

@@ -1,10 +1,13 @@
 import fs from "node:fs";
+import process from "node:process";
 import type { FileFacts, FileSystem, OpenFile, OpenMode } from "./files.ts";
+import { lockDirectory } from "./system_lock.ts";
 
 const FILE_PERMISSIONS = 0o640;
 const DIRECTORY_PERMISSIONS = 0o750;
 const OPEN_FLAGS: Record<OpenMode, string | number> = {
   read: "r",
+  modify: "r+",
   update: fs.constants.O_RDWR | fs.constants.O_CREAT,
   append: "a",
 };
@@ -84,5 +87,31 @@ export class SystemFiles implements FileSystem {
 
   remove(path: string): void {
     fs.unlinkSync(path);
+  }
+
+  removeTree(path: string): Promise<void> {
+    return fs.promises.rm(path, { recursive: true, force: true });
+  }
+
+  async syncDirectory(path: string): Promise<void> {
+    // Windows cannot open a directory, and its file system journals names by itself.
+    if (process.platform === "win32") return;
+    const descriptor = fs.openSync(path, "r");
+    try {
+      await new Promise<void>((resolve, reject) => {
+        fs.fsync(descriptor, (error) => error ? reject(error) : resolve());
+      });
+    } finally {
+      fs.closeSync(descriptor);
+    }
+  }
+
+  freeBytes(path: string): number {
+    const { bavail, bsize } = fs.statfsSync(path);
+    return bavail * bsize;
+  }
+
+  lock(directory: string): Promise<(() => void) | undefined> {
+    return lockDirectory(directory);
   }
 }

@@ -1,11 +1,17 @@
-import type { Span } from "../base/span.ts";
+import { DOT } from "../base/ascii.ts";
+import { Span } from "../base/span.ts";
 import { encodeText } from "../base/text.ts";
-import { covers, hasWildcard, tokensOf } from "./syntax.ts";
-
-const DOT = 0x2e;
+import { covers, hasWildcard, isWildcard, tokensOf } from "./syntax.ts";
 
 /** A token of a pattern: literal bytes, or one of the wildcards. */
 type Step = Uint8Array | "*" | ">";
+
+/** What every subject that matches a pattern starts with. */
+export interface Lead {
+  readonly text: Span;
+  /** Whether the pattern has no wildcard, so that `text` is all of it. */
+  readonly isWhole: boolean;
+}
 
 /** A few patterns, prepared for testing many subjects. To match against many patterns, use a tree. */
 export class SubjectFilter {
@@ -16,6 +22,7 @@ export class SubjectFilter {
   /** Whether no pattern has a wildcard, so that `patterns` lists every subject that matches. */
   readonly isLiteral: boolean;
   readonly #steps: readonly Step[][];
+  #leads: readonly Lead[] | undefined;
 
   /** No patterns means no filtering. */
   constructor(patterns: readonly string[]) {
@@ -25,6 +32,11 @@ export class SubjectFilter {
     this.#steps = patterns.map((pattern) =>
       tokensOf(pattern).map((token) => token === "*" || token === ">" ? token : encodeText(token))
     );
+  }
+
+  /** One for each pattern. */
+  get leads(): readonly Lead[] {
+    return this.#leads ??= (this.matchesEverything ? [">"] : this.patterns).map(leadOf);
   }
 
   matches(subject: Span): boolean {
@@ -40,6 +52,13 @@ export class SubjectFilter {
     if (this.isLiteral) return this.patterns.includes(subject);
     return this.patterns.some((pattern) => covers(pattern, subject));
   }
+}
+
+function leadOf(pattern: string): Lead {
+  const tokens = tokensOf(pattern);
+  const wildcardAt = tokens.findIndex(isWildcard);
+  if (wildcardAt < 0) return { text: Span.of(pattern), isWhole: true };
+  return { text: Span.of([...tokens.slice(0, wildcardAt), ""].join(".")), isWhole: false };
 }
 
 function follows(steps: readonly Step[], { bytes, start, end }: Span): boolean {

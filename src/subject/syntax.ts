@@ -1,3 +1,8 @@
+import { DOT } from "../base/ascii.ts";
+import type { Span } from "../base/span.ts";
+
+const STAR = 0x2a;
+const GREATER = 0x3e;
 const WHITESPACE = /[ \t\r\n\f]/;
 
 export function tokensOf(subject: string): string[] {
@@ -23,6 +28,17 @@ export function hasWildcard(pattern: string): boolean {
 /** Whether it is fit to publish to: a valid pattern without wildcards. */
 export function isValidLiteral(subject: string): boolean {
   return isValidPattern(subject) && !hasWildcard(subject);
+}
+
+/** The same for a subject from the wire, where white space cannot occur. */
+export function isValidLiteralSpan({ bytes, start, end }: Span): boolean {
+  for (let tokenStart = start, at = start; at <= end; at++) {
+    if (at < end && bytes[at] !== DOT) continue;
+    const first = bytes[tokenStart];
+    if (at === tokenStart || (at === tokenStart + 1 && (first === STAR || first === GREATER))) return false;
+    tokenStart = at + 1;
+  }
+  return true;
 }
 
 /** Whether `outer` matches every subject that `inner` matches. `inner` may be a plain subject. */

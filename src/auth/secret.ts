@@ -1,0 +1,18 @@
+import { createHash, timingSafeEqual } from "node:crypto";
+import { encodeText } from "../base/text.ts";
+
+const BCRYPT_HASH = /^\$2[abxy]\$\d\d\$/;
+
+export function isBcryptHash(secret: string): boolean {
+  return BCRYPT_HASH.test(secret);
+}
+
+/** Compares with a configured secret, plain or hashed, in a time that does not tell where they differ. */
+export function matchesSecret(offered: string, configured: string): boolean | Promise<boolean> {
+  if (!isBcryptHash(configured)) return timingSafeEqual(digest(offered), digest(configured));
+  return import("bcryptjs").then(({ compare }) => compare(offered, configured)).catch(() => false);
+}
+
+function digest(text: string): Uint8Array {
+  return createHash("sha256").update(encodeText(text)).digest();
+}

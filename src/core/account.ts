@@ -1,0 +1,67 @@
+import type { FastRandom } from "../base/fast_random.ts";
+import type { Span } from "../base/span.ts";
+import type { Message } from "../protocol/message.ts";
+import type { Clock } from "../runtime/clock.ts";
+import type { Subscription } from "./subscription.ts";
+import { SubscriptionIndex } from "./subscription_index.ts";
+
+export const GLOBAL_ACCOUNT = "$G";
+/** Some milliseconds of work. */
+const REMOVALS_PER_SLICE = 5000;
+
+/** A subject space of its own: a message reaches only subscriptions of the account that it was sent in. */
+export class Account {
+  readonly name: string;
+  readonly subscriptions: SubscriptionIndex;
+  // A stack, because a delivery can publish: each message's recipients lie above those of its cause.
+  readonly #recipients: (Subscription | undefined)[] = [];
+  #recipientsTop = 0;
+  readonly #clock: Clock;
+
+  constructor(name: string, random: FastRandom, clock: Clock) {
+    this.name = name;
+    this.#clock = clock;
+    this.subscriptions = new SubscriptionIndex(random);
+  }
+
+  subscribe(subscription: Subscription): void {
+    this.subscriptions.add(subscription);
+  }
+
+  unsubscribe(subscription: Subscription): void {
+    if (subscription.isActive) this.subscriptions.remove(subscription);
+  }
+
+  /** They stop receiving at once, but leave the index in slices: one client can hold millions. */
+  unsubscribeAll(subscriptions: Subscription[]): void {
+    for (const subscription of subscriptions) subscription.isActive = false;
+    const removeSlice = () => {
+      for (const subscription of subscriptions.splice(-REMOVALS_PER_SLICE)) {
+        this.subscriptions.remove(subscription);
+      }
+      if (subscriptions.length > 0) this.#clock.soon(removeSlice);
+    };
+    removeSlice();
+  }
+
+  /**
+   * Delivers to the subscribers of `address`, which is the message's subject unless it is being forwarded,
+   * and passes over those that `excluded` owns. Returns whether anyone took it.
+   */
+  publish(message: Message, address: Span, excluded: object | undefined): boolean {
+    const recipients = this.#recipients;
+    const base = this.#recipientsTop;
+    const top = this.#recipientsTop = this.subscriptions.choose(address, excluded, recipients, base);
+    let isTaken = false;
+    try {
+      for (let index = base; index < top; index++) {
+        const recipient = recipients[index]!;
+        recipients[index] = undefined;
+        if (recipient.isActive && recipient.deliver(message)) isTaken = true;
+      }
+    } finally {
+      this.#recipientsTop = base;
+    }
+    return isTaken;
+  }
+}

@@ -1,0 +1,360 @@
+import { joinHostPort } from "../base/addresses.ts";
+import { CRLF } from "../base/ascii.ts";
+import type { Span } from "../base/span.ts";
+import { quote } from "../base/text.ts";
+import { type ClientOperations, ClientParser } from "../protocol/client_parser.ts";
+import { type ConnectRequest, IMPLIED_CONNECT, parseConnect } from "../protocol/connect_request.ts";
+import * as wire from "../protocol/encoder.ts";
+import { encodeHeader } from "../protocol/headers.ts";
+import { Message } from "../protocol/message.ts";
+import { ProtocolError, type ProtocolFault } from "../protocol/protocol_error.ts";
+import type { Timer } from "../runtime/clock.ts";
+import type { ByteStream } from "../runtime/network.ts";
+import { isValidLiteralSpan, isValidPattern, tokensOf } from "../subject/syntax.ts";
+import type { Account } from "./account.ts";
+import type { ClientContext } from "./client_context.ts";
+import { ClientSubscription, type Subscriber } from "./client_subscription.ts";
+import type { CloseReason } from "./close_reason.ts";
+import { Connection } from "./connection.ts";
+import type { Grant } from "./gatekeeper.ts";
+import { Keepalive, type KeepaliveOwner } from "./keepalive.ts";
+import { ProtocolTrace } from "./protocol_trace.ts";
+import { isReservedReply, isReservedSubject, RESERVED_QUEUE } from "./reserved_subjects.ts";
+import { Traffic } from "./traffic.ts";
+
+/** The first ping comes early, to measure the round trip. */
+const FIRST_PING_MILLIS = 2000;
+/** Up to this size a message is kept in one block. A larger one may be split, so as to waste no room. */
+const MAX_CONTIGUOUS_BYTES = 16 * 1024;
+/** From this version on, a client accepts INFO at any time. */
+const ASYNC_INFO_PROTOCOL = 1;
+
+const FAULT_OUTCOMES: Record<ProtocolFault, readonly [reply: string | undefined, reason: CloseReason]> = {
+  "unknown operation": ["Unknown Protocol Operation", "Protocol Violation"],
+  "bad arguments": [undefined, "Protocol Violation"],
+  "line too long": ["maximum control line exceeded", "Maximum Control Line Exceeded"],
+  "payload too large": ["Maximum Payload Violation", "Maximum Message Payload Exceeded"],
+};
+
+/** One client's connection: what each of its operations does, and how messages reach it. */
+export class Client extends Connection implements ClientOperations, Subscriber, KeepaliveOwner {
+  readonly id: number;
+  readonly traffic: Traffic = new Traffic();
+  readonly subscriptions: Map<string, ClientSubscription> = new Map();
+  readonly startMillis: number;
+  /** The last publish, delivery or change of subscriptions. Pings do not count. */
+  lastActivityMillis: number;
+  lastHeardMillis: number;
+  account: Account;
+  user: string | undefined = undefined;
+  request: ConnectRequest = IMPLIED_CONNECT;
+  protected readonly reader: ClientParser;
+  readonly #context: ClientContext;
+  readonly #keepalive: Keepalive;
+  readonly #trace: ProtocolTrace | undefined;
+  #admissionTimer: Timer | undefined = undefined;
+  #takesHeaders = false;
+  #isOwedAccountInfo = false;
+
+  constructor(id: number, stream: ByteStream, context: ClientContext) {
+    super(stream, context, context.settings);
+    this.id = id;
+    this.#context = context;
+    this.account = context.defaultAccount;
+    this.startMillis = this.lastActivityMillis = this.lastHeardMillis = context.clock.monotonicMillis();
+    this.reader = new ClientParser(this, context.settings);
+    this.#keepalive = new Keepalive(context.clock, this);
+    this.#trace = context.log.tracing ? new ProtocolTrace(context.log, context.settings, this) : undefined;
+  }
+
+  get label(): string {
+    const { version, lang, name } = this.request;
+    const program = [version && `v${version}`, lang, name].filter((part) => part !== "").join(":");
+    const user = this.user === undefined ? "" : `${this.account.name}/user:${this.user}`;
+    const address = joinHostPort(this.remote.host, this.remote.port);
+    return [address, `cid:${this.id}`, ...[program, user].filter((part) => part !== "").map(quote)].join(
+      " - ",
+    );
+  }
+
+  get rttMillis(): number | undefined {
+    return this.#keepalive.rttMillis;
+  }
+
+  get pingIntervalMillis(): number {
+    return this.#context.settings.pingIntervalMillis;
+  }
+
+  get maxPingsOut(): number {
+    return this.#context.settings.maxPingsOut;
+  }
+
+  /** Sends INFO and starts the clocks. */
+  greet(): void {
+    const { gatekeeper, clock, log } = this.#context;
+    if (log.debugging) log.debug(`${this.label} - Client connection created`);
+    this.send(wire.infoLine(this.#context.infoFor(this, false)));
+    this.#keepalive.schedule(this.pingIntervalMillis);
+    if (!gatekeeper.isGuarding) return;
+    this.reader.gated = true;
+    this.#admissionTimer = clock.after(gatekeeper.timeoutMillis, () => {
+      log.debug(`${this.label} - Authentication Timeout`);
+      this.dismiss("Authentication Timeout", "Authentication Timeout");
+    });
+  }
+
+  /** Tells the client why, and closes. */
+  dismiss(text: string, reason: CloseReason): void {
+    this.#sendError(text);
+    this.close(reason);
+  }
+
+  onOperationBeforeConnect(): boolean {
+    this.#seekAdmission(IMPLIED_CONNECT, () => {});
+    return !this.reader.gated;
+  }
+
+  onConnect(json: string): void {
+    const request = parseConnect(json, this.request);
+    this.#trace?.connect(request);
+    if (this.request === IMPLIED_CONNECT) {
+      this.#keepalive.rttMillis = this.#context.turn.nowMillis - this.startMillis;
+      this.#isOwedAccountInfo = request.protocol >= ASYNC_INFO_PROTOCOL;
+    } else {
+      this.#unsubscribeAll();
+    }
+    this.#noteActivity();
+    this.request = request;
+    this.#takesHeaders = request.headers && this.#context.settings.supportsHeaders;
+    const delay = Math.min(this.pingIntervalMillis, FIRST_PING_MILLIS);
+    this.#keepalive.schedule(delay + this.#context.random.below(Math.ceil(delay / 5)));
+    this.#seekAdmission(request, () => this.#finishConnect());
+  }
+
+  onPublish(message: Message, isHeaderForm: boolean): void {
+    const { request, traffic } = this;
+    this.#trace?.message(message, undefined, isHeaderForm);
+    if (isHeaderForm && !this.#takesHeaders) {
+      throw new ProtocolError("bad arguments", "message headers not supported");
+    }
+    traffic.inMessages++;
+    traffic.inBytes += message.size;
+    this.#noteActivity();
+    if (request.pedantic && !isValidLiteralSpan(message.subject)) this.#sendError("Invalid Publish Subject");
+    if (isReservedSubject(message.subject)) return this.#forbid(`Publish to ${quote(`${message.subject}`)}`);
+    if (isReservedReply(message.reply)) {
+      return this.#forbid(`Publish with Reply of ${quote(`${message.reply}`)}`);
+    }
+    if (request.verbose) this.#confirm();
+
+    const isTaken = this.account.publish(message, message.subject, request.echo ? undefined : this);
+    if (!isTaken && request.no_responders && message.reply.length > 0) this.#reportNoResponders(message);
+    if (this.#context.turn.backlog !== undefined) this.#waitForBacklog();
+  }
+
+  onSubscribe(pattern: string, queue: string | undefined, sid: string): void {
+    const { maxSubscriptions, maxSubscriptionTokens } = this.#context.settings;
+    this.#trace?.operation("<<-", "SUB", pattern, queue, sid);
+    this.#noteActivity();
+    if (queue === RESERVED_QUEUE) {
+      return this.#forbid(`Subscription to ${quote(pattern)} using queue ${quote(queue)}`);
+    }
+    if (maxSubscriptionTokens < pattern.length && tokensOf(pattern).length > maxSubscriptionTokens) {
+      return this.#forbid(`Subscription to ${quote(pattern)}, too many tokens`);
+    }
+    if (this.subscriptions.size >= maxSubscriptions) return this.#refuse("maximum subscriptions exceeded");
+    if (!this.subscriptions.has(sid)) {
+      if (!isValidPattern(pattern)) return this.#sendError("Invalid Subject");
+      const subscription = new ClientSubscription(pattern, queue, sid, this);
+      this.subscriptions.set(sid, subscription);
+      this.account.subscribe(subscription);
+    }
+    if (this.request.verbose) this.#confirm();
+  }
+
+  onUnsubscribe(sid: string, limit: number): void {
+    this.#trace?.operation("<<-", "UNSUB", sid, limit || undefined);
+    this.#noteActivity();
+    const subscription = this.subscriptions.get(sid);
+    if (subscription !== undefined && limit > subscription.delivered) subscription.limit = limit;
+    else if (subscription !== undefined) this.unsubscribe(subscription);
+    if (this.request.verbose) this.#confirm();
+  }
+
+  onPing(): void {
+    this.#trace?.operation("<<-", "PING");
+    this.#trace?.operation("->>", "PONG");
+    this.lastHeardMillis = this.#context.turn.nowMillis;
+    this.send(wire.PONG);
+    if (!this.#isOwedAccountInfo) return;
+    // Not sooner: clients expect PONG to be the first answer to their CONNECT.
+    this.#isOwedAccountInfo = false;
+    this.send(wire.infoLine(this.#context.infoFor(this, true)));
+  }
+
+  onPong(): void {
+    this.#trace?.operation("<<-", "PONG");
+    this.#keepalive.onPong();
+  }
+
+  onError(text: string): void {
+    this.#context.log.error(`${this.label} - Client Error ${text}`);
+    this.close("Parse Error");
+  }
+
+  sendPing(): void {
+    this.#trace?.operation("->>", "PING");
+    this.send(wire.PING);
+  }
+
+  onStale(): void {
+    // Its answers may be among the input that we are not reading.
+    if (!this.isInputHeld) this.dismiss("Stale Connection", "Stale Connection");
+  }
+
+  deliver(message: Message, subscription: ClientSubscription): boolean {
+    const { outbox, traffic } = this;
+    if (this.isClosed || (outbox.pendingBytes > this.backlogBytes && this.#shedsBacklog())) return false;
+    const { header, payload } = message;
+    const headerSize = this.#takesHeaders ? header.length : 0;
+    const size = headerSize + payload.length;
+    const isContiguous = size <= MAX_CONTIGUOUS_BYTES;
+    const sid = subscription.sidBytes;
+    const block = outbox.reserve(wire.maxMessageLineBytes(message, sid) + (isContiguous ? size + 2 : 0));
+    const { bytes, words } = block;
+    let at = wire.writeMessageLine(bytes, words, block.end, message, sid, headerSize);
+    if (isContiguous) {
+      if (headerSize > 0) at = header.copyTo(bytes, words, at);
+      at = payload.copyTo(bytes, words, at);
+      words.setUint16(at, CRLF, true);
+      outbox.commit(block, at + 2);
+    } else {
+      outbox.commit(block, at);
+      this.#queueLargeBody(headerSize > 0 ? header : undefined, payload);
+    }
+    traffic.outMessages++;
+    traffic.outBytes += size;
+    this.lastActivityMillis = this.#context.turn.nowMillis;
+    this.#trace?.message(message, subscription.sid, headerSize > 0);
+    if (outbox.pendingBytes > this.backlogBytes) this.onBacklog();
+    return true;
+  }
+
+  unsubscribe(subscription: ClientSubscription): void {
+    this.subscriptions.delete(subscription.sid);
+    this.account.unsubscribe(subscription);
+  }
+
+  protected onProtocolError(error: ProtocolError): void {
+    const [reply, reason] = FAULT_OUTCOMES[error.fault];
+    this.#context.log.error(`${this.label} - ${error.message}`);
+    if (reply !== undefined) this.#sendError(reply);
+    this.close(reason);
+  }
+
+  protected onClosed(reason: CloseReason): void {
+    const { log, roster } = this.#context;
+    if (log.debugging) log.debug(`${this.label} - Client connection closed: ${reason}`);
+    this.#admissionTimer?.cancel();
+    this.#keepalive.stop();
+    roster.onClosed(this, reason);
+    this.#unsubscribeAll();
+  }
+
+  protected onGone(): void {
+    this.#context.roster.onGone(this);
+  }
+
+  #seekAdmission(request: ConnectRequest, proceed: () => void): void {
+    this.#admissionTimer?.cancel();
+    const verdict = this.#context.gatekeeper.admit(request);
+    if (!(verdict instanceof Promise)) return this.#takeVerdict(verdict, proceed);
+    this.holdInput();
+    verdict.then((grant) => {
+      if (!this.isClosed) this.#takeVerdict(grant, proceed);
+      this.releaseInput();
+    }).catch((error) => this.fail(error));
+  }
+
+  #takeVerdict(grant: Grant | undefined, proceed: () => void): void {
+    const { user, account, new_account } = this.request;
+    if (grant === undefined || account !== "" || new_account) {
+      this.#context.log.error(`${this.label} - authentication error${user && ` - User ${quote(user)}`}`);
+      return this.dismiss("Authorization Violation", "Authentication Failure");
+    }
+    // What it subscribed to as one user must not carry over to another.
+    if (grant.account !== this.account || grant.user !== this.user) this.#unsubscribeAll();
+    this.account = grant.account;
+    this.user = grant.user;
+    this.reader.gated = false;
+    proceed();
+  }
+
+  #finishConnect(): void {
+    const { protocol, no_responders, verbose } = this.request;
+    if (protocol < 0 || protocol > ASYNC_INFO_PROTOCOL) {
+      this.dismiss("invalid client protocol", "Bad Client Protocol Version");
+    } else if (no_responders && !this.#takesHeaders) {
+      this.dismiss("no responders requires headers support", "No Responders Requires Headers");
+    } else if (verbose) {
+      this.#confirm();
+    }
+  }
+
+  #noteActivity(): void {
+    this.lastActivityMillis = this.lastHeardMillis = this.#context.turn.nowMillis;
+  }
+
+  #queueLargeBody(header: Span | undefined, payload: Span): void {
+    if (header !== undefined) this.outbox.append(header);
+    this.outbox.append(payload);
+    this.outbox.append(wire.END_OF_PAYLOAD);
+  }
+
+  #shedsBacklog(): boolean {
+    return !this.#context.settings.stallsFastPublishers;
+  }
+
+  #waitForBacklog(): void {
+    const { turn, settings } = this.#context;
+    const backlog = turn.backlog!;
+    turn.backlog = undefined;
+    if (!settings.stallsFastPublishers) return;
+    this.traffic.stalls++;
+    this.holdInput();
+    backlog.whenRelieved(() => this.releaseInput());
+  }
+
+  #reportNoResponders({ subject, reply }: Message): void {
+    const inbox = this.account.subscriptions.matching(reply).find((candidate) =>
+      candidate.owner === this && candidate.queue === undefined
+    );
+    if (!(inbox instanceof ClientSubscription)) return;
+    const header = encodeHeader("503", [["Nats-Subject", subject.toString()]]);
+    this.deliver(Message.of({ subject: reply.view(), header }), inbox);
+  }
+
+  #unsubscribeAll(): void {
+    this.account.unsubscribeAll([...this.subscriptions.values()]);
+    this.subscriptions.clear();
+  }
+
+  #confirm(): void {
+    this.#trace?.operation("->>", "OK");
+    this.send(wire.OK);
+  }
+
+  #forbid(action: string): void {
+    this.#refuse(`Permissions Violation for ${action}`);
+  }
+
+  #refuse(text: string): void {
+    this.#context.log.error(`${this.label} - ${text}`);
+    this.#sendError(text);
+  }
+
+  #sendError(text: string): void {
+    this.#trace?.operation("->>", "-ERR", text);
+    this.send(wire.errorLine(text));
+  }
+}

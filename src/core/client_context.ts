@@ -1,0 +1,34 @@
+import type { FastRandom } from "../base/fast_random.ts";
+import type { ParserLimits } from "../protocol/client_parser.ts";
+import type { Account } from "./account.ts";
+import type { Client } from "./client.ts";
+import type { CloseReason } from "./close_reason.ts";
+import type { ConnectionServices, OutputLimits } from "./connection.ts";
+import type { Gatekeeper } from "./gatekeeper.ts";
+import type { TraceSettings } from "./protocol_trace.ts";
+
+export interface ClientSettings extends ParserLimits, OutputLimits, TraceSettings {
+  readonly maxSubscriptions: number;
+  readonly maxSubscriptionTokens: number;
+  readonly pingIntervalMillis: number;
+  readonly maxPingsOut: number;
+  readonly supportsHeaders: boolean;
+  /** If not, a subscriber that is behind misses messages instead of slowing their publisher. */
+  readonly stallsFastPublishers: boolean;
+}
+
+/** All that a client needs from the server, shared by every client. */
+export interface ClientContext extends ConnectionServices {
+  readonly settings: ClientSettings;
+  readonly random: FastRandom;
+  readonly gatekeeper: Gatekeeper;
+  /** The account of a client that has not been admitted to another. */
+  readonly defaultAccount: Account;
+  readonly roster: {
+    /** Called while the client's subscriptions can still be listed. */
+    onClosed(client: Client, reason: CloseReason): void;
+    onGone(client: Client): void;
+  };
+  /** The JSON of the client's INFO. Once it is connected, that names its account. */
+  infoFor(client: Client, isConnected: boolean): string;
+}

@@ -1,0 +1,71 @@
+import type { Address } from "../runtime/network.ts";
+import type { Client } from "./client.ts";
+import type { ClientSubscription } from "./client_subscription.ts";
+import type { CloseReason } from "./close_reason.ts";
+import type { Traffic } from "./traffic.ts";
+
+export interface SubscriptionFacts {
+  readonly pattern: string;
+  readonly queue: string | undefined;
+  readonly sid: string;
+  readonly delivered: number;
+  readonly limit: number;
+}
+
+/** What reports say of a client. It holds no secret, and a closed client's pins none of its memory. */
+export interface ClientFacts {
+  readonly id: number;
+  readonly remote: Address;
+  readonly account: string;
+  readonly user: string | undefined;
+  readonly name: string;
+  readonly lang: string;
+  readonly version: string;
+  /** These three are monotonic times. */
+  readonly startMillis: number;
+  readonly lastActivityMillis: number;
+  readonly stop: { readonly millis: number; readonly reason: CloseReason } | undefined;
+  readonly rttMillis: number | undefined;
+  readonly pendingBytes: number;
+  readonly traffic: Traffic;
+  readonly subscriptionCount: number;
+  readonly subscriptions: { values(): Iterable<SubscriptionFacts> };
+}
+
+/** A closed client's record lists no more subscriptions than this. Its count is still exact. */
+const MAX_REMEMBERED_SUBSCRIPTIONS = 1000;
+
+export function factsOf(client: Client): ClientFacts {
+  const { id, remote, user, startMillis, lastActivityMillis, rttMillis, pendingBytes, traffic } = client;
+  const { name, lang, version } = client.request;
+  return {
+    id,
+    remote,
+    account: client.account.name,
+    // A token is its own user, and so a secret.
+    user: user ?? (client.request.user || (client.request.auth_token ? "[REDACTED]" : undefined)),
+    name,
+    lang,
+    version,
+    startMillis,
+    lastActivityMillis,
+    stop: undefined,
+    rttMillis,
+    pendingBytes,
+    traffic,
+    subscriptionCount: client.subscriptions.size,
+    subscriptions: client.subscriptions,
+  };
+}
+
+export function finalFactsOf(client: Client, stopMillis: number, reason: CloseReason): ClientFacts {
+  const subscriptions: SubscriptionFacts[] = [];
+  for (const subscription of client.subscriptions.values()) {
+    if (subscriptions.push(detach(subscription)) === MAX_REMEMBERED_SUBSCRIPTIONS) break;
+  }
+  return { ...factsOf(client), subscriptions, stop: { millis: stopMillis, reason } };
+}
+
+function detach({ pattern, queue, sid, delivered, limit }: ClientSubscription): SubscriptionFacts {
+  return { pattern, queue, sid, delivered, limit };
+}

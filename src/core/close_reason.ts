@@ -1,0 +1,22 @@
+/** Why a connection ended, in the words that monitoring tools know. */
+export type CloseReason =
+  | "Client Closed"
+  | "Authentication Timeout"
+  | "Authentication Failure"
+  | "Slow Consumer (Pending Bytes)"
+  | "Slow Consumer (Write Deadline)"
+  | "Read Error"
+  | "Parse Error"
+  | "Stale Connection"
+  | "Protocol Violation"
+  | "Bad Client Protocol Version"
+  | "Maximum Connections Exceeded"
+  | "Maximum Message Payload Exceeded"
+  | "Maximum Control Line Exceeded"
+  | "No Responders Requires Headers"
+  | "Server Shutdown"
+  | "Internal Error";
+
+export function isSlowConsumer(reason: CloseReason): boolean {
+  return reason.startsWith("Slow Consumer");
+}

@@ -1,0 +1,37 @@
+import type { Message } from "../protocol/message.ts";
+
+/** An interest in a pattern. Clients, streams and links each have their own kind. */
+export abstract class Subscription {
+  readonly pattern: string;
+  readonly queue: string | undefined;
+  /** A publisher can ask that its own subscriptions be passed over. */
+  readonly owner: object;
+  /** False once it has ended, even if it was matched before that or has yet to leave the index. */
+  isActive = false;
+  /** Its place among its pattern's plain subscribers or its group's members, which makes removal O(1). */
+  position = 0;
+
+  constructor(pattern: string, queue: string | undefined, owner: object) {
+    this.pattern = pattern;
+    this.queue = queue;
+    this.owner = owner;
+  }
+
+  /** Returns whether the message was taken. It may publish, subscribe and unsubscribe. */
+  abstract deliver(message: Message): boolean;
+}
+
+/** A subscription of the server's own. */
+export class InternalSubscription extends Subscription {
+  readonly #handler: (message: Message) => void;
+
+  constructor(pattern: string, owner: object, handler: (message: Message) => void) {
+    super(pattern, undefined, owner);
+    this.#handler = handler;
+  }
+
+  deliver(message: Message): boolean {
+    this.#handler(message);
+    return true;
+  }
+}

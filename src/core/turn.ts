@@ -1,0 +1,80 @@
+import { describeFault } from "../base/errors.ts";
+import type { Log } from "../log/log.ts";
+import type { Clock } from "../runtime/clock.ts";
+
+/** Work that is put off to the end of the turn. The owner keeps it from being queued twice. */
+export interface TurnJob {
+  finishTurn(): void;
+}
+
+/** A receiver that is too far behind to be given more. */
+export interface Backlog {
+  /** Calls back once, when the receiver has caught up or is no longer worth waiting for. */
+  whenRelieved(callback: () => void): void;
+}
+
+/**
+ * The unit of batching. Handling one read may queue output for many connections and commands for many
+ * streams; each is written once, when the turn ends. Outside a read, a microtask ends the turn.
+ */
+export class Turn {
+  /** The monotonic time at which the turn began, which saves asking the clock for each message. */
+  nowMillis: number;
+  /** Set by a delivery that found its receiver behind. Whoever is publishing takes it and waits. */
+  backlog: Backlog | undefined = undefined;
+  readonly #clock: Clock;
+  readonly #log: Log;
+  readonly #jobs: TurnJob[] = [];
+  readonly #writes: TurnJob[] = [];
+  #isOpen = false;
+
+  constructor(clock: Clock, log: Log) {
+    this.#clock = clock;
+    this.#log = log;
+    this.nowMillis = clock.monotonicMillis();
+  }
+
+  /** Jobs run in order, before any write. */
+  defer(job: TurnJob): void {
+    this.#ensureOpen();
+    this.#jobs.push(job);
+  }
+
+  deferWrite(job: TurnJob): void {
+    this.#ensureOpen();
+    this.#writes.push(job);
+  }
+
+  /** The caller must `end` the turn before it returns to the event loop. */
+  begin(): void {
+    this.#isOpen = true;
+    this.backlog = undefined;
+    this.nowMillis = this.#clock.monotonicMillis();
+  }
+
+  end(): void {
+    while (this.#jobs.length > 0 || this.#writes.length > 0) {
+      this.#runAll(this.#jobs);
+      this.#runAll(this.#writes);
+    }
+    this.#isOpen = false;
+  }
+
+  #ensureOpen(): void {
+    if (this.#isOpen) return;
+    this.begin();
+    queueMicrotask(() => this.end());
+  }
+
+  #runAll(jobs: TurnJob[]): void {
+    for (let index = 0; index < jobs.length; index++) {
+      try {
+        jobs[index].finishTurn();
+      } catch (error) {
+        this.#log.error(`Internal error: ${describeFault(error)}`);
+      }
+    }
+    // Popping keeps the array's storage, which setting its length to 0 would give up.
+    while (jobs.length > 0) jobs.pop();
+  }
+}

@@ -1,0 +1,212 @@
+import { CR, CRLF, readDecimal } from "../base/ascii.ts";
+import { decodeText, quote } from "../base/text.ts";
+import { FrameReader, INCOMPLETE } from "./frame_reader.ts";
+import { Fields, findVerb, isBlank, type Verb } from "./line.ts";
+import { Message } from "./message.ts";
+import { ProtocolError } from "./protocol_error.ts";
+
+export interface ParserLimits {
+  /** For the arguments of a line: the verb and the line's end do not count. */
+  readonly maxControlLineBytes: number;
+  readonly maxPayloadBytes: number;
+}
+
+/** What a client can say. */
+export interface ClientOperations {
+  /** Asked before anything but CONNECT while the parser is gated. Returning false stops the parser. */
+  onOperationBeforeConnect(): boolean;
+  onConnect(json: string): void;
+  onPublish(message: Message, isHeaderForm: boolean): void;
+  onSubscribe(pattern: string, queue: string | undefined, sid: string): void;
+  /** `limit` is the total after which the subscription ends; 0 means now. */
+  onUnsubscribe(sid: string, limit: number): void;
+  onPing(): void;
+  onPong(): void;
+  onError(text: string): void;
+}
+
+const VERBS = [
+  { name: "PUB", needsBlank: true },
+  { name: "HPUB", needsBlank: true },
+  { name: "SUB", needsBlank: true },
+  { name: "UNSUB", needsBlank: true },
+  { name: "PING", needsBlank: false },
+  { name: "PONG", needsBlank: false },
+  { name: "CONNECT", needsBlank: false },
+  { name: "INFO", needsBlank: false },
+  { name: "+OK", needsBlank: false },
+  { name: "-ERR", needsBlank: true },
+] as const satisfies Verb<string>[];
+type VerbName = typeof VERBS[number]["name"];
+
+/** "PUB " as a little-endian word. */
+const PUB_WORD = 0x20425550;
+/** Room for the longest verb, its blank and CRLF. */
+const LINE_OVERHEAD_BYTES = 10;
+const MAX_SIZE_DIGITS = 9;
+const MAX_QUOTED_BYTES = 32;
+
+// Parsing is synchronous and never nested, so every connection shares these and an idle one pins no buffer.
+const fields = new Fields();
+const message = new Message();
+
+/** Turns a client's bytes into operations. Bad input throws a {@link ProtocolError}. */
+export class ClientParser extends FrameReader {
+  /** While set, the first byte of any operation but CONNECT is referred to the handler. */
+  gated = false;
+  limits: ParserLimits;
+  readonly #handler: ClientOperations;
+
+  constructor(handler: ClientOperations, limits: ParserLimits) {
+    super();
+    this.#handler = handler;
+    this.limits = limits;
+  }
+
+  protected get maxLineBytes(): number {
+    return this.limits.maxControlLineBytes + LINE_OVERHEAD_BYTES;
+  }
+
+  protected readFrame(bytes: Uint8Array, words: DataView, start: number, end: number): number {
+    if (start + 4 <= end && words.getInt32(start, true) === PUB_WORD && !this.gated) {
+      const newline = this.#splitLine(bytes, start, start + 4, end);
+      return newline < 0 ? INCOMPLETE : this.#readPublish(bytes, words, start, newline, end, false);
+    }
+    return this.#readAnyFrame(bytes, words, start, end);
+  }
+
+  #readAnyFrame(bytes: Uint8Array, words: DataView, start: number, end: number): number {
+    const mayBeConnect = (bytes[start] | 0x20) === 0x63;
+    if (this.gated && !mayBeConnect && !this.#handler.onOperationBeforeConnect()) {
+      this.stop();
+      return start;
+    }
+    const verb = findVerb<VerbName>(VERBS, bytes, start, end);
+    if (verb === undefined) {
+      throw new ProtocolError("unknown operation", `unknown operation ${quoteVerb(bytes, start, end)}`);
+    }
+    this.awaitedBytes = 0;
+    if (verb === "partial") return INCOMPLETE;
+    const newline = this.#splitLine(bytes, start, start + verb.name.length, end);
+    if (newline < 0) return INCOMPLETE;
+    if (verb.name === "PUB" || verb.name === "HPUB") {
+      return this.#readPublish(bytes, words, start, newline, end, verb.name === "HPUB");
+    }
+    this.#handleLine(verb.name, bytes, newline);
+    return newline + 1;
+  }
+
+  /** Fills `fields` and returns the position of the line feed, or -1 if the line is unfinished. */
+  #splitLine(bytes: Uint8Array, start: number, argumentsStart: number, end: number): number {
+    const limit = this.limits.maxControlLineBytes;
+    const latestEnd = start + limit + LINE_OVERHEAD_BYTES;
+    const newline = fields.split(bytes, argumentsStart, end < latestEnd ? end : latestEnd);
+    if (newline < 0) {
+      this.awaitedBytes = 0;
+      if (end < latestEnd) return newline;
+    } else if (newline - argumentsStart <= limit || argumentBytes(bytes, newline) <= limit) {
+      return newline;
+    }
+    throw new ProtocolError("line too long", `maximum control line exceeded: over ${limit} bytes`);
+  }
+
+  #readPublish(
+    bytes: Uint8Array,
+    words: DataView,
+    start: number,
+    newline: number,
+    end: number,
+    isHeaderForm: boolean,
+  ): number {
+    const { count, starts, ends } = fields;
+    const names = count - (isHeaderForm ? 2 : 1);
+    if (names !== 1 && names !== 2) throw badArguments(isHeaderForm ? "HPUB" : "PUB", bytes, newline);
+    const size = readDecimal(bytes, starts[count - 1], ends[count - 1], MAX_SIZE_DIGITS);
+    const headerSize = isHeaderForm ? readDecimal(bytes, starts[names], ends[names], MAX_SIZE_DIGITS) : 0;
+    if (headerSize < 0 || headerSize > size) {
+      throw badArguments(isHeaderForm ? "HPUB" : "PUB", bytes, newline);
+    }
+    if (size > this.limits.maxPayloadBytes) throw payloadTooLarge(size, this.limits.maxPayloadBytes);
+
+    const bodyStart = newline + 1;
+    const bodyEnd = bodyStart + size;
+    if (bodyEnd + 2 > end) {
+      // The CR is awaited apart from the LF: a size that is one too large would otherwise hang unnoticed.
+      if (end > bodyEnd && bytes[bodyEnd] !== CR) throw wrongSize(size);
+      this.awaitedBytes = bodyEnd - start + (end > bodyEnd ? 2 : 1);
+      return INCOMPLETE;
+    }
+    if (words.getUint16(bodyEnd, true) !== CRLF) throw wrongSize(size);
+
+    message.subject.aim(bytes, words, starts[0], ends[0]);
+    if (names === 2) message.reply.aim(bytes, words, starts[1], ends[1]);
+    else message.reply.clear();
+    message.header.aim(bytes, words, bodyStart, bodyStart + headerSize);
+    message.payload.aim(bytes, words, bodyStart + headerSize, bodyEnd);
+    this.#handler.onPublish(message, isHeaderForm);
+    return bodyEnd + 2;
+  }
+
+  #handleLine(verb: Exclude<VerbName, "PUB" | "HPUB">, bytes: Uint8Array, newline: number): void {
+    const { count, starts, ends } = fields;
+    switch (verb) {
+      case "SUB": {
+        if (count !== 2 && count !== 3) throw badArguments(verb, bytes, newline);
+        const queue = count === 3 ? fieldText(bytes, 1) : undefined;
+        return this.#handler.onSubscribe(fieldText(bytes, 0), queue, fieldText(bytes, count - 1));
+      }
+      case "UNSUB": {
+        if (count !== 1 && count !== 2) throw badArguments(verb, bytes, newline);
+        const limit = count === 2 ? readDecimal(bytes, starts[1], ends[1], MAX_SIZE_DIGITS) : 0;
+        return this.#handler.onUnsubscribe(fieldText(bytes, 0), Math.max(0, limit));
+      }
+      case "PING":
+        return this.#handler.onPing();
+      case "PONG":
+        return this.#handler.onPong();
+      case "CONNECT":
+        return this.#handler.onConnect(argumentText(bytes, newline));
+      case "-ERR":
+        return this.#handler.onError(argumentText(bytes, newline));
+      case "INFO":
+      case "+OK":
+        // Legal from any peer, and without meaning from a client.
+        return;
+    }
+  }
+}
+
+function fieldText(bytes: Uint8Array, index: number): string {
+  return decodeText(bytes, fields.starts[index], fields.ends[index]);
+}
+
+function argumentBytes(bytes: Uint8Array, newline: number): number {
+  return fields.count === 0 ? 0 : newline - fields.starts[0] - (bytes[newline - 1] === CR ? 1 : 0);
+}
+
+function argumentText(bytes: Uint8Array, newline: number): string {
+  return decodeText(bytes, fields.starts[0], fields.starts[0] + argumentBytes(bytes, newline));
+}
+
+/** Only the first word: what follows a mistyped CONNECT would be credentials. */
+function quoteVerb(bytes: Uint8Array, start: number, end: number): string {
+  const last = Math.min(end, start + MAX_QUOTED_BYTES);
+  let at = start + 1;
+  while (at < last && !isBlank(bytes[at]) && bytes[at] !== 0x7b) at++;
+  return quote(decodeText(bytes, start, at));
+}
+
+function badArguments(verb: VerbName, bytes: Uint8Array, newline: number): ProtocolError {
+  return new ProtocolError(
+    "bad arguments",
+    `bad arguments to ${verb}: ${quote(argumentText(bytes, newline))}`,
+  );
+}
+
+function payloadTooLarge(size: number, limit: number): ProtocolError {
+  return new ProtocolError("payload too large", `maximum payload exceeded: ${size} vs ${limit}`);
+}
+
+function wrongSize(size: number): ProtocolError {
+  return new ProtocolError("unknown operation", `a payload does not end after its stated ${size} bytes`);
+}

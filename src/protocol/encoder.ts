@@ -1,0 +1,58 @@
+import { CRLF, MAX_DECIMAL_BYTES, SPACE, writeByteString, writeDecimal } from "../base/ascii.ts";
+import { Span } from "../base/span.ts";
+import type { Message } from "./message.ts";
+
+export const PING: Span = Span.of("PING\r\n");
+export const PONG: Span = Span.of("PONG\r\n");
+export const OK: Span = Span.of("+OK\r\n");
+export const END_OF_PAYLOAD: Span = Span.of("\r\n");
+
+/** "MSG " as a little-endian word. */
+const MSG_WORD = 0x2047534d;
+const H = 0x48;
+/** "HMSG", five spaces, two sizes and CRLF. */
+const MAX_LINE_OVERHEAD_BYTES = 4 + 5 + 2 * MAX_DECIMAL_BYTES + 2;
+
+export function errorLine(text: string): Span {
+  return Span.of(`-ERR '${text}'\r\n`);
+}
+
+export function infoLine(json: string): Span {
+  return Span.of(`INFO ${json} \r\n`);
+}
+
+/** No less than `writeMessageLine` will write. */
+export function maxMessageLineBytes(message: Message, sid: string): number {
+  return MAX_LINE_OVERHEAD_BYTES + message.subject.length + sid.length + message.reply.length;
+}
+
+/**
+ * Writes the MSG line, or the HMSG line if `headerSize` is not 0, and returns the position after it. `sid`
+ * has one character for each byte.
+ */
+export function writeMessageLine(
+  bytes: Uint8Array,
+  words: DataView,
+  at: number,
+  message: Message,
+  sid: string,
+  headerSize: number,
+): number {
+  if (headerSize > 0) bytes[at++] = H;
+  words.setInt32(at, MSG_WORD, true);
+  at = message.subject.copyTo(bytes, words, at + 4);
+  bytes[at++] = SPACE;
+  at = writeByteString(bytes, at, sid);
+  bytes[at++] = SPACE;
+  if (message.reply.length > 0) {
+    at = message.reply.copyTo(bytes, words, at);
+    bytes[at++] = SPACE;
+  }
+  if (headerSize > 0) {
+    at = writeDecimal(bytes, at, headerSize);
+    bytes[at++] = SPACE;
+  }
+  at = writeDecimal(bytes, at, headerSize + message.payload.length);
+  words.setUint16(at, CRLF, true);
+  return at + 2;
+}

@@ -1,0 +1,93 @@
+import { bindEverywhere, plainAddress } from "./addresses.ts";
+import type { BunApi, BunSocket, BunSocketEvents } from "./bun_api.ts";
+import type { Address, ByteStream, HttpHandler, Listener, Network, StreamHandler } from "./network.ts";
+
+declare const Bun: BunApi;
+
+class BunStream implements ByteStream {
+  readonly remote: Address;
+  /** Undefined once the stream has ended, from either side. */
+  handler: StreamHandler | undefined = undefined;
+  isBlocked = false;
+  readonly #socket: BunSocket<BunStream>;
+
+  constructor(socket: BunSocket<BunStream>) {
+    this.#socket = socket;
+    this.remote = plainAddress(socket.remoteAddress ?? "", socket.remotePort ?? 0);
+  }
+
+  start(handler: StreamHandler): void {
+    this.handler = handler;
+  }
+
+  write(bytes: Uint8Array, start: number, end: number): number {
+    const taken = this.#socket.write(bytes, start, end - start);
+    this.isBlocked = taken < end - start;
+    return taken < 0 ? 0 : taken;
+  }
+
+  pause(): void {
+    this.#socket.pause();
+  }
+
+  resume(): void {
+    this.#socket.resume();
+  }
+
+  close(): void {
+    this.handler = undefined;
+    this.#socket.close();
+  }
+}
+
+function eventsFor(opened: (stream: ByteStream) => void): BunSocketEvents<BunStream> {
+  function end({ data: stream }: BunSocket<BunStream>, error?: Error): void {
+    const handler = stream.handler;
+    stream.handler = undefined;
+    // Bun can report the end from within a write.
+    if (handler !== undefined) queueMicrotask(() => handler.onClose(error));
+  }
+  return {
+    binaryType: "uint8array",
+    open(socket) {
+      socket.setNoDelay(true);
+      opened(socket.data = new BunStream(socket));
+    },
+    data(socket, bytes) {
+      socket.data.handler?.onData(bytes);
+    },
+    drain({ data: stream }) {
+      if (!stream.isBlocked) return;
+      stream.isBlocked = false;
+      stream.handler?.onWritable(0);
+    },
+    close: end,
+    error: end,
+  };
+}
+
+export class BunNetwork implements Network {
+  listen({ host, port }: Address, accept: (stream: ByteStream) => void): Listener {
+    const listener = bindEverywhere(
+      host,
+      (hostname) => Bun.listen({ hostname, port, socket: eventsFor(accept) }),
+    );
+    return { address: { host, port: listener.port }, close: () => Promise.resolve(listener.stop()) };
+  }
+
+  async dial({ host, port }: Address, connected: (stream: ByteStream) => void): Promise<void> {
+    await Bun.connect({ hostname: host, port, socket: eventsFor(connected) });
+  }
+
+  serveHttp({ host, port }: Address, fetch: HttpHandler): Listener {
+    const server = bindEverywhere(
+      host,
+      (hostname) => Bun.serve({ hostname, port, fetch, development: false, reusePort: false }),
+    );
+    return { address: { host, port: server.port }, close: () => server.stop(true) };
+  }
+}
+
+export function bunVersion(): string | undefined {
+  return typeof Bun === "undefined" ? undefined : Bun.version;
+}

@@ -1,0 +1,121 @@
+import fs from "node:fs";
+import os from "node:os";
+import { basename } from "node:path";
+import process from "node:process";
+import { errorCode } from "../base/errors.ts";
+import { shutDebuggerOut } from "./deno_debugger.ts";
+import type { Host, ProcessEntry, SignalName } from "./host.ts";
+
+const STANDARD_OUTPUT = 1;
+const STANDARD_ERROR = 2;
+const RUNTIME_NAMES = /^(deno|bun|node)(\.exe)?$/;
+/** A reader that has stopped must not stop the server for long, so text is dropped after this many waits. */
+const MAX_FULL_PIPE_WAITS = 100;
+
+export class SystemHost implements Host {
+  readonly pid: number = process.pid;
+
+  get programName(): string {
+    const name = basename(process.argv0);
+    return RUNTIME_NAMES.test(name) ? "natter" : name;
+  }
+
+  get cores(): number {
+    return os.availableParallelism();
+  }
+
+  get temporaryDirectory(): string {
+    return os.tmpdir();
+  }
+
+  readonly errorIsTerminal: boolean = isCharacterDevice(STANDARD_ERROR);
+
+  environment(name: string): string | undefined {
+    return Object.hasOwn(process.env, name) ? process.env[name] : undefined;
+  }
+
+  utcOffsetMinutes(wallMillis: number): number {
+    return -new Date(wallMillis).getTimezoneOffset();
+  }
+
+  cpuMillis(): number {
+    const { user, system } = process.cpuUsage();
+    return (user + system) / 1000;
+  }
+
+  residentBytes(): number {
+    return process.memoryUsage.rss();
+  }
+
+  totalMemoryBytes(): number {
+    return os.totalmem();
+  }
+
+  writeOutput(text: string): void {
+    writeAll(STANDARD_OUTPUT, text);
+  }
+
+  writeError(text: string): void {
+    writeAll(STANDARD_ERROR, text);
+  }
+
+  addresses(): string[] {
+    return Object.values(os.networkInterfaces()).flatMap((entries) => entries ?? []).map(({ address }) =>
+      address
+    );
+  }
+
+  onSignal(signal: SignalName, handler: () => void): () => void {
+    const listener = () => {
+      if (signal === "SIGUSR1" && "deno" in process.versions) void shutDebuggerOut();
+      handler();
+    };
+    process.on(signal, listener);
+    return () => process.off(signal, listener);
+  }
+
+  onUncaughtError(handler: (error: unknown) => void): void {
+    process.on("uncaughtException", handler);
+    process.on("unhandledRejection", handler);
+  }
+
+  sendSignal(pid: number, signal: SignalName): void {
+    process.kill(pid, signal);
+  }
+
+  processes(): ProcessEntry[] {
+    if (process.platform !== "linux") {
+      throw new Error("processes can be listed only on Linux: give a pid or pid file");
+    }
+    return fs.readdirSync("/proc").filter((entry) => /^\d+$/.test(entry)).flatMap((entry) => {
+      try {
+        const [program] = fs.readFileSync(`/proc/${entry}/cmdline`, "utf8").split("\0");
+        return [{ pid: Number(entry), name: basename(program) }];
+      } catch {
+        // It ended while we were listing.
+        return [];
+      }
+    });
+  }
+}
+
+function isCharacterDevice(descriptor: number): boolean {
+  try {
+    return fs.fstatSync(descriptor).isCharacterDevice();
+  } catch {
+    return false;
+  }
+}
+
+/** Synchronous, so that the last line before an exit or a crash is not lost. */
+function writeAll(descriptor: number, text: string): void {
+  const bytes = new TextEncoder().encode(text);
+  for (let done = 0, waits = 0; done < bytes.length;) {
+    try {
+      done += fs.writeSync(descriptor, bytes, done);
+    } catch (error) {
+      if (errorCode(error) !== "EAGAIN" || ++waits > MAX_FULL_PIPE_WAITS) throw error;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
+    }
+  }
+}

@@ -1,0 +1,119 @@
+export interface TokenTableEntry<Self> {
+  readonly parent: Self | undefined;
+  /** One character for each byte. */
+  readonly token: string;
+  hash: number;
+  nextInBucket: Self | undefined;
+}
+
+const MIN_BUCKETS = 8;
+const FNV_PRIME = 0x01000193;
+
+/** Spreads the bits, and keeps 30 of them so that engines store the result as a small integer. */
+function finish(hash: number): number {
+  hash = Math.imul(hash ^ hash >>> 16, 0x85ebca6b);
+  return (hash ^ hash >>> 15) & 0x3fffffff;
+}
+
+/**
+ * Finds a tree node's child by the bytes of its token. One table serves a whole tree, since a `Map` in each
+ * node would cost more than the node and need a string for every look-up. It is linear hashing: it grows
+ * and shrinks by one bucket at a time, so no change ever pays for rehashing the rest.
+ */
+export class TokenTable<Entry extends TokenTableEntry<Entry>> {
+  readonly #seed: number;
+  readonly #buckets: (Entry | undefined)[] = Array.from({ length: MIN_BUCKETS }, () => undefined);
+  /** One less than the smallest power of two that is above the bucket count. */
+  #mask = 2 * MIN_BUCKETS - 1;
+  #size = 0;
+
+  constructor(seed: number) {
+    this.#seed = seed | 0;
+  }
+
+  findBytes(parent: Entry, bytes: Uint8Array, start: number, end: number): Entry | undefined {
+    let hash = this.#seed ^ parent.hash;
+    for (let at = start; at < end; at++) hash = Math.imul(hash ^ bytes[at], FNV_PRIME);
+    hash = finish(hash);
+    for (let entry = this.#buckets[this.#indexOf(hash)]; entry !== undefined; entry = entry.nextInBucket) {
+      if (entry.hash !== hash || entry.parent !== parent) continue;
+      const token = entry.token;
+      if (token.length !== end - start) continue;
+      let same = 0;
+      while (same < token.length && token.charCodeAt(same) === bytes[start + same]) same++;
+      if (same === token.length) return entry;
+    }
+    return undefined;
+  }
+
+  find(parent: Entry, token: string): Entry | undefined {
+    let entry = this.#buckets[this.#indexOf(this.#hashOf(parent, token))];
+    while (entry !== undefined && (entry.parent !== parent || entry.token !== token)) {
+      entry = entry.nextInBucket;
+    }
+    return entry;
+  }
+
+  /** Every parent needs a hash, even one that is not in the table, because its children's start from it. */
+  assignHash(entry: Entry): void {
+    entry.hash = this.#hashOf(entry.parent!, entry.token);
+  }
+
+  add(entry: Entry): void {
+    this.assignHash(entry);
+    this.#link(entry);
+    if (++this.#size > this.#buckets.length) this.#grow();
+  }
+
+  remove(entry: Entry): void {
+    const index = this.#indexOf(entry.hash);
+    let before = this.#buckets[index]!;
+    if (before === entry) {
+      this.#buckets[index] = entry.nextInBucket;
+    } else {
+      while (before.nextInBucket !== entry) before = before.nextInBucket!;
+      before.nextInBucket = entry.nextInBucket;
+    }
+    this.#size--;
+    while (this.#buckets.length > Math.max(MIN_BUCKETS, 2 * this.#size)) this.#shrink();
+  }
+
+  #hashOf(parent: Entry, token: string): number {
+    let hash = this.#seed ^ parent.hash;
+    for (let at = 0; at < token.length; at++) hash = Math.imul(hash ^ token.charCodeAt(at), FNV_PRIME);
+    return finish(hash);
+  }
+
+  #indexOf(hash: number): number {
+    const index = hash & this.#mask;
+    return index < this.#buckets.length ? index : index & this.#mask >>> 1;
+  }
+
+  #grow(): void {
+    const splitIndex = this.#buckets.length & this.#mask >>> 1;
+    const chain = this.#buckets[splitIndex];
+    this.#buckets[splitIndex] = undefined;
+    if (this.#buckets.push(undefined) > this.#mask) this.#mask = 2 * this.#mask + 1;
+    this.#relink(chain);
+  }
+
+  #shrink(): void {
+    const chain = this.#buckets.pop();
+    if (this.#buckets.length <= this.#mask >>> 1) this.#mask >>>= 1;
+    this.#relink(chain);
+  }
+
+  #relink(chain: Entry | undefined): void {
+    while (chain !== undefined) {
+      const next = chain.nextInBucket;
+      this.#link(chain);
+      chain = next;
+    }
+  }
+
+  #link(entry: Entry): void {
+    const index = this.#indexOf(entry.hash);
+    entry.nextInBucket = this.#buckets[index];
+    this.#buckets[index] = entry;
+  }
+}
