@@ -24,7 +24,7 @@ export type Command =
 /** Works out what the arguments ask for, reading the configuration if need be. Throws a ConfigError. */
 export function readCommandLine(args: readonly string[], runtime: Pick<Runtime, "files" | "host">): Command {
   const { uses, words } = readArguments(args);
-  const given = (flag: Flag) => uses.findLast((use) => use.flag === flag)?.node.value || undefined;
+  const given = (flag: Flag) => uses.findLast((use) => use.flag === flag)?.node.value;
   const word = words.at(0)?.toLowerCase();
   if (given(COMMAND_FLAGS.version) || word === "version") return { kind: "version" };
   if (given(COMMAND_FLAGS.help) || word === "help") {
@@ -33,12 +33,12 @@ export function readCommandLine(args: readonly string[], runtime: Pick<Runtime, 
   if (words.length > 0) throw strayWord(words[0], uses.at(-1));
 
   const signal = given(COMMAND_FLAGS.signal);
-  if (signal) return signalCommand(String(signal));
+  if (signal !== undefined) return signalCommand(String(signal));
 
   const refusal = uses.find(({ flag, node }) => REFUSED_FLAGS.includes(flag) && node.value);
   if (refusal) throw errorAt("", `${refusal.node.place} ${NOT_SUPPORTED}`);
 
-  const path = given(COMMAND_FLAGS.config)?.toString();
+  const path = given(COMMAND_FLAGS.config)?.toString() || undefined;
   const kind = given(COMMAND_FLAGS.check) ? "check" : "serve";
   if (kind === "check" && path === undefined) throw errorAt("", "-t needs a file to check: add -c FILE");
   return { kind, ...optionsFromFile(path, runtime, flagEntries(uses)) };

@@ -3,7 +3,8 @@ import { escapeUnsafe } from "../log/line.ts";
 /** Where something was said: `file:line:column`, a flag such as `-p`, or empty if nowhere in particular. */
 export type Place = string;
 
-const MAX_PROBLEMS_SHOWN = 20;
+const MAX_ERRORS_SHOWN = 20;
+const MAX_WARNINGS_SHOWN = 100;
 const MAX_QUOTED_LENGTH = 80;
 
 /** The message is ready to print: a line for each problem, and never a value that could be a secret. */
@@ -36,7 +37,7 @@ export class Findings {
 
   /** Further errors are only counted. */
   get isFull(): boolean {
-    return this.#errorCount >= MAX_PROBLEMS_SHOWN;
+    return this.#errorCount >= MAX_ERRORS_SHOWN;
   }
 
   get warnings(): string[] {
@@ -45,12 +46,13 @@ export class Findings {
 
   /** Returns undefined, so that a reader can give up in one statement. */
   error(place: Place, problem: string): undefined {
-    if (++this.#errorCount <= MAX_PROBLEMS_SHOWN) this.#shownErrors.push(sentence(place, problem));
+    if (++this.#errorCount <= MAX_ERRORS_SHOWN) this.#shownErrors.push(sentence(place, problem));
     return undefined;
   }
 
   warn(place: Place, concern: string): void {
-    this.#warnings.add(sentence(place, concern));
+    const hasRoom = this.#warnings.size < MAX_WARNINGS_SHOWN;
+    this.#warnings.add(hasRoom ? sentence(place, concern) : "further warnings are not shown");
   }
 
   toError(): ConfigError {

@@ -31,7 +31,12 @@ function byteOrder(key: string): string {
     : Array.from(encodeText(key), (byte) => String.fromCharCode(byte)).join("");
 }
 
+/** Go escapes a few more characters than JSON needs, and writes a byte that is not UTF-8 as U+FFFD. */
 function jsonString(text: string): string {
-  const escape = (character: string) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
-  return JSON.stringify(text.toWellFormed()).replace(/[<>&\u2028\u2029]/g, escape);
+  const parts = text.split(/\p{Cs}/u).map((part) => JSON.stringify(part).slice(1, -1));
+  return `"${parts.join("\\ufffd").replace(/[<>&\u2028\u2029]/g, unicodeEscape)}"`;
+}
+
+function unicodeEscape(character: string): string {
+  return `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
 }

@@ -9,7 +9,8 @@ export function treeFromObject(value: unknown, place: Place, name = "the options
   if (typeof value === "bigint") return { kind: "integer", place, value };
   if (typeof value === "number") {
     if (Number.isInteger(value)) return { kind: "integer", place, value: BigInt(value) };
-    return { kind: "float", place, value };
+    if (Number.isFinite(value)) return { kind: "float", place, value };
+    throw errorAt(place, `${name} must be a finite number`);
   }
   if (depth > MAX_NESTING) throw tooDeep(place);
   if (Array.isArray(value)) {

@@ -20,13 +20,15 @@ export const MAX_FILES = 100_000;
 /** All files together, and every copy that a variable makes: a few lines could otherwise fill the memory. */
 export const MAX_TOTAL_BYTES = 64 * 1024 * 1024;
 const BYTES_PER_COPIED_VALUE = 8;
+export const MAX_VALUES = 1_000_000;
 
 const REASONS: Record<string, string> = {
   ENOENT: "no such file",
   EACCES: "permission denied",
   EISDIR: "it is a directory",
 };
-const UP_TO_NUL = /[^\0]*/y;
+const NUL = /(?=\0)/g;
+const RAW_BYTE = /(?=\p{Cs})/gu;
 
 /** Parses a file with all that it includes and refers to. Throws at the first error of syntax. */
 export function loadFile(path: string, sources: Sources, findings: Findings): MapNode {
@@ -39,6 +41,7 @@ class Loader implements Surroundings {
   readonly #openFiles: string[] = [];
   readonly #openVariables: string[] = [];
   #fileCount = 0;
+  #valueCount = 0;
   #totalBytes = 0;
 
   constructor(sources: Sources, findings: Findings) {
@@ -50,10 +53,15 @@ class Loader implements Surroundings {
     if (++this.#fileCount > MAX_FILES) throw errorAt(namedAt, `more than ${MAX_FILES} files are included`);
     return within(this.#openFiles, normalize(path), "includes", namedAt, () => {
       const text = decodeFile(this.#read(path, namedAt), path);
-      const cursor = new Cursor(text, (line, column) => `${path}:${line}:${column}`);
-      if (!text.includes("\0")) return new Parser(cursor, this, depth).file();
-      cursor.take(UP_TO_NUL);
-      throw cursor.error("found a zero byte; the file is damaged, or is not UTF-8 or UTF-16 text");
+      if (text.includes("\0")) {
+        const problem = "found a zero byte; the file is damaged, or is not UTF-8 or UTF-16 text";
+        throw errorAt(placeOf(NUL, text, path), problem);
+      }
+      if (!text.isWellFormed()) {
+        const concern = "this is not UTF-8, so its bytes are taken as they are; save the file as UTF-8";
+        this.warn(placeOf(RAW_BYTE, text, path), concern);
+      }
+      return new Parser(fileCursor(text, path), this, depth).file();
     });
   }
 
@@ -71,6 +79,10 @@ class Loader implements Surroundings {
       const cursor = new Cursor(text.replace(/\r\n?/g, "\n"), () => `${place}: in $${name}`);
       return new Parser(cursor, this, depth).loneValue();
     });
+  }
+
+  counted(place: Place): void {
+    if (++this.#valueCount > MAX_VALUES) throw errorAt(place, `there are more than ${MAX_VALUES} values`);
   }
 
   copied(node: Node, place: Place, depth: number): void {
@@ -120,6 +132,16 @@ class Loader implements Surroundings {
     const limit = formatSize(MAX_TOTAL_BYTES);
     throw errorAt(place, `the configuration is larger than ${limit} with its includes and variables`);
   }
+}
+
+function fileCursor(text: string, path: string): Cursor {
+  return new Cursor(text, (line, column) => `${path}:${line}:${column}`);
+}
+
+function placeOf(pattern: RegExp, text: string, path: string): Place {
+  const cursor = fileCursor(text, path);
+  cursor.takeUntil(pattern);
+  return cursor.place();
 }
 
 /** Runs `work` with `link` added to a chain that must be short and free of loops. */

@@ -9,7 +9,8 @@ type Entries = Map<string, Entry>;
 export interface Surroundings {
   include(path: string, place: Place, depth: number): Entries;
   environment(name: string, place: Place, depth: number): Node | undefined;
-  /** Hears of each use of a variable, and throws if the copies grow too large. */
+  /** These hear of each value and each use of a variable, and throw when there is too much. */
+  counted(place: Place): void;
   copied(node: Node, place: Place, depth: number): void;
   warn(place: Place, concern: string): void;
 }
@@ -23,6 +24,7 @@ const KEY_SEPARATOR = /[:=]/y;
 const OPENING_ON_LATER_LINE = /\s*(?=[{[])/y;
 const ENTRY_SEPARATOR = /[;,]/y;
 const CURLY_QUOTE = /[\u2018\u2019\u201c\u201d]/y;
+const NULL = /null(?![^\s;,\]}])/y;
 const SECRET_KEY = /pass|token|key|seed|secret|^ek$/i;
 const ENVIRONMENT_STYLE = /^[A-Z][A-Z\d]*(?:_[A-Z\d]+)+$/;
 
@@ -127,6 +129,7 @@ export class Parser {
   #value(place: Place): Node {
     const cursor = this.#cursor;
     const start = cursor.place();
+    this.#surroundings.counted(start);
     if (cursor.peek() === "{" || cursor.peek() === "[") {
       if (++this.#depth > MAX_NESTING) throw tooDeep(start);
       const node: Node = cursor.peek() === "{"
@@ -138,6 +141,7 @@ export class Parser {
     if (cursor.sees(CURLY_QUOTE)) {
       this.#surroundings.warn(start, "a curly quote is part of the value; only \" and ' quote text");
     }
+    if (cursor.sees(NULL)) this.#surroundings.warn(start, 'null is read as the text "null"');
     const scalar = readScalar(cursor);
     return { ...(scalar.kind === "variable" ? this.#variable(scalar.name, start) : scalar), place };
   }

@@ -17,6 +17,8 @@ const QUOTED_RUN = /[^"\\]*/y;
 const BARE_RUN = /[^ \t\n;,\]}'\\]*/y;
 /** A comment may touch these few forms. After any other, as in `abc#1` or `12#b`, it is part of a string. */
 const NUMBER_BEFORE_COMMENT = /(?:-\d+(?:\.\d+|[kmgtpe]i?b?)?|\d+\.\d+(?:\.[\d.:-]*)?)(?=#|\/\/)/iy;
+/** nats-server takes a quote or a backslash literally when only digits come before it. */
+const DIGITS_AND_MARK = /\d+['\\]/y;
 const ESCAPE = /\\(?:[tnr"\\/]|x[\da-fA-F]{2}|u[\da-fA-F]{4})/y;
 const LETTER_ESCAPES: Record<string, string> = { t: "\t", n: "\n", r: "\r" };
 const TRUE = /^(?:true|yes|on)$/i;
@@ -38,7 +40,7 @@ export function readScalar(cursor: Cursor): Scalar | Variable {
     const text = withEscapes(cursor, cursor.take(QUOTED_RUN), QUOTED_RUN);
     return string(cursor.accept('"') ? text : unclosed(start, 'this " is never closed'));
   }
-  const word = cursor.take(NUMBER_BEFORE_COMMENT) || cursor.take(BARE_RUN);
+  const word = cursor.take(NUMBER_BEFORE_COMMENT) || cursor.take(DIGITS_AND_MARK) + cursor.take(BARE_RUN);
   const hasEscapes = cursor.peek() === "\\";
   const text = withEscapes(cursor, word, BARE_RUN);
   // nats-server drops a stray closing quote, so files that have one exist.

@@ -1,10 +1,17 @@
 // The rest of nats-server's top-level keys. A feature that arrives takes its keys to a file of its own.
 
+import { block } from "../table/block.ts";
 import { internal, refused } from "../table/declarations.ts";
 import { count } from "../table/number_types.ts";
 import { boolean } from "../table/value_types.ts";
 
 const anyNumber = count({ zero: "value", negative: "value" });
+
+/** It yields nothing, so each flag draws its own warning or refusal and the block draws none. */
+const featureFlags = block({
+  js_ack_fc_v2: refused({ unless: [false] }),
+  js_raft_delete_range: internal({ type: boolean, about: "How its Raft log carries deletions." }),
+}, { finish: () => undefined });
 
 export const internalSettings = {
   disable_sublist_cache: internal({
@@ -12,6 +19,12 @@ export const internalSettings = {
     type: boolean,
     about: "The cache of subject matches.",
   }),
+  no_system_account: internal({
+    aliases: ["no_system", "no_sys_acc"],
+    type: boolean,
+    about: "The system account.",
+  }),
+  feature_flags: internal({ type: featureFlags, about: "Features that nats-server has on trial." }),
   prof_port: internal({ type: anyNumber, about: "Go's profiler." }),
   prof_block_rate: internal({ type: anyNumber, about: "Go's profiler." }),
   connect_error_reports: internal({
@@ -37,8 +50,6 @@ export const refusedSettings = {
   accounts: refused({ unless: [{}, []] }),
   mappings: refused({ aliases: ["maps"], unless: [{}] }),
   system_account: refused({ aliases: ["system"], unless: [""] }),
-  // There is no system account to turn off, so neither value asks for anything.
-  no_system_account: refused({ aliases: ["no_system", "no_sys_acc"], unless: [false, true] }),
   operator: refused({
     aliases: ["operators", "root", "roots", "root_operator", "root_operators"],
     unless: [[]],
@@ -56,7 +67,6 @@ export const refusedSettings = {
   websocket: refused({ aliases: ["ws"], unless: [{}] }),
   mqtt: refused({ unless: [{}] }),
   default_js_domain: refused({ unless: [{}] }),
-  feature_flags: refused({ unless: [{}] }),
 
   syslog: refused({ unless: [false] }),
   remote_syslog: refused({ unless: [""] }),

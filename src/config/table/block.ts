@@ -75,13 +75,15 @@ class BlockReader {
   }
 
   values(): Record<string, unknown> {
+    // Reading in the order written puts the errors in that order too.
+    const read = new Map<string, unknown>();
+    for (const [name, { node }] of this.#given) read.set(name, this.#read(name, this.#table[name], node));
     const values: Record<string, unknown> = {};
-    for (const [name, { node }] of this.#given) values[name] = this.#read(name, this.#table[name], node);
     for (const [name, declaration] of Object.entries(this.#table)) {
-      if (declaration.kind !== "setting") delete values[name];
-      else if (declaration.alwaysPresent && !this.#given.has(name)) {
-        values[name] = this.#read(name, declaration, treeFromObject({}, ""));
-      } else values[name] ??= declaration.default;
+      if (declaration.kind !== "setting") continue;
+      values[name] = declaration.alwaysPresent && !read.has(name)
+        ? this.#read(name, declaration, treeFromObject({}, ""))
+        : read.get(name) ?? declaration.default;
     }
     return values;
   }
