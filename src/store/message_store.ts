@@ -10,6 +10,9 @@ export class StoredMessage {
   readonly payload: Span = new Span();
 }
 
+/** Bytes spare the store a conversion. */
+export type Subject = Span | string;
+
 export interface SubjectTotals {
   readonly messages: number;
   readonly lastSequence: number;
@@ -17,7 +20,10 @@ export interface SubjectTotals {
 
 /** Messages that damage made unreadable. */
 export interface LostMessages {
-  /** Inclusive, in rising order. */
+  /**
+   * Inclusive, in rising order. Where the damage hides which sequences had a message, a range covers all
+   * that could have, so it can be vast. Empty if the damage hit only removals.
+   */
   readonly ranges: ReadonlyArray<readonly [first: number, last: number]>;
   readonly bytes: number;
 }
@@ -27,7 +33,7 @@ export interface LostMessages {
  * the same calls give the same content on every replica.
  *
  * A change shows in reads at once, reaches the operating system in `flush`, and may be acknowledged when
- * `whenDurable` says so.
+ * `whenDurable` says so. Any call that reads may throw the error of a file that cannot be opened.
  */
 export interface MessageStore {
   readonly messages: number;
@@ -46,16 +52,19 @@ export interface MessageStore {
   /** What a message counts for against limits, which is what it counts for in the reference. */
   sizeOf(subjectBytes: number, headerBytes: number, payloadBytes: number): number;
 
-  /** Stores a message under `lastSequence + 1` and returns that. Times must not fall. */
+  /**
+   * Stores a message under `lastSequence + 1` and returns that. Times must not fall. Throws a `RangeError`,
+   * and changes nothing, for a subject over 65,535 bytes or when the sequences are used up.
+   */
   append(subject: Span, header: Span, payload: Span, timeNanos: bigint): number;
-  /** Raises `lastSequence` without storing anything. */
+  /** Raises `lastSequence` without storing anything. Without a time, `lastTimeNanos` stays. */
   skipTo(lastSequence: number, timeNanos: bigint | undefined): void;
   /** Returns the subject of the message, or undefined if there was none. */
   remove(sequence: number): string | undefined;
-  /** Removes a message and overwrites its content wherever it is stored. */
+  /** Removes a message and has its content overwritten: see `whenErased`. */
   erase(sequence: number): string | undefined;
   /** Removes the subject's oldest message and returns its sequence, or 0 if there was none. */
-  removeOldest(subject: string): number;
+  removeOldest(subject: Subject): number;
   /**
    * Removes every message below `sequence` and returns their count. It costs no more than a visit to the
    * removed messages or to the remaining ones, whichever are fewer.
@@ -68,13 +77,20 @@ export interface MessageStore {
   loadNext(filter: SubjectFilter, from: number, into: StoredMessage): boolean;
   /** Loads the last match at or before `upTo`. */
   loadPrevious(filter: SubjectFilter, upTo: number, into: StoredMessage): boolean;
+  /** Loads the subject's newest message. */
+  loadLast(subject: Subject, into: StoredMessage): boolean;
   /** Counts the matches at or after `from`. */
   count(filter: SubjectFilter, from: number): number;
   /** The first message stored at or after that time, or `lastSequence + 1`. */
   sequenceAt(timeNanos: bigint): number;
-  /** Good until the next change. Undefined for a subject without messages. */
-  totalsOf(subject: string): SubjectTotals | undefined;
-  /** The matching subjects that have messages, in no order. The store may change between steps. */
+  /** How many messages the subject has. */
+  countOf(subject: Subject): number;
+  /** Undefined for a subject without messages. */
+  totalsOf(subject: Subject): SubjectTotals | undefined;
+  /**
+   * The matching subjects that have messages, in no order. The store may change between steps: a subject
+   * that has messages throughout comes exactly once.
+   */
   subjects(filter: SubjectFilter): Iterable<readonly [subject: string, totals: SubjectTotals]>;
   /** The sequences between the first and the last that have no message, as rising inclusive ranges. */
   gaps(): Iterable<readonly [first: number, last: number]>;
@@ -90,6 +106,11 @@ export interface MessageStore {
    * may be acknowledged.
    */
   whenDurable(callback: (error?: Error) => void): void;
+  /** Calls back once the content of every flushed `erase` has been overwritten. */
+  whenErased(callback: (error?: Error) => void): void;
+  /** Whether to compress full segments from now on. It means nothing to a store in memory. */
+  setCompression(isOn: boolean): void;
+  /** Flushes and syncs. */
   close(): Promise<void>;
   /** Closes the store and deletes its data. */
   destroy(): Promise<void>;

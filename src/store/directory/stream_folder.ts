@@ -1,0 +1,185 @@
+import { join } from "node:path";
+import { DAMAGED_SUFFIX, type Disk, SCRAP_SUFFIX } from "../disk/disk.ts";
+import { FileStore, type FolderOwner } from "../file/file_store.ts";
+import type { Journal, OpenedJournal } from "../journal.ts";
+import { FileJournal, type JournalPlace } from "../journal/file_journal.ts";
+import { FRESH_SUFFIX, readJournal } from "../journal/journal_format.ts";
+import type { MessageStore } from "../message_store.ts";
+import { entryName, isEntryName, labelOf, namesOf } from "./names.ts";
+
+export const CONFIG_NAME = "config";
+const CONSUMERS_NAME = "consumers";
+
+export interface StreamPlace {
+  readonly disk: Disk;
+  readonly parent: string;
+  readonly account: string;
+  readonly name: string;
+  /** Called when the folder is closed or destroyed. */
+  readonly onRelease: (folder: StreamFolder) => void;
+}
+
+export interface ConsumerListing {
+  readonly names: readonly string[];
+  /** The paths of journals that are too damaged to say whose they are. */
+  readonly unreadable: readonly string[];
+}
+
+/** All that one file stream keeps. The stream exists exactly when the journal of its configuration does. */
+export class StreamFolder {
+  readonly path: string;
+  readonly #place: StreamPlace;
+  readonly #consumers = new Map<string, FileJournal>();
+  #config!: FileJournal;
+  #messages!: FileStore;
+  #created: Promise<void> = Promise.resolve();
+  #isReleased = false;
+
+  private constructor(place: StreamPlace) {
+    this.#place = place;
+    this.path = join(place.parent, entryName([place.account, place.name]));
+  }
+
+  /** There must be nothing at its path. */
+  static create(place: StreamPlace, config: Uint8Array): StreamFolder {
+    const { disk, parent } = place;
+    const folder = new StreamFolder(place);
+    try {
+      disk.files.makeDirectory(join(folder.path, CONSUMERS_NAME));
+      folder.#config = FileJournal.create(disk, folder.#configPlace(), config);
+    } catch (error) {
+      disk.discard(folder.path).catch(() => {});
+      throw error;
+    }
+    folder.#created = Promise.all([folder.#config.sync(), disk.syncDirectory(parent)]).then(() => {});
+    // Whoever depends on it hears of a failure, and there may be nobody.
+    folder.#created.catch(() => {});
+    folder.#messages = FileStore.create(disk, folder.path, folder.#owner());
+    return folder;
+  }
+
+  static async open(place: StreamPlace): Promise<OpenedJournal & { folder: StreamFolder }> {
+    const { disk } = place;
+    const folder = new StreamFolder(place);
+    const config = await FileJournal.open(disk, folder.#configPlace());
+    if (config === undefined) throw new Error(`${folder.path} has no configuration`);
+    folder.#config = config.journal;
+    try {
+      disk.files.makeDirectory(join(folder.path, CONSUMERS_NAME));
+      // A server that was killed may have left names that are not yet durable.
+      await disk.syncDirectory(join(folder.path, CONSUMERS_NAME));
+      folder.#messages = await FileStore.open(disk, folder.path, folder.#owner());
+    } catch (error) {
+      config.journal.abandon();
+      throw error;
+    }
+    return { ...config, folder };
+  }
+
+  get messages(): MessageStore {
+    return this.#messages;
+  }
+
+  get config(): Journal {
+    return this.#config;
+  }
+
+  /** Resolves when the stream's creation would survive a power loss. */
+  whenCreated(): Promise<void> {
+    return this.#created;
+  }
+
+  listConsumers(): ConsumerListing {
+    const { disk } = this.#place;
+    const directory = join(this.path, CONSUMERS_NAME);
+    const entries = disk.files.list(directory)
+      .map((name) => name.endsWith(FRESH_SUFFIX) ? name.slice(0, -FRESH_SUFFIX.length) : name);
+    const names: string[] = [];
+    const unreadable: string[] = [];
+    for (const entry of [...new Set(entries)].filter(isEntryName).sort()) {
+      const path = join(directory, entry);
+      const file = readJournal(disk, path);
+      if (file === undefined) disk.files.remove(path + FRESH_SUFFIX);
+      else if (file.label !== undefined) names.push(namesOf(file.label)[0]);
+      else {
+        disk.log.error(`${path} is too damaged to say which consumer it belongs to, and is left as it is`);
+        unreadable.push(path);
+      }
+    }
+    return { names, unreadable };
+  }
+
+  /** The consumer exists on return. Await the journal's `sync` for that to survive a power loss. */
+  createConsumer(name: string, snapshot: Uint8Array): Journal {
+    const { disk } = this.#place;
+    const place = this.#consumerPlace(name);
+    const existing = readJournal(disk, place.path);
+    if (existing?.snapshot !== undefined) {
+      throw new Error(`consumer ${JSON.stringify(name)} is already stored`);
+    }
+    if (existing !== undefined) disk.files.rename(place.path, disk.uniquePath(place.path, DAMAGED_SUFFIX));
+    const journal = FileJournal.create(disk, place, snapshot);
+    this.#consumers.set(name, journal);
+    return journal;
+  }
+
+  async openConsumer(name: string): Promise<OpenedJournal> {
+    const opened = await FileJournal.open(this.#place.disk, this.#consumerPlace(name));
+    if (opened === undefined) throw new Error(`consumer ${JSON.stringify(name)} is not stored`);
+    this.#consumers.set(name, opened.journal);
+    return opened;
+  }
+
+  /** Closes the messages and every journal. */
+  async close(): Promise<void> {
+    const parts = [this.#messages, this.#config, ...this.#consumers.values()];
+    const results = await Promise.allSettled([this.#created, ...parts.map((part) => part.close())]);
+    const wasDestroyed = this.#isReleased;
+    this.#release();
+    for (const result of results) if (result.status === "rejected" && !wasDestroyed) throw result.reason;
+  }
+
+  /**
+   * Deletes the stream with its consumers within the call, so that the name can be used again at once.
+   * Resolves when that would survive a power loss and the room is free.
+   */
+  destroy(): Promise<void> {
+    return this.#messages.destroy();
+  }
+
+  #owner(): FolderOwner {
+    return { whenCreated: () => this.#created, remove: () => this.#remove() };
+  }
+
+  /** Throws at once if the folder stays. */
+  #remove(): Promise<void> {
+    const { disk, parent } = this.#place;
+    if (this.#isReleased) throw new Error(`${this.path} is closed`);
+    const scrap = disk.uniquePath(this.path, SCRAP_SUFFIX);
+    disk.reserve.spendOn(() => disk.files.rename(this.path, scrap));
+    for (const journal of [this.#config, ...this.#consumers.values()]) journal.abandon();
+    this.#release();
+    // Were files to go before the new name is safe, a power loss could bring back half of a stream.
+    return disk.syncDirectory(parent).then(() => disk.discard(scrap));
+  }
+
+  #release(): void {
+    if (!this.#isReleased) this.#place.onRelease(this);
+    this.#isReleased = true;
+  }
+
+  #configPlace(): JournalPlace {
+    return { path: join(this.path, CONFIG_NAME), label: labelOf([this.#place.account, this.#place.name]) };
+  }
+
+  #consumerPlace(name: string): JournalPlace {
+    if (this.#isReleased) throw new Error(`${this.path} is closed`);
+    if (this.#consumers.has(name)) throw new Error(`consumer ${JSON.stringify(name)} is already open`);
+    return {
+      path: join(this.path, CONSUMERS_NAME, entryName([name])),
+      label: labelOf([name]),
+      whenPlaced: () => this.#created,
+      onClose: (journal) => this.#consumers.get(name) === journal && this.#consumers.delete(name),
+    };
+  }
+}
