@@ -1,0 +1,109 @@
+import type { ByteStream } from "../../../src/runtime/network.ts";
+import { FrameParser, type Message } from "./frame_parser.ts";
+
+const CONNECT =
+  `CONNECT {"verbose":false,"pedantic":false,"protocol":1,"headers":true,"no_responders":true}\r\n`;
+
+const encoder = new TextEncoder();
+
+/** A client that does as little as the protocol allows. What its callbacks throw goes to `onFailure`. */
+export class Connection {
+  onMessage: (message: Message) => void = refuseMessage;
+  /** Follows each read, and each write that had to wait: the time to send more. */
+  onTurn: () => void = () => {};
+  infoAtMillis = NaN;
+  readonly #stream: ByteStream;
+  readonly #info = Promise.withResolvers<string>();
+  // Both queues hold a few entries at most: senders wait while the connection is blocked.
+  readonly #unsent: Uint8Array[] = [];
+  readonly #pongWaiters: (() => void)[] = [];
+
+  constructor(stream: ByteStream, onFailure: (error: unknown) => void) {
+    this.#stream = stream;
+    const parser = new FrameParser({
+      onMessage: (message) => this.onMessage(message),
+      onLine: (line) => this.#onLine(line),
+    });
+    stream.start({
+      onData: (bytes) => {
+        try {
+          parser.feed(bytes);
+          this.onTurn();
+        } catch (error) {
+          this.close();
+          onFailure(error);
+        }
+      },
+      onWritable: (taken) => {
+        this.#unsent[0] = this.#unsent[0].subarray(taken);
+        this.#writeUnsent();
+        if (!this.isBlocked) this.onTurn();
+      },
+      onClose: (cause) => onFailure(new Error("the server closed a connection", { cause })),
+    });
+  }
+
+  /** While true, bytes that were passed to `send` are still in use and must not change. */
+  get isBlocked(): boolean {
+    return this.#unsent.length > 0;
+  }
+
+  /** Sends nothing to a server of any other name. */
+  async greet(serverName: string): Promise<void> {
+    const { server_name: name } = JSON.parse(await this.#info.promise);
+    if (name !== serverName) throw new Error(`the port is held by another server, ${JSON.stringify(name)}`);
+    this.sendText(CONNECT);
+    await this.flush();
+  }
+
+  send(bytes: Uint8Array, length: number): void {
+    const taken = this.isBlocked ? 0 : this.#stream.write(bytes, 0, length);
+    if (taken < length) this.#unsent.push(bytes.subarray(taken, length));
+  }
+
+  sendText(text: string): void {
+    const bytes = encoder.encode(text);
+    this.send(bytes, bytes.length);
+  }
+
+  /** Calls back once the server has dealt with everything that was sent before. */
+  ping(onPong: () => void): void {
+    this.#pongWaiters.push(onPong);
+    this.sendText("PING\r\n");
+  }
+
+  flush(): Promise<void> {
+    return new Promise((resolve) => this.ping(resolve));
+  }
+
+  subscribe(subject: string, queue = ""): Promise<void> {
+    this.sendText(`SUB ${subject} ${queue} 1\r\n`);
+    return this.flush();
+  }
+
+  close(): void {
+    this.#stream.close();
+  }
+
+  #onLine(line: string): void {
+    if (line === "PONG") this.#pongWaiters.shift()?.();
+    else if (line === "PING") this.sendText("PONG\r\n");
+    else if (line.startsWith("INFO ")) {
+      this.infoAtMillis ||= performance.now();
+      this.#info.resolve(line.slice("INFO ".length));
+    } else throw new Error(`the server sent ${JSON.stringify(line)}`);
+  }
+
+  #writeUnsent(): void {
+    while (this.isBlocked) {
+      const bytes = this.#unsent[0];
+      const taken = bytes.length === 0 ? 0 : this.#stream.write(bytes, 0, bytes.length);
+      if (taken < bytes.length) return void (this.#unsent[0] = bytes.subarray(taken));
+      this.#unsent.shift();
+    }
+  }
+}
+
+export function refuseMessage(message: Message): never {
+  throw new Error(`an unexpected message arrived: ${message.describe()}`);
+}

@@ -1,0 +1,65 @@
+// Every load. A new one is a row here and a row in docs/performance.md.
+
+import type { Load, Placement, ScaleLoad, ThroughputLoad } from "../load.ts";
+import { publishOnly, publishSubscribe, queueGroup, requestReply } from "./core.ts";
+import { idleConnections, idleServer, manySubscriptions } from "./core_scale.ts";
+import { bucketGet, bucketPut, streamPublish, streamPull } from "./jetstream.ts";
+import { idleConsumers, largeBucket, largeStream } from "./jetstream_scale.ts";
+import { expiry, filteredPurge, fullPurge, purgeWithKeep, stallDuring, suddenExpiry } from "./stalls.ts";
+import { FILE_STREAM, MEMORY_STREAM } from "./stream.ts";
+
+function jetStream(settings = ""): (placement: Placement) => string {
+  return ({ folder }) => `jetstream {\n  store_dir: ${JSON.stringify(folder)}\n  ${settings}\n}\n`;
+}
+
+/** Rows inherit whatever they do not set themselves. */
+function group<Kind extends Load>(
+  shared: Omit<Kind, "name" | "run">,
+  rows: Pick<Kind, "name" | "run" | "config" | "servers">[],
+): Kind[] {
+  return rows.map((row) => ({ ...shared, ...row }) as Kind);
+}
+
+export const LOADS: readonly Load[] = [
+  ...group<ThroughputLoad>({ kind: "throughput", group: "core" }, [
+    { name: "pub-16B", run: publishOnly({ count: 20_000_000, bytes: 16 }) },
+    { name: "pubsub-16B", run: publishSubscribe({ count: 8_000_000, bytes: 16 }) },
+    { name: "pubsub-128B", run: publishSubscribe({ count: 5_000_000, bytes: 128 }) },
+    { name: "pubsub-4KB", run: publishSubscribe({ count: 500_000, bytes: 4096 }) },
+    { name: "many-subjects", run: publishSubscribe({ count: 3_000_000, bytes: 128, subjects: 100_000 }) },
+    { name: "fanout-10", run: publishSubscribe({ count: 1_000_000, bytes: 128, subscribers: 10 }) },
+    { name: "fanout-1000", run: publishSubscribe({ count: 10_000, bytes: 128, subscribers: 1000 }) },
+    { name: "queue-4", run: queueGroup({ count: 4_000_000, bytes: 128, members: 4 }) },
+    { name: "request-sync", run: requestReply({ count: 30_000, bytes: 128, window: 1 }) },
+    { name: "request-100", run: requestReply({ count: 1_000_000, bytes: 128, window: 100 }) },
+  ]),
+  ...group<ThroughputLoad>({ kind: "throughput", group: "js", config: jetStream() }, [
+    { name: "js-memory", run: streamPublish(MEMORY_STREAM, { count: 1_000_000, window: 500 }) },
+    { name: "js-file", run: streamPublish(FILE_STREAM, { count: 1_000_000, window: 500 }) },
+    { name: "js-file-single", run: streamPublish(FILE_STREAM, { count: 40_000, window: 1 }) },
+    {
+      name: "js-file-always",
+      config: jetStream("sync_interval: always"),
+      run: streamPublish(FILE_STREAM, { count: 30_000, window: 500 }),
+    },
+    { name: "js-pull-ack", run: streamPull(FILE_STREAM, { count: 500_000, acks: "explicit" }) },
+    { name: "js-replay", run: streamPull(FILE_STREAM, { count: 1_000_000, acks: "none" }) },
+    { name: "kv-put", run: bucketPut({ count: 400_000, keys: 100_000 }) },
+    { name: "kv-get", run: bucketGet({ count: 500_000, keys: 100_000, window: 100 }) },
+  ]),
+  ...group<ScaleLoad>({ kind: "scale", group: "core-scale" }, [
+    { name: "idle", run: idleServer },
+    { name: "connections", run: idleConnections(10_000) },
+    { name: "subscriptions", run: manySubscriptions(1_000_000) },
+  ]),
+  ...group<ScaleLoad>({ kind: "scale", group: "js-scale", config: jetStream() }, [
+    { name: "large-stream", run: largeStream(10_000_000) },
+    { name: "large-bucket", run: largeBucket(1_000_000) },
+    { name: "idle-consumers", run: idleConsumers({ consumers: 10_000, messages: 1_000_000 }) },
+    { name: "purge", run: stallDuring(fullPurge, 3_000_000) },
+    { name: "purge-filter", run: stallDuring(filteredPurge, 3_000_000) },
+    { name: "purge-keep", run: stallDuring(purgeWithKeep, 3_000_000) },
+    { name: "expiry", run: stallDuring(expiry, 3_000_000) },
+    { name: "expiry-sudden", run: stallDuring(suddenExpiry, 3_000_000) },
+  ]),
+];
