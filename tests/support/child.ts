@@ -15,8 +15,8 @@ export interface Outcome {
 }
 
 // For a test that fails before it can dispose of what it started.
-const running = new Set<ChildProcess>();
-process.on("exit", () => running.forEach((child) => child.kill("SIGKILL")));
+const running = new Set<Child>();
+process.on("exit", () => running.forEach((child) => child.signal("SIGKILL")));
 
 /** A program that a test started. Disposal kills it. */
 export class Child implements AsyncDisposable {
@@ -33,14 +33,12 @@ export class Child implements AsyncDisposable {
       env: { ...process.env, NO_COLOR: "1", DENO_NO_UPDATE_CHECK: "1", ...env },
       stdio: ["ignore", "pipe", "pipe"],
     });
-    running.add(child);
+    if (child.pid !== undefined) running.add(this);
+    child.on("exit", () => running.delete(this));
     child.stdout!.setEncoding("utf8").on("data", (text) => this.stdout += text);
     child.stderr!.setEncoding("utf8").on("data", (text) => this.stderr += text);
     child.on("error", (error) => this.status ??= error.message);
-    child.on("close", (code, signal) => {
-      running.delete(child);
-      this.status ??= code ?? signal!;
-    });
+    child.on("close", (code, signal) => this.status ??= code ?? signal!);
   }
 
   get pid(): number {
@@ -48,7 +46,12 @@ export class Child implements AsyncDisposable {
   }
 
   signal(name: NodeJS.Signals): void {
-    if (this.status === undefined) this.#process.kill(name);
+    try {
+      // Deno's ChildProcess.kill sends only one signal, and reports that as the cause of any later exit.
+      if (running.has(this)) process.kill(this.pid, name);
+    } catch (error) {
+      if ((error as NodeJS.ErrnoException).code !== "ESRCH") throw error;
+    }
   }
 
   /** Waits until the program's output has the text, and fails at once if it ends without. */
