@@ -162,7 +162,8 @@ export abstract class Connection implements StreamHandler, OutboxOwner, WriteWat
       );
       this.close("Slow Consumer (Pending Bytes)");
     } else if (this.pendingBytes > this.backlogBytes && this.#watch?.isPeerReading(turn.nowMillis)) {
-      turn.backlog = this.#watch;
+      // Waiting for any but the slowest receiver would let that one fall further behind with each message.
+      if (this.pendingBytes > (turn.backlog?.pendingBytes ?? 0)) turn.backlog = this.#watch;
     }
   }
 

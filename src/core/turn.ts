@@ -9,6 +9,7 @@ export interface TurnJob {
 
 /** A receiver that is too far behind to be given more. */
 export interface Backlog {
+  readonly pendingBytes: number;
   /** Calls back once, when the receiver has caught up or is no longer worth waiting for. */
   whenRelieved(callback: () => void): void;
 }
@@ -20,7 +21,7 @@ export interface Backlog {
 export class Turn {
   /** The monotonic time at which the turn began, which saves asking the clock for each message. */
   nowMillis: number;
-  /** Set by a delivery that found its receiver behind. Whoever is publishing takes it and waits. */
+  /** The receiver that a delivery found furthest behind. Whoever is publishing takes it and waits. */
   backlog: Backlog | undefined = undefined;
   readonly #clock: Clock;
   readonly #log: Log;

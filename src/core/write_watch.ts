@@ -33,6 +33,10 @@ export class WriteWatch implements Backlog {
     this.#owner = owner;
   }
 
+  get pendingBytes(): number {
+    return this.#outbox.pendingBytes;
+  }
+
   isPeerReading(nowMillis: number): boolean {
     return nowMillis - this.#progressMillis < PATIENCE_MILLIS;
   }
