@@ -87,6 +87,12 @@ class DenoStream implements ByteStream {
   }
 }
 
+/** A peer that reset its connection before it was accepted, as health checks do, must not delay the next. */
+function isPeerGone(error: unknown): boolean {
+  const { NotConnected, ConnectionAborted, ConnectionReset } = Deno.errors;
+  return [NotConnected, ConnectionAborted, ConnectionReset].some((kind) => error instanceof kind);
+}
+
 export class DenoNetwork implements Network {
   listen({ host, port }: Address, accept: (stream: ByteStream) => void): Listener {
     const listener = bindEverywhere(
@@ -98,8 +104,9 @@ export class DenoNetwork implements Network {
       while (isOpen) {
         try {
           accept(new DenoStream(await listener.accept()));
-        } catch {
-          if (isOpen) await new Promise((resolve) => setTimeout(resolve, ACCEPT_RETRY_MILLIS));
+        } catch (error) {
+          if (!isOpen || isPeerGone(error)) continue;
+          await new Promise((resolve) => setTimeout(resolve, ACCEPT_RETRY_MILLIS));
         }
       }
     })();
