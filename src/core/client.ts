@@ -10,7 +10,7 @@ import { Message } from "../protocol/message.ts";
 import { ProtocolError, type ProtocolFault } from "../protocol/protocol_error.ts";
 import type { Timer } from "../runtime/clock.ts";
 import type { ByteStream } from "../runtime/network.ts";
-import { isValidLiteralSpan, isValidPattern, tokensOf } from "../subject/syntax.ts";
+import { hasValidTokens, isValidLiteralSpan, tokensOf } from "../subject/syntax.ts";
 import type { Account } from "./account.ts";
 import type { ClientContext } from "./client_context.ts";
 import { ClientSubscription, type Subscriber } from "./client_subscription.ts";
@@ -164,7 +164,7 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     }
     if (this.subscriptions.size >= maxSubscriptions) return this.#refuse("maximum subscriptions exceeded");
     if (!this.subscriptions.has(sid)) {
-      if (!isValidPattern(pattern)) return this.#sendError("Invalid Subject");
+      if (!hasValidTokens(pattern)) return this.#sendError("Invalid Subject");
       const subscription = new ClientSubscription(pattern, queue, sid, this);
       this.subscriptions.set(sid, subscription);
       this.account.subscribe(subscription);

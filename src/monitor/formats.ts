@@ -21,6 +21,7 @@ export function subscriptionDetail(
   const { pattern, queue, sid, delivered, limit } = subscription;
   return {
     account,
+    account_tag: account,
     subject: pattern,
     qgroup: queue,
     sid,

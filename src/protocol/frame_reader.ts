@@ -22,7 +22,7 @@ export abstract class FrameReader {
 
   /** Handles the frame at `start` and returns its end, or returns `INCOMPLETE` having done nothing. */
   protected abstract readFrame(bytes: Uint8Array, words: DataView, start: number, end: number): number;
-  /** `readFrame` must throw when given an unfinished line that is longer than this. */
+  /** `readFrame` must throw when given an unfinished line of this length. */
   protected abstract get maxLineBytes(): number;
 
   /** Makes the current `read` return after the frame that is being handled. */
@@ -52,7 +52,7 @@ export abstract class FrameReader {
     while (at < chunk.length) {
       const wantsLine = this.awaitedBytes === 0;
       const before = this.#carried;
-      const wanted = (wantsLine ? this.maxLineBytes + 1 : this.awaitedBytes) - before;
+      const wanted = (wantsLine ? this.maxLineBytes : this.awaitedBytes) - before;
       let end = Math.min(chunk.length, at + Math.max(1, wanted));
       const newline = wantsLine ? chunk.subarray(at, end).indexOf(LF) : -1;
       if (newline >= 0) end = at + newline + 1;

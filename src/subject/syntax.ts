@@ -13,9 +13,13 @@ export function isWildcard(token: string): boolean {
   return token === "*" || token === ">";
 }
 
-/** Whether it is fit to subscribe to: no empty token, no white space, and `>` only at the end. */
+/** Whether it is fit to subscribe to: valid tokens, and no white space. */
 export function isValidPattern(pattern: string): boolean {
-  if (WHITESPACE.test(pattern)) return false;
+  return !WHITESPACE.test(pattern) && hasValidTokens(pattern);
+}
+
+/** No empty token, and `>` only at the end. It is all that is asked of a pattern from the wire. */
+export function hasValidTokens(pattern: string): boolean {
   return tokensOf(pattern).every((token, index, all) =>
     token !== "" && (token !== ">" || index === all.length - 1)
   );
