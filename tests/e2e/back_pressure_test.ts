@@ -1,0 +1,94 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { setTimeout as sleep } from "node:timers/promises";
+import { pub, RawClient, sharedServer } from "../support/mod.ts";
+
+const server = await sharedServer({ config: 'max_pending: 4MB, write_deadline: "1m"' });
+
+/** Three times what max_pending and the system's buffers hold together. */
+const FLOOD_BYTES = 24_000_000;
+
+function flood(subject, size) {
+  const count = FLOOD_BYTES / size;
+  const filler = "x".repeat(size - 8);
+  return {
+    count,
+    text: Array.from({ length: count }, (_, n) => pub(subject, `${n}`.padEnd(8) + filler)).join(""),
+  };
+}
+
+async function subscriber(subject) {
+  const client = await RawClient.connect(server);
+  await client.exchange(`SUB ${subject} 1\r\n`);
+  return client;
+}
+
+/** Expects the flood's messages in order, and stops reading for a moment after each chunk. */
+async function readSlowly(client, count, restMillis) {
+  client.socket.on("data", async () => {
+    client.socket.pause();
+    await sleep(restMillis);
+    client.socket.resume();
+  });
+  for (let n = 0; n < count; n++) {
+    const frame = await client.next();
+    assert.equal(parseInt(frame.substr(frame.indexOf("\n") + 1, 8)), n);
+  }
+}
+
+async function stallsOf(client) {
+  return (await server.report(`/connz?state=all&cid=${client.info.client_id}`)).connections[0].stalls;
+}
+
+test("a fast publisher is paused, and a slow reader loses nothing", async () => {
+  using reader = await subscriber("one");
+  using publisher = await RawClient.connect(server);
+  const { count, text } = flood("one", 4000);
+  await Promise.all([publisher.exchange(text), readSlowly(reader, count, 2)]);
+  assert(await stallsOf(publisher) > 0);
+});
+
+test("a publisher that closes while it is paused still has everything delivered", async () => {
+  using reader = await subscriber("two");
+  using publisher = await RawClient.connect(server);
+  const { count, text } = flood("two", 4000);
+  void publisher.send(text).then(() => publisher.socket.destroy());
+  await readSlowly(reader, count, 2);
+  assert(await stallsOf(publisher) > 0);
+});
+
+test("of several slow readers, the slowest sets the pace", async () => {
+  using slowest = await subscriber("three");
+  using slow = await subscriber("three");
+  using publisher = await RawClient.connect(server);
+  const { count, text } = flood("three", 400_000);
+  await Promise.all([publisher.exchange(text), readSlowly(slowest, count, 5), readSlowly(slow, count, 1)]);
+});
+
+test("a reader that never reads is dropped, while another gets everything", async () => {
+  using stuck = await subscriber("four");
+  using reader = await subscriber("four");
+  using publisher = await RawClient.connect(server);
+  stuck.socket.pause();
+  const { count, text } = flood("four", 4000);
+  await Promise.all([publisher.exchange(text), readSlowly(reader, count, 0)]);
+  const { connections } = await server.report(`/connz?state=closed&cid=${stuck.info.client_id}`);
+  assert.equal(connections[0].reason, "Slow Consumer (Pending Bytes)");
+});
+
+test("a client that floods the server does not keep it from others", async () => {
+  using flooder = await RawClient.connect(server);
+  const burst = pub("nobody").repeat(200_000);
+  let isServed = false;
+  const flooding = (async () => {
+    while (!isServed) await Promise.all([flooder.send(burst), flooder.send(burst)]);
+  })();
+  try {
+    await flooder.send(burst);
+    using other = await RawClient.connect(server);
+    assert.deepEqual(await other.exchange(`SUB a 1\r\n${pub("a")}`), ["MSG a 1 0\r\n"]);
+  } finally {
+    isServed = true;
+    await flooding;
+  }
+});
