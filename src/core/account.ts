@@ -17,6 +17,7 @@ export class Account {
   readonly #recipients: (Subscription | undefined)[] = [];
   #recipientsTop = 0;
   readonly #clock: Clock;
+  readonly #watchers = new Map<string, Set<() => void>>();
 
   constructor(name: string, random: FastRandom, clock: Clock) {
     this.name = name;
@@ -26,19 +27,27 @@ export class Account {
 
   subscribe(subscription: Subscription): void {
     this.subscriptions.add(subscription);
+    this.#tellWatchers(subscription);
   }
 
   unsubscribe(subscription: Subscription): void {
-    if (subscription.isActive) this.subscriptions.remove(subscription);
+    if (subscription.isActive) this.#remove(subscription);
+  }
+
+  /** Calls back whenever a subscription to exactly that pattern comes or goes. Returns the way to stop. */
+  watch(pattern: string, callback: () => void): () => void {
+    const callbacks = this.#watchers.get(pattern) ?? new Set();
+    this.#watchers.set(pattern, callbacks.add(callback));
+    return () => {
+      if (callbacks.delete(callback) && callbacks.size === 0) this.#watchers.delete(pattern);
+    };
   }
 
   /** They stop receiving at once, but leave the index in slices: one client can hold millions. */
   unsubscribeAll(subscriptions: Subscription[]): void {
     for (const subscription of subscriptions) subscription.isActive = false;
     const removeSlice = () => {
-      for (const subscription of subscriptions.splice(-REMOVALS_PER_SLICE)) {
-        this.subscriptions.remove(subscription);
-      }
+      for (const subscription of subscriptions.splice(-REMOVALS_PER_SLICE)) this.#remove(subscription);
       if (subscriptions.length > 0) this.#clock.soon(removeSlice);
     };
     removeSlice();
@@ -63,5 +72,14 @@ export class Account {
       this.#recipientsTop = base;
     }
     return isTaken;
+  }
+
+  #remove(subscription: Subscription): void {
+    this.subscriptions.remove(subscription);
+    this.#tellWatchers(subscription);
+  }
+
+  #tellWatchers({ pattern }: Subscription): void {
+    if (this.#watchers.size > 0) this.#watchers.get(pattern)?.forEach((callback) => callback());
   }
 }

@@ -13,6 +13,7 @@ import type { ByteStream } from "../runtime/network.ts";
 import { hasValidTokens, isValidLiteralSpan, tokensOf } from "../subject/syntax.ts";
 import type { Account } from "./account.ts";
 import type { ClientContext } from "./client_context.ts";
+import { eventFactsOf } from "./client_facts.ts";
 import { ClientSubscription, type Subscriber } from "./client_subscription.ts";
 import type { CloseReason } from "./close_reason.ts";
 import { Connection } from "./connection.ts";
@@ -87,6 +88,10 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
 
   get maxPingsOut(): number {
     return this.#context.settings.maxPingsOut;
+  }
+
+  describe(): object {
+    return eventFactsOf(this, this.#context.clock);
   }
 
   /** Sends INFO and starts the clocks. */
@@ -317,10 +322,11 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
 
   #waitForBacklog(): void {
     const { turn, settings } = this.#context;
-    const backlog = turn.backlog!;
-    turn.backlog = undefined;
-    if (!settings.stallsFastPublishers) return;
-    this.traffic.stalls++;
+    const backlog = turn.takeBacklog()!;
+    if (backlog !== turn.overrun) {
+      if (!settings.stallsFastPublishers) return;
+      this.traffic.stalls++;
+    }
     this.holdInput();
     backlog.whenRelieved(() => this.releaseInput());
   }

@@ -1,3 +1,5 @@
+import { formatTime, millisToNanos } from "../base/time.ts";
+import type { Clock } from "../runtime/clock.ts";
 import type { Address } from "../runtime/network.ts";
 import type { Client } from "./client.ts";
 import type { ClientSubscription } from "./client_subscription.ts";
@@ -55,6 +57,24 @@ export function factsOf(client: Client): ClientFacts {
     traffic,
     subscriptionCount: client.subscriptions.size,
     subscriptions: client.subscriptions,
+  };
+}
+
+/** A client as events show it. */
+export function eventFactsOf(client: Client, clock: Clock): object {
+  const { id, remote, account, user, name, lang, version, startMillis, rttMillis } = factsOf(client);
+  return {
+    start: formatTime(clock.wallNanos() - millisToNanos(clock.monotonicMillis() - startMillis)),
+    host: remote.host,
+    id,
+    acc: account,
+    user,
+    name: name || undefined,
+    lang: lang || undefined,
+    ver: version || undefined,
+    rtt: rttMillis === undefined ? undefined : millisToNanos(rttMillis),
+    kind: "Client",
+    client_type: "nats",
   };
 }
 

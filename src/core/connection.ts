@@ -60,6 +60,7 @@ export abstract class Connection implements StreamHandler, OutboxOwner, WriteWat
   protected abstract get reader(): FrameReader;
   /** Names the connection in the log. */
   abstract get label(): string;
+  abstract describe(): object;
   protected abstract onProtocolError(error: ProtocolError): void;
   /** The connection takes no further part, though its last output may still be on its way. */
   protected abstract onClosed(reason: CloseReason): void;
@@ -86,7 +87,7 @@ export abstract class Connection implements StreamHandler, OutboxOwner, WriteWat
     if (this.isClosed) return;
     if (this.#held !== undefined) return void this.#held.push(new Uint8Array(chunk));
     const { turn } = this.services;
-    turn.begin();
+    turn.begin(this);
     try {
       const consumed = this.reader.read(chunk);
       if (consumed < chunk.length) this.#keepRest(chunk.subarray(consumed));

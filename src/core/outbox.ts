@@ -106,6 +106,7 @@ export class Outbox implements TurnJob {
     if (full.bytes.length >= LARGE_BLOCK_BYTES || this.isBlocked || full !== this.#head) {
       // Writing now lets the peer start, and lets the same block be filled again while it is in the cache.
       this.flush();
+      this.#turn.noteFilled(full.bytes.length);
       return this.#link(this.#pool.take(Math.max(bytes, LARGE_BLOCK_BYTES)));
     }
     // Moving up to a large block costs far less than a write of the small one would.

@@ -101,6 +101,13 @@ export class SubscriptionIndex {
     );
   }
 
+  /** Whether anyone subscribes to exactly that pattern, plainly or in that queue. */
+  has(pattern: string, queue: string | undefined): boolean {
+    const audience = this.#tree.get(pattern);
+    const candidates = queue === undefined ? audience?.plain : audience?.groups?.get(queue)?.members;
+    return candidates?.some(({ isActive }) => isActive) ?? false;
+  }
+
   hasInterest(subject: Span): boolean {
     return this.#tree.match(subject, this.#audiences, 0) > 0;
   }

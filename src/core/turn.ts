@@ -14,6 +14,15 @@ export interface Backlog {
   whenRelieved(callback: () => void): void;
 }
 
+/** Where the input of a turn came from. */
+export interface Origin {
+  /** As events describe a client. */
+  describe(): object;
+}
+
+/** After queueing this much, a publisher lets the sockets have a turn: one read can fan out to gigabytes. */
+const MAX_BYTES_PER_TURN = 8 * 1024 * 1024;
+
 /**
  * The unit of batching. Handling one read may queue output for many connections and commands for many
  * streams; each is written once, when the turn ends. Outside a read, a microtask ends the turn.
@@ -23,6 +32,13 @@ export class Turn {
   nowMillis: number;
   /** The receiver that a delivery found furthest behind. Whoever is publishing takes it and waits. */
   backlog: Backlog | undefined = undefined;
+  /** Set while a connection's input is being handled. */
+  origin: Origin | undefined = undefined;
+  /** Tells one turn from the next. */
+  number = 0;
+  /** The backlog of a turn that has queued too much, which is relieved by the next. */
+  readonly overrun: Backlog = { pendingBytes: 0, whenRelieved: (callback) => this.#clock.soon(callback) };
+  #filledBytes = 0;
   readonly #clock: Clock;
   readonly #log: Log;
   readonly #jobs: TurnJob[] = [];
@@ -46,14 +62,28 @@ export class Turn {
     this.#writes.push(job);
   }
 
+  noteFilled(bytes: number): void {
+    if ((this.#filledBytes += bytes) > MAX_BYTES_PER_TURN) this.backlog ??= this.overrun;
+  }
+
+  takeBacklog(): Backlog | undefined {
+    const { backlog } = this;
+    this.backlog = undefined;
+    return backlog;
+  }
+
   /** The caller must `end` the turn before it returns to the event loop. */
-  begin(): void {
+  begin(origin?: Origin): void {
+    this.origin = origin;
+    this.number++;
+    this.#filledBytes = 0;
     this.#isOpen = true;
     this.backlog = undefined;
     this.nowMillis = this.#clock.monotonicMillis();
   }
 
   end(): void {
+    this.origin = undefined;
     while (this.#jobs.length > 0 || this.#writes.length > 0) {
       this.#runAll(this.#jobs);
       this.#runAll(this.#writes);

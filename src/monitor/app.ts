@@ -5,6 +5,7 @@ import type { Log } from "../log/log.ts";
 import type { HttpHandler } from "../runtime/network.ts";
 import { connz } from "./connz.ts";
 import { CpuGauge } from "./cpu_gauge.ts";
+import { jsz } from "./jsz.ts";
 import { BadQuery, Query } from "./query.ts";
 import type { ServerView } from "./server_view.ts";
 import { subsz } from "./subsz.ts";
@@ -16,8 +17,9 @@ function json(body: object, status = 200, indent = 2): Response {
   return new Response(stringifyJson(body, indent), { status, headers: JSON_HEADERS });
 }
 
-function healthz(server: ServerView): Response {
-  const error = server.ailment();
+function healthz(server: ServerView, query: Query): Response {
+  const skipsStreams = ["js-enabled", "js-enabled-only", "js-server-only"].some((name) => query.flag(name));
+  const error = server.ailment() ?? (skipsStreams ? undefined : server.jetStream?.ailment());
   return error === undefined
     ? json({ status: "ok" }, 200, 0)
     : json({ status: "unavailable", error }, 503, 0);
@@ -29,9 +31,10 @@ export function monitorApp(server: ServerView, basePath: string, log: Log): Http
   const requestCounts = new Map<string, number>();
   const routes: Record<string, (query: Query) => Response> = {
     "/": () => json({ endpoints: Object.keys(routes).slice(1).map((path) => prefix + path) }),
-    "/healthz": () => healthz(server),
+    "/healthz": (query) => healthz(server, query),
     "/varz": () => json(varz(server, cpu, requestCounts)),
     "/connz": (query) => json(connz(server, query)),
+    "/jsz": (query) => json(jsz(server, query)),
     "/subsz": (query) => json(subsz(server, query)),
     "/subscriptionsz": (query) => json(subsz(server, query)),
   };

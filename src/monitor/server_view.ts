@@ -1,5 +1,6 @@
 import type { Account } from "../core/account.ts";
 import type { Roster } from "../core/roster.ts";
+import type { JetStream } from "../jetstream/jetstream.ts";
 import type { Runtime } from "../runtime/runtime.ts";
 
 /** What the reports read. */
@@ -9,6 +10,7 @@ export interface ServerView {
   readonly startNanos: bigint;
   readonly roster: Roster;
   readonly accounts: ReadonlyMap<string, Account>;
+  readonly jetStream: JetStream | undefined;
   /** The server's identity and settings, as `/varz` names them. */
   settings(): Record<string, unknown>;
   /** What keeps the server from doing its job, if anything does. */

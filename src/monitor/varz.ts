@@ -1,6 +1,7 @@
 import { formatTime, nanosToMillis } from "../base/time.ts";
 import type { CpuGauge } from "./cpu_gauge.ts";
 import { formatUptime } from "./formats.ts";
+import { jetStreamSummary } from "./jsz.ts";
 import type { ServerView } from "./server_view.ts";
 
 /** The server's settings and totals. */
@@ -11,6 +12,7 @@ export function varz(server: ServerView, cpu: CpuGauge, httpRequests: ReadonlyMa
   const byKind = (clients: number) => ({ clients, routes: 0, gateways: 0, leafs: 0 });
   return {
     ...server.settings(),
+    jetstream: server.jetStream === undefined ? {} : jetStreamSummary(server.jetStream),
     start: formatTime(server.startNanos),
     now: formatTime(now),
     uptime: formatUptime(nanosToMillis(now - server.startNanos)),

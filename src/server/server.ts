@@ -1,5 +1,6 @@
 import { PasswordGatekeeper } from "../auth/password_gatekeeper.ts";
 import { joinHostPort } from "../base/addresses.ts";
+import { errorMessage } from "../base/errors.ts";
 import { FastRandom } from "../base/fast_random.ts";
 import { formatTime } from "../base/time.ts";
 import { API_LEVEL } from "../base/version.ts";
@@ -10,6 +11,7 @@ import { Client } from "../core/client.ts";
 import type { ClientContext } from "../core/client_context.ts";
 import { Roster } from "../core/roster.ts";
 import { Turn } from "../core/turn.ts";
+import { JetStream } from "../jetstream/jetstream.ts";
 import type { Log } from "../log/log.ts";
 import { monitorApp } from "../monitor/app.ts";
 import type { ServerView } from "../monitor/server_view.ts";
@@ -17,7 +19,7 @@ import type { Address, ByteStream, Listener } from "../runtime/network.ts";
 import type { Runtime } from "../runtime/runtime.ts";
 import { createIdentity, type Identity } from "./identity.ts";
 import { writePidFile, writePortsFile } from "./process_files.ts";
-import { clientSettings, passwordRules, reportedSettings } from "./settings.ts";
+import { clientSettings, jetStreamOptions, passwordRules, reportedSettings } from "./settings.ts";
 import { attemptListen, StartError } from "./start_error.ts";
 
 /** How long a shutdown waits for clients to read what is queued for them. */
@@ -29,6 +31,7 @@ export class Server implements ServerView {
   readonly startNanos: bigint;
   readonly roster: Roster;
   readonly accounts: ReadonlyMap<string, Account>;
+  jetStream: JetStream | undefined;
   readonly #options: Options;
   readonly #log: Log;
   readonly #identity: Identity;
@@ -49,7 +52,7 @@ export class Server implements ServerView {
     const server = new Server(options, runtime, log);
     try {
       server.#announce(warnings);
-      server.#open();
+      await server.#open();
     } catch (error) {
       await server.#release();
       throw error;
@@ -110,12 +113,12 @@ export class Server implements ServerView {
       leaf: {},
       mqtt: {},
       websocket: {},
-      jetstream: {},
     };
   }
 
   ailment(): string | undefined {
-    return this.#stopping === undefined ? undefined : "the server is shutting down";
+    if (this.#stopping !== undefined) return "the server is shutting down";
+    return this.#listener === undefined ? "the server is starting" : undefined;
   }
 
   stop(): Promise<void> {
@@ -140,18 +143,16 @@ export class Server implements ServerView {
     for (const warning of warnings) this.#log.warn(warning);
   }
 
-  #open(): void {
+  async #open(): Promise<void> {
     const { host, port, http_host, http_port, http_base_path, pid_file, ports_file_dir } = this.#options;
     const { network } = this.runtime;
-    if (this.#options.jetstream !== undefined) {
-      throw new StartError("jetstream is not supported by this version of natter");
-    }
     if (http_port !== undefined) {
       const address = { host: http_host ?? host, port: http_port };
       const app = monitorApp(this, http_base_path ?? "", this.#log);
       this.#monitor = attemptListen("the monitor port", address, () => network.serveHttp(address, app));
       this.#log.info(`Starting http monitor on ${joinHostPort(address.host, this.#monitor.address.port)}`);
     }
+    await this.#startJetStream();
     const accept = (stream: ByteStream) => this.#accept(stream);
     this.#listener = attemptListen("port", { host, port }, () => network.listen({ host, port }, accept));
     this.#log.info(`Listening for client connections on ${joinHostPort(host, this.address.port)}`);
@@ -163,8 +164,20 @@ export class Server implements ServerView {
     }
   }
 
+  async #startJetStream(): Promise<void> {
+    const options = jetStreamOptions(this.#options, this.#identity);
+    if (options === undefined) return;
+    const parts = { runtime: this.runtime, log: this.#log, turn: this.#clients.turn };
+    this.jetStream = await JetStream.start(options, parts, [...this.accounts.values()]).catch((cause) => {
+      throw new StartError(`Can't start JetStream: ${errorMessage(cause)}`, { cause });
+    });
+  }
+
   async #release(): Promise<void> {
     await this.#listener?.close();
+    await this.jetStream?.stop().catch((error) =>
+      this.#log.error(`Error stopping JetStream: ${errorMessage(error)}`)
+    );
     await this.roster.closeAll(Math.min(this.#options.write_deadline, SHUTDOWN_FLUSH_MILLIS));
     await this.#monitor?.close();
     this.#clients.blocks.close();
@@ -183,10 +196,10 @@ export class Server implements ServerView {
   }
 
   #advertised(): Address {
-    const { client_advertise } = this.#options;
+    const { host, port, client_advertise } = this.#options;
     return {
-      host: client_advertise?.host ?? this.address.host,
-      port: client_advertise?.port ?? this.address.port,
+      host: client_advertise?.host ?? host,
+      port: client_advertise?.port ?? this.#listener?.address.port ?? port,
     };
   }
 
@@ -198,6 +211,7 @@ export class Server implements ServerView {
       headers: settings.supportsHeaders,
       auth_required: gatekeeper.needsCredentials || undefined,
       max_payload: settings.maxPayloadBytes,
+      jetstream: this.jetStream !== undefined || undefined,
       client_id: client.id,
       client_ip: client.remote.host,
       connect_info: isConnected || undefined,

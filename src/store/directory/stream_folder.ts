@@ -9,6 +9,10 @@ import { entryName, isEntryName, labelOf, namesOf } from "./names.ts";
 
 export const CONFIG_NAME = "config";
 const CONSUMERS_NAME = "consumers";
+const IDS_NAME = "ids";
+
+/** Its folder goes with the stream's. */
+const PART_OF_A_STREAM: FolderOwner = { remove: () => Promise.resolve() };
 
 export interface StreamPlace {
   readonly disk: Disk;
@@ -32,6 +36,7 @@ export class StreamFolder {
   readonly #consumers = new Map<string, FileJournal>();
   #config!: FileJournal;
   #messages!: FileStore;
+  #ids: FileStore | undefined;
   #created: Promise<void> = Promise.resolve();
   #isReleased = false;
 
@@ -69,7 +74,12 @@ export class StreamFolder {
       // A server that was killed may have left names that are not yet durable.
       await disk.syncDirectory(join(folder.path, CONSUMERS_NAME));
       folder.#messages = await FileStore.open(disk, folder.path, folder.#owner());
+      const idsPath = join(folder.path, IDS_NAME);
+      if (disk.files.stat(idsPath) !== undefined) {
+        folder.#ids = await FileStore.open(disk, idsPath, PART_OF_A_STREAM);
+      }
     } catch (error) {
+      await folder.#messages?.close().catch(() => {});
       config.journal.abandon();
       throw error;
     }
@@ -78,6 +88,19 @@ export class StreamFolder {
 
   get messages(): MessageStore {
     return this.#messages;
+  }
+
+  /** A second store, for the IDs of recent messages. Most streams never need one. */
+  get ids(): MessageStore | undefined {
+    return this.#ids;
+  }
+
+  createIds(): MessageStore {
+    const { disk } = this.#place;
+    const path = join(this.path, IDS_NAME);
+    disk.files.makeDirectory(path);
+    const whenCreated = () => this.#created.then(() => disk.syncDirectory(this.path));
+    return this.#ids = FileStore.create(disk, path, { ...PART_OF_A_STREAM, whenCreated });
   }
 
   get config(): Journal {
@@ -132,7 +155,12 @@ export class StreamFolder {
 
   /** Closes the messages and every journal. */
   async close(): Promise<void> {
-    const parts = [this.#messages, this.#config, ...this.#consumers.values()];
+    const parts = [
+      this.#messages,
+      ...this.#ids ? [this.#ids] : [],
+      this.#config,
+      ...this.#consumers.values(),
+    ];
     const results = await Promise.allSettled([this.#created, ...parts.map((part) => part.close())]);
     const wasDestroyed = this.#isReleased;
     this.#release();
@@ -158,9 +186,10 @@ export class StreamFolder {
     const scrap = disk.uniquePath(this.path, SCRAP_SUFFIX);
     disk.reserve.spendOn(() => disk.files.rename(this.path, scrap));
     for (const journal of [this.#config, ...this.#consumers.values()]) journal.abandon();
+    const idsStopped = this.#ids?.destroy();
     this.#release();
     // Were files to go before the new name is safe, a power loss could bring back half of a stream.
-    return disk.syncDirectory(parent).then(() => disk.discard(scrap));
+    return Promise.all([disk.syncDirectory(parent), idsStopped]).then(() => disk.discard(scrap));
   }
 
   #release(): void {

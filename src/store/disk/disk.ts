@@ -12,6 +12,7 @@ import { Gate } from "./gate.ts";
 import { isOutOfSpace, Reserve } from "./reserve.ts";
 
 const MEBIBYTE = 1024 * 1024;
+export const DEFAULT_SYNC_MILLIS = 1000;
 const MAX_BACKGROUND_JOBS = 2;
 const WIPE_STEP_BYTES = MEBIBYTE;
 
@@ -34,7 +35,7 @@ export interface DiskOptions {
   readonly log: Log;
   /** A second by default. */
   readonly syncInterval?: SyncInterval;
-  /** 64 MiB by default, for all streams together. */
+  /** 48 MiB by default, for all streams together. */
   readonly cacheBytes?: number;
   /** 256 by default. Running syncs may hold a few more. */
   readonly maxOpenFiles?: number;
@@ -61,9 +62,9 @@ export class Disk {
     this.clock = parts.clock;
     this.random = parts.random;
     this.log = options.log;
-    this.syncInterval = options.syncInterval ?? 1000;
+    this.syncInterval = options.syncInterval ?? DEFAULT_SYNC_MILLIS;
     this.segmentBytes = options.segmentBytes ?? 4 * MEBIBYTE;
-    this.cache = new Cache(options.cacheBytes ?? 64 * MEBIBYTE);
+    this.cache = new Cache(options.cacheBytes ?? 48 * MEBIBYTE);
     this.reserve = new Reserve(parts, join(options.path, "reserve"), this.segmentBytes);
     this.#pool = new FilePool(parts.files, parts.clock, options.maxOpenFiles ?? 256);
   }

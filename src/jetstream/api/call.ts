@@ -1,0 +1,54 @@
+import type { Catalog } from "../catalog.ts";
+import type { JetStreamContext } from "../context.ts";
+import { ApiError } from "../errors.ts";
+import { describeDiskError } from "../stream/applier.ts";
+import type { Strictness } from "../wire/body.ts";
+
+export interface ApiCounters {
+  total: number;
+  errors: number;
+}
+
+/** One request to the API, with what it takes to answer it. A handler refuses by throwing an `ApiError`. */
+export interface Call {
+  /** The tokens of the subject that stand for its wildcards. */
+  readonly names: readonly string[];
+  readonly body: Uint8Array;
+  readonly strictness: Strictness;
+  readonly catalog: Catalog;
+  readonly context: JetStreamContext;
+  readonly counters: ApiCounters;
+}
+
+export type Handler = (call: Call) => object | Promise<object>;
+
+/** Runs a step that uses the disk, and turns its failure into the refusal that clients expect. */
+export async function orRefuse<Result>(
+  refusal: (cause: string) => ApiError,
+  step: () => Result | Promise<Result>,
+): Promise<Result> {
+  try {
+    return await step();
+  } catch (error) {
+    throw error instanceof ApiError ? error : refusal(describeDiskError(error));
+  }
+}
+
+export const NAMES_PER_PAGE = 1024;
+export const DETAILS_PER_PAGE = 256;
+
+/** A page of names in order, with the fields that say which page it is. */
+export function pageOf(
+  names: Iterable<string>,
+  offset: number,
+  limit: number,
+): { paging: object; names: string[] } {
+  const all = [...names].sort();
+  const start = Math.min(offset, all.length);
+  return { paging: { total: all.length, offset: start, limit }, names: all.slice(start, start + limit) };
+}
+
+/** The fields by which a list names what it could not describe. */
+export function offlineFields(offline: ReadonlyMap<string, string>): object {
+  return offline.size === 0 ? {} : { missing: [...offline.keys()].sort(), offline };
+}

@@ -1,0 +1,154 @@
+import { Span } from "../../base/span.ts";
+import { formatTime } from "../../base/time.ts";
+import { uniqueId } from "../../base/unique_id.ts";
+import {
+  addressedConsumerRequest,
+  isSameConsumerConfig,
+  pausedUntil,
+  resolvedConsumerConfig,
+} from "../config/consumer.ts";
+import type { Consumer } from "../consumer/consumer.ts";
+import { consumerInfo } from "../consumer/info.ts";
+import { PullOutlet } from "../consumer/pull_outlet.ts";
+import { checkReset } from "../consumer/starting_state.ts";
+import { errors } from "../errors.ts";
+import type { ConsumerSet } from "../stream/consumer_set.ts";
+import { isEmptyRequest } from "../wire/body.ts";
+import type { ConsumerConfig } from "../wire/consumer_config.ts";
+import {
+  decodeConsumerCreateRequest,
+  decodeConsumerListRequest,
+  decodePauseRequest,
+  decodeResetRequest,
+  decodeUnpinRequest,
+} from "../wire/consumer_requests.ts";
+import { ZERO_TIME_NANOS } from "../wire/timestamp.ts";
+import { type Call, DETAILS_PER_PAGE, NAMES_PER_PAGE, offlineFields, orRefuse, pageOf } from "./call.ts";
+
+const GENERATED_NAME_LENGTH = 8;
+
+export function createConsumer(call: Call): Promise<object> {
+  return createOrUpdate(call, false);
+}
+
+export function createDurableConsumer(call: Call): Promise<object> {
+  return createOrUpdate(call, true);
+}
+
+async function createOrUpdate(call: Call, durable: boolean): Promise<object> {
+  const { names: [streamName, consumerName = "", ...filter], context } = call;
+  const address = { stream: streamName, consumer: consumerName, filter: filter.join("."), durable };
+  const request = addressedConsumerRequest(decodeConsumerCreateRequest(call.body, call.strictness), address);
+  const { config: stream, consumers } = call.catalog.stream(streamName);
+  const config = resolvedConsumerConfig(request, {
+    stream,
+    limits: context.settings.configLimits,
+    consumers: consumers.byName,
+    hasInterest: (subject) => context.exchange.hasInterest(Span.of(subject)),
+  });
+  const existing = consumers.byName.get(config.name);
+  return await orRefuse(
+    errors.consumerCreateFailed,
+    () =>
+      existing === undefined ? create(consumers, config, call) : update(consumers, existing, config, call),
+  );
+}
+
+async function create(consumers: ConsumerSet, config: ConsumerConfig, { context }: Call): Promise<object> {
+  let name = config.name;
+  while (name === "" || consumers.byName.has(name)) name = uniqueId(context.random, GENERATED_NAME_LENGTH);
+  const consumer = consumers.create(name, config);
+  try {
+    await Promise.all([consumer.prepare(), consumer.whenStored()]);
+  } finally {
+    consumer.start();
+  }
+  if (consumer.isStopped) throw errors.consumerNotFound();
+  const info = consumerInfo(consumer, context.clock);
+  if (info.paused) consumer.announcePause();
+  return info;
+}
+
+async function update(
+  consumers: ConsumerSet,
+  consumer: Consumer,
+  config: ConsumerConfig,
+  call: Call,
+): Promise<object> {
+  if (!isSameConsumerConfig(consumer.config, config)) consumers.reconfigure(consumer, config);
+  const info = consumerInfo(consumer, call.context.clock);
+  await consumer.whenStored();
+  return info;
+}
+
+export function describeConsumer(call: Call): object {
+  if (!isEmptyRequest(call.body)) throw errors.notEmptyRequest();
+  return consumerInfo(addressed(call).consumer, call.context.clock);
+}
+
+export async function deleteConsumer(call: Call): Promise<object> {
+  if (!isEmptyRequest(call.body)) throw errors.notEmptyRequest();
+  const { consumers, consumer } = addressed(call);
+  await orRefuse(errors.streamFailed, () => consumers.delete(consumer));
+  return { success: true };
+}
+
+export function listConsumerNames({ names: [stream], body, strictness, catalog }: Call): object {
+  const { offset } = decodeConsumerListRequest(body, strictness);
+  const { byName, offline } = catalog.stream(stream).consumers;
+  const { paging, names } = pageOf([...byName.keys(), ...offline.keys()], offset, NAMES_PER_PAGE);
+  return { ...paging, consumers: names };
+}
+
+export function listConsumers({ names: [stream], body, strictness, catalog, context }: Call): object {
+  const { offset } = decodeConsumerListRequest(body, strictness);
+  const { byName, offline } = catalog.stream(stream).consumers;
+  const { paging, names } = pageOf(byName.keys(), offset, DETAILS_PER_PAGE);
+  const consumers = names.map((name) => consumerInfo(byName.get(name)!, context.clock));
+  return { ...paging, consumers, ...offlineFields(offline) };
+}
+
+export async function pauseConsumer(call: Call): Promise<object> {
+  const { pause_until } = decodePauseRequest(call.body, call.strictness);
+  const { consumers, consumer } = addressed(call);
+  await orRefuse(errors.consumerStoreFailed, () => {
+    if (pause_until === consumer.config.pause_until) return;
+    consumers.reconfigure(consumer, pausedUntil(consumer.config, pause_until));
+    consumer.announcePause();
+    return consumer.whenStored();
+  });
+  const until = pause_until ?? ZERO_TIME_NANOS;
+  const remaining = until - call.context.clock.wallNanos();
+  const paused = remaining > 0n;
+  return { paused, pause_until: formatTime(until), pause_remaining: paused ? remaining : undefined };
+}
+
+export function unpinConsumer(call: Call): object {
+  const { group } = decodeUnpinRequest(call.body);
+  const { config, outlet } = addressed(call).consumer;
+  if (!config.priority_groups.includes(group) || !(outlet instanceof PullOutlet)) {
+    throw errors.unknownPriorityGroup();
+  }
+  outlet.pin.release(group, "admin");
+  return {};
+}
+
+export async function resetConsumer(call: Call): Promise<object> {
+  const { seq } = decodeResetRequest(call.body);
+  const { consumer } = addressed(call);
+  if (seq > 0) checkReset(seq, consumer.config, consumer.stream.store);
+  const reset_seq = seq || consumer.state.ackFloor.stream + 1;
+  consumer.resetTo(reset_seq);
+  const info = consumerInfo(consumer, call.context.clock);
+  consumer.start();
+  await orRefuse(errors.consumerStoreFailed, () => consumer.whenStored());
+  return { ...info, reset_seq };
+}
+
+function addressed({ names: [stream, name], catalog }: Call): { consumers: ConsumerSet; consumer: Consumer } {
+  const { consumers } = catalog.stream(stream);
+  const consumer = consumers.byName.get(name);
+  if (consumer !== undefined) return { consumers, consumer };
+  const reason = consumers.offline.get(name);
+  throw reason === undefined ? errors.consumerNotFound() : errors.consumerOffline(reason);
+}

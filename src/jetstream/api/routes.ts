@@ -1,0 +1,87 @@
+import { errors } from "../errors.ts";
+import { describeAccount } from "./account_handlers.ts";
+import type { Handler } from "./call.ts";
+import * as consumers from "./consumer_handlers.ts";
+import * as messages from "./message_handlers.ts";
+import * as streams from "./stream_handlers.ts";
+
+export interface Route {
+  /** What follows `$JS.API.`. */
+  readonly subject: string;
+  /** The reply's type is `io.nats.jetstream.api.v1.` and this, then `_response`. */
+  readonly type: string;
+  readonly handle: Handler;
+  /** Fields that the reply has even when it is a refusal. */
+  readonly always?: object;
+  /** Whether a success goes uncounted and unannounced, as reading a message does. */
+  readonly isQuiet?: boolean;
+}
+
+const NO_PAGE = { total: 0, offset: 0, limit: 0 };
+
+const needsCluster: Handler = () => {
+  throw errors.clusterRequired();
+};
+
+const unsupported = (what: string): Handler => () => {
+  throw errors.streamFailed(`${what} is not supported by this version of natter`);
+};
+
+export const ROUTES: readonly Route[] = [
+  { subject: "INFO", type: "account_info", handle: describeAccount },
+
+  { subject: "STREAM.CREATE.*", type: "stream_create", handle: streams.createStream },
+  { subject: "STREAM.UPDATE.*", type: "stream_update", handle: streams.updateStream },
+  { subject: "STREAM.DELETE.*", type: "stream_delete", handle: streams.deleteStream },
+  { subject: "STREAM.PURGE.*", type: "stream_purge", handle: streams.purgeStream, always: { purged: 0 } },
+  { subject: "STREAM.INFO.*", type: "stream_info", handle: streams.describeStream, always: NO_PAGE },
+  {
+    subject: "STREAM.NAMES",
+    type: "stream_names",
+    handle: streams.listStreamNames,
+    always: { ...NO_PAGE, streams: null },
+  },
+  {
+    subject: "STREAM.LIST",
+    type: "stream_list",
+    handle: streams.listStreams,
+    always: { ...NO_PAGE, streams: [] },
+  },
+  { subject: "STREAM.MSG.GET.*", type: "stream_msg_get", handle: messages.getMessage, isQuiet: true },
+  { subject: "STREAM.MSG.DELETE.*", type: "stream_msg_delete", handle: messages.deleteMessage },
+  { subject: "STREAM.SNAPSHOT.*", type: "stream_snapshot", handle: unsupported("backup") },
+  { subject: "STREAM.RESTORE.*", type: "stream_restore", handle: unsupported("restore") },
+  { subject: "STREAM.LEADER.STEPDOWN.*", type: "stream_leader_stepdown", handle: needsCluster },
+  { subject: "STREAM.PEER.REMOVE.*", type: "stream_remove_peer", handle: needsCluster },
+
+  { subject: "CONSUMER.CREATE.*", type: "consumer_create", handle: consumers.createConsumer },
+  { subject: "CONSUMER.CREATE.*.>", type: "consumer_create", handle: consumers.createConsumer },
+  {
+    subject: "CONSUMER.DURABLE.CREATE.*.*",
+    type: "consumer_create",
+    handle: consumers.createDurableConsumer,
+  },
+  { subject: "CONSUMER.DELETE.*.*", type: "consumer_delete", handle: consumers.deleteConsumer },
+  { subject: "CONSUMER.INFO.*.*", type: "consumer_info", handle: consumers.describeConsumer },
+  {
+    subject: "CONSUMER.NAMES.*",
+    type: "consumer_names",
+    handle: consumers.listConsumerNames,
+    always: { ...NO_PAGE, consumers: [] },
+  },
+  {
+    subject: "CONSUMER.LIST.*",
+    type: "consumer_list",
+    handle: consumers.listConsumers,
+    always: { ...NO_PAGE, consumers: [] },
+  },
+  {
+    subject: "CONSUMER.PAUSE.*.*",
+    type: "consumer_pause",
+    handle: consumers.pauseConsumer,
+    always: { paused: false },
+  },
+  { subject: "CONSUMER.UNPIN.*.*", type: "consumer_unpin", handle: consumers.unpinConsumer },
+  { subject: "CONSUMER.RESET.*.*", type: "consumer_reset", handle: consumers.resetConsumer, isQuiet: true },
+  { subject: "CONSUMER.LEADER.STEPDOWN.*.*", type: "consumer_leader_stepdown", handle: needsCluster },
+];

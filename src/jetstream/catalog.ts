@@ -1,0 +1,126 @@
+import { errorMessage } from "../base/errors.ts";
+import { decodeText } from "../base/text.ts";
+import type { StoreDirectory } from "../store/directory/store_directory.ts";
+import type { StreamFolder } from "../store/directory/stream_folder.ts";
+import type { JetStreamContext } from "./context.ts";
+import { STREAM_DEFINITION } from "./definition.ts";
+import { errors } from "./errors.ts";
+import { MemoryStorage } from "./stream/storage.ts";
+import { encodeStreamDefinition, Stream } from "./stream/stream.ts";
+import { fromJsonText } from "./wire/codec.ts";
+import type { StreamConfig } from "./wire/stream_config.ts";
+
+/** One account's streams. */
+export class Catalog {
+  readonly streams: Map<string, Stream> = new Map();
+  /** Stored streams that could not be opened, and why. Their files are left as they are. */
+  readonly offline: Map<string, string> = new Map();
+  readonly #context: JetStreamContext;
+  readonly #directory: StoreDirectory;
+
+  constructor(context: JetStreamContext, directory: StoreDirectory) {
+    this.#context = context;
+    this.#directory = directory;
+  }
+
+  get consumerCount(): number {
+    return [...this.streams.values()].reduce((sum, { consumers }) => sum + consumers.size, 0);
+  }
+
+  /** Throws an `ApiError` if there is no such stream. What was published before this call shows in it. */
+  stream(name: string): Stream {
+    const stream = this.streams.get(name);
+    stream?.settle();
+    if (stream !== undefined) return stream;
+    const reason = this.offline.get(name);
+    throw reason === undefined ? errors.streamNotFound() : errors.streamOffline(reason);
+  }
+
+  /** The stream takes messages on return. Await its storage's `whenCreated` before saying so. */
+  create(config: StreamConfig): Stream {
+    const { exchange, clock, random } = this.#context;
+    const definition = { created: clock.wallNanos(), config };
+    const storage = config.storage === "memory"
+      ? new MemoryStorage(random)
+      : this.#directory.createStream(exchange.account.name, config.name, encodeStreamDefinition(definition));
+    const stream = new Stream(definition, storage, this.#context);
+    this.streams.set(config.name, stream);
+    this.offline.delete(config.name);
+    stream.start();
+    this.announce("CREATED", config.name, "create");
+    return stream;
+  }
+
+  /** It is gone on return. The promise is for that to be durable. */
+  delete(stream: Stream): Promise<void> {
+    const destroyed = stream.destroy();
+    this.streams.delete(stream.name);
+    this.announce("DELETED", stream.name, "delete");
+    return destroyed;
+  }
+
+  announce(event: string, stream: string, action: string): void {
+    const subject = `ADVISORY.STREAM.${event}.${stream}`;
+    this.#context.exchange.announce(subject, "advisory.v1.stream_action", () => ({ stream, action }));
+  }
+
+  /** Opens a stored stream. One that cannot be opened goes offline and keeps no other from starting. */
+  async restore(name: string): Promise<void> {
+    const { exchange, log } = this.#context;
+    const label = `${exchange.account.name} > ${name}`;
+    let folder: StreamFolder | undefined;
+    let stream: Stream | undefined;
+    try {
+      const opened = await this.#directory.openStream(exchange.account.name, name);
+      folder = opened.folder;
+      if (opened.config.snapshot === undefined) throw new Error("its stored configuration is damaged");
+      stream = new Stream(
+        fromJsonText(STREAM_DEFINITION, decodeText(opened.config.snapshot)),
+        folder,
+        this.#context,
+      );
+      await this.#restoreConsumers(stream, folder, label);
+      stream.start();
+      await stream.tidy();
+      this.streams.set(name, stream);
+      log.info(
+        `  Restored ${stream.store.messages} messages and ${stream.consumers.size} consumers for stream '${label}'`,
+      );
+    } catch (error) {
+      log.error(`Stream '${label}' is offline, and its files are left as they are: ${errorMessage(error)}`);
+      this.offline.set(name, "its stored data cannot be opened");
+      await (stream ?? folder)?.close().catch(() => {});
+    }
+  }
+
+  async close(): Promise<void> {
+    const closing = [...this.streams.values()].map((stream) =>
+      stream.close().catch((error) => {
+        this.#context.log.error(
+          `Stream '${stream.name}' could not be closed cleanly: ${errorMessage(error)}`,
+        );
+      })
+    );
+    await Promise.all(closing);
+  }
+
+  async #restoreConsumers({ consumers }: Stream, folder: StreamFolder, label: string): Promise<void> {
+    const { names, unreadable } = folder.listConsumers();
+    for (const path of unreadable) {
+      consumers.offline.set(`unreadable-${path.slice(-8)}`, "its stored state is damaged");
+    }
+    for (const name of names) {
+      let opened;
+      try {
+        opened = await folder.openConsumer(name);
+        const consumer = consumers.restore(name, opened, opened.journal);
+        await consumer.prepare();
+        consumer.start();
+      } catch (error) {
+        this.#context.log.error(`Consumer '${label} > ${name}' is offline: ${errorMessage(error)}`);
+        consumers.offline.set(name, "its stored state cannot be read");
+        await opened?.journal.close().catch(() => {});
+      }
+    }
+  }
+}

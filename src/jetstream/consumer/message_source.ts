@@ -1,0 +1,16 @@
+import type { MessageStore } from "../../store/message_store.ts";
+import type { StreamConfig } from "../wire/stream_config.ts";
+
+/** A stream, as its consumers see it. */
+export interface MessageSource {
+  readonly name: string;
+  readonly config: StreamConfig;
+  readonly store: MessageStore;
+  /** Nothing later may be delivered: it could still be lost, and its sequence given to another message. */
+  readonly durableSequence: number;
+  readonly retention: {
+    release(sequence: number): void;
+    sweep(): Promise<void>;
+  };
+  settle(): void;
+}

@@ -1,0 +1,42 @@
+import type { HeaderField } from "../../protocol/headers.ts";
+import type { Message } from "../../protocol/message.ts";
+import type { ConsumerConfig } from "../wire/consumer_config.ts";
+import { Status } from "../wire/status.ts";
+
+export const IDLE_HEARTBEAT: Status = new Status(100, "Idle Heartbeat");
+
+/** Why an outlet closes, which its clients are told. */
+export type Ending = "Consumer Deleted" | "Server Shutdown";
+
+/** Where a consumer's messages go: to a subject, or to whoever has asked for them. */
+export interface Outlet {
+  /** Whether it might take a message now. */
+  readonly isReady: boolean;
+  /** Whether a client is attached, which keeps the consumer from expiring. */
+  isInUse(): boolean;
+  /** Returns false if the message went nowhere, and so does not count as delivered. */
+  send(message: Message): boolean;
+  /** The consumer has sent all that it can for now. `isDrained` is false if that is for want of acks. */
+  onIdle(isDrained: boolean): void;
+  onReconfigured(): void;
+  /** Its part of the consumer's info. */
+  report(): Record<string, unknown>;
+  close(ending: Ending): void;
+}
+
+/** A consumer, as its outlet sees it. */
+export interface OutletOwner {
+  readonly name: string;
+  /** The stream's name and the consumer's, as they stand in subjects. */
+  readonly path: string;
+  readonly config: ConsumerConfig;
+  /** How many messages were never delivered, and how many await an ack. */
+  readonly remaining: number;
+  readonly ackPending: number;
+  /** How many could be sent now, redeliveries included. */
+  available(): number;
+  heartbeatFields(): HeaderField[];
+  announce(event: string, type: string, fields: object): void;
+  noteActivity(): void;
+  wake(): void;
+}

@@ -1,0 +1,82 @@
+import { stringifyJson } from "../base/json.ts";
+import { Span } from "../base/span.ts";
+import { formatTime } from "../base/time.ts";
+import { uniqueId } from "../base/unique_id.ts";
+import type { Account } from "../core/account.ts";
+import { InternalSubscription, type Subscription } from "../core/subscription.ts";
+import { encodeHeader, findHeader, type HeaderField } from "../protocol/headers.ts";
+import { Message, type MessageParts } from "../protocol/message.ts";
+import type { Runtime } from "../runtime/runtime.ts";
+import { meetsApiLevel } from "./config/api_level.ts";
+import { Status } from "./wire/status.ts";
+
+export const REQUIRED_API_LEVEL: Status = new Status(412, "Required Api Level");
+
+export function asksForNewerApi({ header }: Message): boolean {
+  return header.length > 0 && !meetsApiLevel(findHeader(header, "Nats-Required-Api-Level") ?? "");
+}
+
+/**
+ * JetStream's place in one account's subject space.
+ *
+ * What JetStream sends never reaches its own request handlers. A reply or deliver subject is the client's
+ * choice, and could otherwise make the server call an API that the client may not. It also means that a
+ * handler never runs in the middle of a delivery.
+ */
+export class Exchange {
+  readonly account: Account;
+  readonly #runtime: Pick<Runtime, "clock" | "random">;
+
+  constructor(account: Account, runtime: Pick<Runtime, "clock" | "random">) {
+    this.account = account;
+    this.#runtime = runtime;
+  }
+
+  serve(pattern: string, handler: (request: Message) => void): Subscription {
+    const subscription = new InternalSubscription(pattern, this, handler);
+    this.account.subscribe(subscription);
+    return subscription;
+  }
+
+  /** Unlike `serve`, it hears JetStream too, so the handler must do no more than queue the message. */
+  capture(pattern: string, handler: (message: Message) => void): Subscription {
+    const subscription = new InternalSubscription(pattern, handler, handler);
+    this.account.subscribe(subscription);
+    return subscription;
+  }
+
+  cancel(subscriptions: readonly Subscription[]): void {
+    for (const subscription of subscriptions) this.account.unsubscribe(subscription);
+  }
+
+  hasInterest(subject: Span): boolean {
+    return this.account.subscriptions.hasInterest(subject);
+  }
+
+  /** Returns whether anyone took it. */
+  deliver(message: Message, address: Span): boolean {
+    return this.account.publish(message, address, this);
+  }
+
+  send(parts: MessageParts): void {
+    const message = Message.of(parts);
+    this.deliver(message, message.subject);
+  }
+
+  sendStatus(subject: Span, { code, description }: Status, fields?: readonly HeaderField[]): void {
+    this.send({ subject: subject.view(), header: encodeHeader(`${code} ${description}`, fields) });
+  }
+
+  /** Publishes an event under `$JS.EVENT.`. Its fields are worked out only if someone listens. */
+  announce(subject: string, type: string, fields: () => object): void {
+    const address = Span.of(`$JS.EVENT.${subject}`);
+    if (!this.hasInterest(address)) return;
+    const { clock, random } = this.#runtime;
+    const event = {
+      type: `io.nats.jetstream.${type}`,
+      id: uniqueId(random),
+      timestamp: formatTime(clock.wallNanos()),
+    };
+    this.send({ subject: address.view(), payload: stringifyJson({ ...event, ...fields() }) });
+  }
+}

@@ -1,0 +1,98 @@
+// Whether a stream takes a message. These read the stream and change nothing.
+
+import { parseDuration } from "../../base/duration.ts";
+import type { Span } from "../../base/span.ts";
+import type { Message } from "../../protocol/message.ts";
+import { type MessageStore, StoredMessage } from "../../store/message_store.ts";
+import { SubjectFilter } from "../../subject/filter.ts";
+import { hasWildcard } from "../../subject/syntax.ts";
+import { type ApiError, errors } from "../errors.ts";
+import type { StreamConfig } from "../wire/stream_config.ts";
+import type { Directives } from "./directives.ts";
+
+const MAX_HEADER_BYTES = 65_535;
+const MAX_SUBJECT_BYTES = 65_535;
+const MAX_FILE_RECORD_BYTES = 32 * 1024 * 1024;
+
+const found = new StoredMessage();
+
+/** A message that asks for a feature which the stream lacks is refused, not stored without it. */
+export function checkFeatures(directives: Directives): ApiError | undefined {
+  const ttl = directives["Nats-TTL"];
+  if (directives["Nats-Batch-Id"] !== undefined) return errors.atomicPublishDisabled();
+  if (directives["Nats-Incr"] !== undefined) return errors.countersDisabled();
+  if (ttl !== undefined && parseDuration(ttl) !== 0n) return errors.messageTtlDisabled();
+  const schedule = directives["Nats-Schedule"] ?? directives["Nats-Schedule-Next"] ??
+    directives["Nats-Scheduler"];
+  return schedule === undefined ? undefined : errors.schedulesDisabled();
+}
+
+/** The conditions that come before the test for a duplicate. */
+export function checkExpectations(
+  directives: Directives,
+  subject: Span,
+  config: StreamConfig,
+  store: MessageStore,
+): ApiError | undefined {
+  if ((directives["Nats-Expected-Stream"] ?? config.name) !== config.name) return errors.wrongStream();
+  const onSubject = directives["Nats-Expected-Last-Subject-Sequence"];
+  const otherSubject = directives["Nats-Expected-Last-Subject-Sequence-Subject"];
+  if (onSubject !== undefined) {
+    const last = lastSequenceOn(store, otherSubject ?? subject);
+    if (!isNumeralOf(onSubject, last)) return errors.wrongLastSequence(last);
+  } else if (otherSubject !== undefined) {
+    return errors.expectedSubjectSequenceMissing();
+  }
+  const onStream = directives["Nats-Expected-Last-Sequence"];
+  const isMet = onStream === undefined || isNumeralOf(onStream, store.lastSequence);
+  return isMet ? undefined : errors.wrongLastSequence(store.lastSequence);
+}
+
+export function checkRollup(rollup: string, config: StreamConfig): ApiError | undefined {
+  if (!config.allow_rollup_hdrs || config.deny_purge) return errors.rollupFailed("rollup not permitted");
+  const isKnown = rollup === "sub" || rollup === "all";
+  return isKnown ? undefined : errors.rollupFailed(`rollup value invalid: ${JSON.stringify(rollup)}`);
+}
+
+export function checkSize(message: Message, config: StreamConfig): ApiError | undefined {
+  if (config.max_msg_size > 0 && message.size > config.max_msg_size) return errors.messageTooLarge();
+  if (message.header.length > MAX_HEADER_BYTES) return errors.headerTooLarge();
+  const isTooLarge = message.subject.length > MAX_SUBJECT_BYTES ||
+    (message.size > MAX_FILE_RECORD_BYTES && config.storage === "file");
+  return isTooLarge ? errors.storeFailed("message too large") : undefined;
+}
+
+/** For a stream that refuses new messages at its limits. One that replaces its subject's oldest may still fit. */
+export function checkRoom(
+  { subject, header, payload }: Message,
+  isRollup: boolean,
+  config: StreamConfig,
+  store: MessageStore,
+): ApiError | undefined {
+  const replaces = config.max_msgs_per_subject > 0 && store.countOf(subject) >= config.max_msgs_per_subject;
+  if (replaces && config.discard_new_per_subject && !isRollup) {
+    return errors.storeFailed("maximum messages per subject exceeded");
+  }
+  if (config.max_msgs > 0 && store.messages >= config.max_msgs && !replaces) {
+    return errors.storeFailed("maximum messages exceeded");
+  }
+  const size = store.sizeOf(subject.length, header.length, payload.length);
+  if (config.max_bytes <= 0 || store.bytes + size <= config.max_bytes) return undefined;
+  return replaces && oldestSizeOn(store, subject) >= size
+    ? undefined
+    : errors.storeFailed("maximum bytes exceeded");
+}
+
+function isNumeralOf(text: string, value: number): boolean {
+  return /^\d+$/.test(text) && Number(text) === value;
+}
+
+function lastSequenceOn(store: MessageStore, subject: Span | string): number {
+  if (typeof subject !== "string" || !hasWildcard(subject)) return store.totalsOf(subject)?.lastSequence ?? 0;
+  return store.loadPrevious(new SubjectFilter([subject]), store.lastSequence, found) ? found.sequence : 0;
+}
+
+function oldestSizeOn(store: MessageStore, subject: Span): number {
+  if (!store.loadNext(new SubjectFilter([subject.toString()]), store.firstSequence, found)) return 0;
+  return store.sizeOf(found.subject.length, found.header.length, found.payload.length);
+}

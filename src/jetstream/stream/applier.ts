@@ -1,0 +1,161 @@
+import type { ByteWriter } from "../../base/byte_writer.ts";
+import { errorMessage } from "../../base/errors.ts";
+import type { Span } from "../../base/span.ts";
+import type { JetStreamContext } from "../context.ts";
+import { type ApiError, errors } from "../errors.ts";
+import type { StreamConfig } from "../wire/stream_config.ts";
+import type { Replica } from "./command_log.ts";
+import { type CommandHandler, readBatch } from "./commands.ts";
+import { Receipts } from "./receipts.ts";
+import type { StreamStorage } from "./storage.ts";
+import { type OrderResult, type Outcomes, type StreamObserver, StreamState } from "./stream_state.ts";
+
+/** What came of one batch. */
+export interface BatchReport {
+  readonly publishes: number;
+  readonly bytes: number;
+  /** The stream's last sequence after it. */
+  readonly lastSequence: number;
+  readonly results: ReadonlyArray<readonly [ticket: number, result: OrderResult]>;
+  /** Why it was not stored, or may not have been. */
+  readonly failure: Error | undefined;
+}
+
+export interface ApplierOwner {
+  /** The store has taken back a batch that it could not write, and the observer's view is out of date. */
+  onUndone(error: Error): void;
+  /** The batch shows in the store, but may not be durable yet. */
+  onApplied(): void;
+  onSettled(report: BatchReport): void;
+  onRollupUnfinished(subject: string, below: number): void;
+}
+
+/** Applies committed batches to a stream, writes each at once, and answers its publishers once it is durable. */
+export class Applier implements Replica, Outcomes {
+  readonly state: StreamState;
+  readonly receipts: Receipts;
+  readonly #context: JetStreamContext;
+  readonly #owner: ApplierOwner;
+  #answers: ByteWriter | undefined = undefined;
+  #publishes = 0;
+  #results: [number, OrderResult][] = [];
+
+  constructor(
+    config: StreamConfig,
+    storage: StreamStorage,
+    observer: StreamObserver,
+    owner: ApplierOwner,
+    context: JetStreamContext,
+  ) {
+    this.state = new StreamState(config, storage, observer, this);
+    this.receipts = new Receipts(config.name);
+    this.#context = context;
+    this.#owner = owner;
+  }
+
+  apply(batch: Uint8Array): void {
+    const { store } = this.state;
+    const { writers, exchange } = this.#context;
+    const answers = this.#answers = writers.take();
+    const results = this.#results = [];
+    this.#publishes = 0;
+    readBatch(batch, this.#guarded);
+    const writeFailure = this.#write();
+    const facts = {
+      publishes: this.#publishes,
+      bytes: batch.length,
+      lastSequence: store.lastSequence,
+      results,
+    };
+    this.#owner.onApplied();
+    const settle = (failure?: Error) => {
+      this.receipts.send(answers, exchange, failure && errors.storeFailed(describeDiskError(failure)));
+      writers.give(answers);
+      this.#owner.onSettled({ ...facts, failure });
+    };
+    if (writeFailure === undefined) store.whenDurable(settle);
+    else settle(writeFailure);
+  }
+
+  onAccepted(reply: Span, sequence: number, isDuplicate: boolean): void {
+    this.#publishes++;
+    if (this.#wantsAnswer(reply)) this.receipts.addAccepted(this.#answers!, reply, sequence, isDuplicate);
+  }
+
+  onRefused(reply: Span, error: ApiError): void {
+    this.#publishes++;
+    if (this.#wantsAnswer(reply)) this.receipts.addRefused(this.#answers!, reply, error);
+  }
+
+  onOrderDone(ticket: number, result: OrderResult): void {
+    this.#results.push([ticket, result]);
+  }
+
+  onRollupUnfinished(subject: string, below: number): void {
+    this.#owner.onRollupUnfinished(subject, below);
+  }
+
+  #wantsAnswer(reply: Span): boolean {
+    return reply.length > 0 && !this.state.config.no_ack;
+  }
+
+  /** A command that cannot read the disk fails by itself, and its proposer still gets an answer. */
+  readonly #guarded: CommandHandler = {
+    onBatch: (timeNanos) => this.state.onBatch(timeNanos),
+    onPublish: (message, verdict) => {
+      const before = this.#publishes;
+      try {
+        this.state.onPublish(message, verdict);
+      } catch (error) {
+        const cause = this.#noteFault(error);
+        if (this.#publishes === before) this.onRefused(message.reply, errors.storeFailed(cause));
+      }
+    },
+    onRelease: (sequence) => {
+      try {
+        this.state.onRelease(sequence);
+      } catch (error) {
+        this.#noteFault(error);
+      }
+    },
+    onOrder: (order, ticket) => {
+      try {
+        this.state.onOrder(order, ticket);
+      } catch (error) {
+        this.onOrderDone(ticket, { count: 0, failure: this.#noteFault(error) });
+      }
+    },
+  };
+
+  #write(): Error | undefined {
+    const { store, ids, config } = this.state;
+    let failure: Error | undefined;
+    try {
+      store.flush();
+    } catch (error) {
+      failure = error instanceof Error ? error : new Error(String(error));
+      this.#owner.onUndone(failure);
+    }
+    try {
+      if (failure === undefined) ids.flush();
+      else ids.reconcile(this.#context.clock.wallNanos() - config.duplicate_window);
+    } catch (error) {
+      // The messages are safe, and their IDs can be read from them again.
+      this.#noteFault(error);
+      ids.reconcile(this.#context.clock.wallNanos() - config.duplicate_window);
+    }
+    return failure;
+  }
+
+  #noteFault(error: unknown): string {
+    this.#context.warnSparingly(
+      `Stream '${this.state.config.name}' could not use its store: ${errorMessage(error)}`,
+    );
+    return describeDiskError(error);
+  }
+}
+
+/** For clients, who are told the cause but not the server's paths. */
+export function describeDiskError(error: unknown): string {
+  return errorMessage(error).replace(/,? ?['"]?\/[^\s'"]+['"]?/g, "");
+}

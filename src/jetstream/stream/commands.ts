@@ -1,0 +1,92 @@
+// The commands that change a stream, and their encoding. A batch is the leader's time and then commands.
+
+import { ByteReader } from "../../base/byte_reader.ts";
+import type { ByteWriter } from "../../base/byte_writer.ts";
+import { Span } from "../../base/span.ts";
+import { Message } from "../../protocol/message.ts";
+
+/** What only the leader can know about a publish, decided there so that every replica acts alike. */
+export const Verdict = {
+  store: 0,
+  /** No consumer of an interest stream wants it: it gets a sequence, but is not kept. */
+  unwanted: 1,
+  /** The server is over its limit for this kind of storage. */
+  noRoom: 2,
+} as const;
+export type Verdict = typeof Verdict[keyof typeof Verdict];
+
+/** The rare commands. Each does a bounded amount of work, so a large job is a series of them. */
+export type Order =
+  | { readonly kind: "configure"; readonly config: string }
+  | { readonly kind: "delete"; readonly sequence: number; readonly erase: boolean }
+  | { readonly kind: "purge"; readonly below: number }
+  | { readonly kind: "purgeMatching"; readonly filter: string; readonly from: number; readonly below: number }
+  /** Removes some of what is too old or over the limits, for the whole stream and for those subjects. */
+  | { readonly kind: "trim"; readonly subjects: readonly string[] };
+
+export interface CommandHandler {
+  onBatch(timeNanos: bigint): void;
+  onPublish(message: Message, verdict: Verdict): void;
+  /** Removes a message that its consumers are done with. */
+  onRelease(sequence: number): void;
+  onOrder(order: Order, ticket: number): void;
+}
+
+const PUBLISH = 1;
+const RELEASE = 2;
+const ORDER = 3;
+const TIME_BYTES = 8;
+
+export function beginBatch(batch: ByteWriter): void {
+  batch.extend(TIME_BYTES);
+}
+
+export function sealBatch(batch: ByteWriter, timeNanos: bigint): Uint8Array {
+  batch.words.setBigInt64(0, timeNanos, true);
+  return batch.view();
+}
+
+export function addPublish(batch: ByteWriter, message: Message, header: Span, verdict: Verdict): void {
+  batch.addByte(PUBLISH);
+  batch.addByte(verdict);
+  batch.addSized(message.subject);
+  batch.addSized(message.reply);
+  batch.addSized(header);
+  batch.addSized(message.payload);
+}
+
+export function addRelease(batch: ByteWriter, sequence: number): void {
+  batch.addByte(RELEASE);
+  batch.addFloat(sequence);
+}
+
+/** The ticket lets the proposer recognise the result. */
+export function addOrder(batch: ByteWriter, order: Order, ticket: number): void {
+  batch.addByte(ORDER);
+  batch.addFloat(ticket);
+  batch.addSized(Span.of(JSON.stringify(order)));
+}
+
+export function readBatch(batch: Uint8Array, handler: CommandHandler): void {
+  handler.onBatch(new DataView(batch.buffer, batch.byteOffset).getBigInt64(0, true));
+  const reader = new ByteReader(batch.subarray(TIME_BYTES));
+  const message = new Message();
+  while (!reader.isDone) {
+    const command = reader.byte();
+    if (command === PUBLISH) {
+      const verdict = reader.byte() as Verdict;
+      reader.sized(message.subject);
+      reader.sized(message.reply);
+      reader.sized(message.header);
+      reader.sized(message.payload);
+      handler.onPublish(message, verdict);
+    } else if (command === RELEASE) {
+      handler.onRelease(reader.float());
+    } else if (command === ORDER) {
+      const ticket = reader.float();
+      handler.onOrder(JSON.parse(reader.text()), ticket);
+    } else {
+      throw new RangeError(`unknown stream command ${command}`);
+    }
+  }
+}

@@ -1,0 +1,165 @@
+import { FastRandom } from "../../base/fast_random.ts";
+import type { Span } from "../../base/span.ts";
+import { type Journal, type JournalContents, noJournal } from "../../store/journal.ts";
+import { StoredMessage, type Subject } from "../../store/message_store.ts";
+import { SubjectFilter } from "../../subject/filter.ts";
+import { covers } from "../../subject/syntax.ts";
+import { filtersOf } from "../config/consumer_settings.ts";
+import { Consumer } from "../consumer/consumer.ts";
+import { encodeSnapshot, restoreState } from "../consumer/ledger_format.ts";
+import type { MessageSource } from "../consumer/message_source.ts";
+import { startingState } from "../consumer/starting_state.ts";
+import type { ConsumerState } from "../consumer/state.ts";
+import type { JetStreamContext } from "../context.ts";
+import type { ConsumerConfig } from "../wire/consumer_config.ts";
+import { FilterIndex } from "./filter_index.ts";
+import type { StreamStorage } from "./storage.ts";
+import type { StreamObserver } from "./stream_state.ts";
+
+interface ConsumedStream extends MessageSource {
+  readonly storage: StreamStorage;
+}
+
+/** A stream's consumers. It tells each of the changes that concern it, and no others. */
+export class ConsumerSet implements StreamObserver {
+  readonly byName: Map<string, Consumer> = new Map();
+  /** Stored consumers that could not be opened, and why. Their files are left as they are. */
+  readonly offline: Map<string, string> = new Map();
+  readonly #stream: ConsumedStream;
+  readonly #context: JetStreamContext;
+  readonly #index: FilterIndex<Consumer>;
+  /** Those for whom a message is stored but not yet durable. */
+  readonly #matched = new Set<Consumer>();
+
+  constructor(stream: ConsumedStream, context: JetStreamContext) {
+    this.#stream = stream;
+    this.#context = context;
+    this.#index = new FilterIndex(new FastRandom(context.random).below(0x7fffffff));
+  }
+
+  get size(): number {
+    return this.byName.size;
+  }
+
+  /** The consumer exists on return. It must then be prepared and started. */
+  create(name: string, config: ConsumerConfig): Consumer {
+    const state = startingState({ created: this.#context.clock.wallNanos(), config }, this.#stream);
+    const journal = config.mem_storage
+      ? noJournal
+      : this.#stream.storage.createConsumer(name, encodeSnapshot(state));
+    const consumer = this.#add(name, state, journal);
+    this.offline.delete(name);
+    consumer.announce("CREATED", "consumer_action", { action: "create" });
+    return consumer;
+  }
+
+  restore(name: string, stored: JournalContents, journal: Journal): Consumer {
+    const { store } = this.#stream;
+    const state = restoreState(stored);
+    // The two are written apart, so a crash can leave the consumer knowing of messages that the stream lacks.
+    const isAhead = state.delivered.stream > store.lastSequence && state.delivered.consumer > 0;
+    if (isAhead) state.rewindTo(store.lastSequence);
+    const consumer = this.#add(name, state, journal);
+    if (isAhead) consumer.ledger.rewrite();
+    for (const sequence of [...state.pending.keys(), ...state.exhausted]) {
+      if (!store.has(sequence)) consumer.acks.settle(sequence);
+    }
+    return consumer;
+  }
+
+  reconfigure(consumer: Consumer, config: ConsumerConfig): void {
+    const hasNewFilters = filtersOf(config).join(" ") !== filtersOf(consumer.config).join(" ");
+    consumer.reconfigure(config, hasNewFilters);
+    if (!hasNewFilters) return;
+    this.#index.set(consumer, filtersOf(config));
+    this.#sweepInterest();
+  }
+
+  /** It is gone on return. The promise is for that to be durable. */
+  delete(consumer: Consumer): Promise<void> {
+    const destroyed = consumer.destroy();
+    this.byName.delete(consumer.name);
+    this.#index.delete(consumer);
+    this.#matched.delete(consumer);
+    this.#sweepInterest();
+    return destroyed;
+  }
+
+  hasMatch(subject: Span): boolean {
+    return this.#index.match(subject) !== undefined || this.offline.size > 0;
+  }
+
+  matching(subject: Span): Consumer[] {
+    return [...this.#index.match(subject) ?? []];
+  }
+
+  highestDelivered(): number {
+    let highest = 0;
+    for (const { state } of this.byName.values()) highest = Math.max(highest, state.delivered.stream);
+    return highest;
+  }
+
+  onStored(sequence: number, subject: Span): void {
+    const consumers = this.#index.match(subject);
+    if (consumers === undefined) return;
+    for (const consumer of consumers) {
+      if (consumer.cursor.latestMatch <= this.#stream.durableSequence) this.#matched.add(consumer);
+      consumer.cursor.onStored(sequence);
+    }
+  }
+
+  onRemoved(sequence: number, subject: Subject): void {
+    const consumers = this.#index.match(subject);
+    if (consumers === undefined) return;
+    for (const consumer of consumers) consumer.onRemoved(sequence);
+  }
+
+  onRemovedBelow(sequence: number, isPurge: boolean): void {
+    for (const consumer of this.byName.values()) consumer.onRemovedBelow(sequence, isPurge);
+  }
+
+  /** After a purge, moves the consumers up to what is left for them. */
+  skipPurged(pattern: string): void {
+    const { store, durableSequence } = this.#stream;
+    const survivor = new StoredMessage();
+    const hasSurvivor = store.loadNext(new SubjectFilter([pattern]), store.firstSequence, survivor);
+    const through = Math.min(hasSurvivor ? survivor.sequence - 1 : store.lastSequence, durableSequence);
+    for (const consumer of this.byName.values()) {
+      const filters = filtersOf(consumer.config);
+      const isCovered = filters.length > 0 && filters.every((filter) => covers(pattern, filter));
+      consumer.skipThrough(isCovered ? through : Math.min(store.firstSequence - 1, durableSequence));
+    }
+  }
+
+  wakeMatched(durableSequence: number): void {
+    for (const consumer of this.#matched) {
+      consumer.wake();
+      if (consumer.cursor.latestMatch <= durableSequence) this.#matched.delete(consumer);
+    }
+  }
+
+  recount(): void {
+    for (const consumer of this.byName.values()) consumer.cursor.onUndone();
+  }
+
+  /** For when the stream is deleted with them. */
+  announceDeletion(): void {
+    for (const consumer of this.byName.values()) consumer.abandon();
+  }
+
+  stopAll(): void {
+    for (const consumer of this.byName.values()) consumer.stop();
+  }
+
+  #add(name: string, state: ConsumerState, journal: Journal): Consumer {
+    const onInactive = () => void this.delete(consumer).catch(() => {});
+    const consumer: Consumer = new Consumer(name, state, journal, this.#stream, this.#context, onInactive);
+    this.byName.set(name, consumer);
+    this.#index.set(consumer, filtersOf(state.config));
+    return consumer;
+  }
+
+  #sweepInterest(): void {
+    if (this.#stream.config.retention === "interest") this.#stream.retention.sweep();
+  }
+}

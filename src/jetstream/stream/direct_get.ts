@@ -1,0 +1,210 @@
+import { ByteWriter } from "../../base/byte_writer.ts";
+import { Span } from "../../base/span.ts";
+import { encodeText } from "../../base/text.ts";
+import { addTime } from "../../base/time_digits.ts";
+import type { Subscription } from "../../core/subscription.ts";
+import { reopenHeader } from "../../protocol/header_edit.ts";
+import type { HeaderField } from "../../protocol/headers.ts";
+import { Message } from "../../protocol/message.ts";
+import { nextSlice } from "../../runtime/alarm.ts";
+import { type MessageStore, StoredMessage } from "../../store/message_store.ts";
+import { SubjectFilter } from "../../subject/filter.ts";
+import { isValidLiteralSpan } from "../../subject/syntax.ts";
+import type { JetStreamContext } from "../context.ts";
+import { asksForNewerApi, REQUIRED_API_LEVEL } from "../exchange.ts";
+import {
+  decodeDirectGetLastRequest,
+  decodeDirectGetRequest,
+  type MessageQuery,
+} from "../wire/message_query.ts";
+import { Status } from "../wire/status.ts";
+import { describeDiskError } from "./applier.ts";
+import { filterOf, lastOfEach, lookUp, startOf } from "./lookup.ts";
+
+const NOT_FOUND = new Status(404, "Message Not Found");
+const NO_RESULTS = new Status(404, "No Results");
+const TOO_MANY_RESULTS = new Status(413, "Too Many Results");
+const TOO_MANY_REQUESTS = new Status(429, "Too Many Requests");
+const END_OF_BATCH = new Status(204, "EOB");
+const MAX_LAST_MESSAGES = 1024;
+const MAX_OPEN_BATCHES = 1024;
+const MESSAGES_PER_SLICE = 4096;
+
+const SEQUENCE_FIELD = Span.of("\r\nNats-Sequence: ");
+const TIME_FIELD = Span.of("\r\nNats-Time-Stamp: ");
+
+interface ReadableStream {
+  readonly name: string;
+  readonly store: MessageStore;
+  readonly isClosed: boolean;
+  settle(): void;
+}
+
+/** A message's place in a batch. */
+interface Progress {
+  pending: number;
+  lastSequence: number;
+}
+
+const found = new StoredMessage();
+const answer = new Message();
+const header = new ByteWriter(512);
+const wanted = new Span();
+
+/** Reads from a stream without the API's JSON: the answer is the message itself (ADR-31). */
+export class DirectGet {
+  readonly #stream: ReadableStream;
+  readonly #context: JetStreamContext;
+  readonly #prefix: string;
+  readonly #prefixBytes: number;
+  readonly #firstFields: Span;
+  #openBatches = 0;
+
+  constructor(stream: ReadableStream, context: JetStreamContext) {
+    this.#stream = stream;
+    this.#context = context;
+    this.#prefix = `$JS.API.DIRECT.GET.${stream.name}`;
+    this.#prefixBytes = encodeText(this.#prefix).length;
+    this.#firstFields = Span.of(`Nats-Stream: ${stream.name}\r\nNats-Subject: `);
+  }
+
+  subscribe(): Subscription[] {
+    const { exchange } = this.#context;
+    const handler = (request: Message) => {
+      if (request.reply.length === 0) return;
+      try {
+        const refusal = this.#answer(request);
+        if (refusal !== undefined) exchange.sendStatus(request.reply, refusal);
+      } catch (error) {
+        exchange.sendStatus(request.reply, new Status(500, describeDiskError(error)));
+      }
+    };
+    return [exchange.serve(this.#prefix, handler), exchange.serve(`${this.#prefix}.>`, handler)];
+  }
+
+  #answer(request: Message): Status | undefined {
+    const { subject, reply, payload } = request;
+    const { store } = this.#stream;
+    if (asksForNewerApi(request)) return REQUIRED_API_LEVEL;
+    this.#stream.settle();
+    const namesSubject = subject.length > this.#prefixBytes;
+    if (namesSubject) {
+      wanted.aim(subject.bytes, subject.words, subject.start + this.#prefixBytes + 1, subject.end);
+    }
+    if (namesSubject && payload.length === 0 && isValidLiteralSpan(wanted)) {
+      // A key-value get: it needs no decoding at all.
+      return store.loadLast(wanted, found) ? this.#send(reply, false, undefined) : NOT_FOUND;
+    }
+    const body = payload.view();
+    const query = namesSubject
+      ? decodeDirectGetLastRequest(body, wanted.toString())
+      : decodeDirectGetRequest(body);
+    if (query instanceof Status) return query;
+    if (query.multi_last.length > 0) return this.#sendLastOfEach(query, Span.of(reply.copy()));
+    if (query.batch > 0) return this.#sendRange(query, Span.of(reply.copy()));
+    return lookUp(query, store, found) ? this.#send(reply, query.no_hdr, undefined) : NOT_FOUND;
+  }
+
+  #sendRange(query: MessageQuery, reply: Span): Status | undefined {
+    const { store } = this.#stream;
+    const filter = filterOf(query.next_by_subj);
+    const start = startOf(query, store);
+    const pending = store.count(filter, start);
+    if (pending === 0) return NOT_FOUND;
+    const loadNext = (last: number) => store.loadNext(filter, Math.max(start, last + 1), found);
+    return this.#startBatch(query, reply, pending, loadNext, []);
+  }
+
+  #sendLastOfEach(query: MessageQuery, reply: Span): Status | undefined {
+    const { store } = this.#stream;
+    const upTo = query.up_to_time === undefined
+      ? query.up_to_seq || store.lastSequence
+      : store.sequenceAt(query.up_to_time) - 1;
+    const sequences: number[] = [];
+    for (const sequence of lastOfEach(store, new SubjectFilter(query.multi_last), upTo, found)) {
+      if (sequence > 0 && sequences.push(sequence) > MAX_LAST_MESSAGES) return TOO_MANY_RESULTS;
+    }
+    if (sequences.length === 0) return NO_RESULTS;
+    const rest = sequences.filter((sequence) => sequence >= query.seq).sort((a, b) => b - a);
+    const loadNext = () => {
+      while (rest.length > 0) if (store.load(rest.pop()!, found)) return true;
+      return false;
+    };
+    return this.#startBatch(query, reply, rest.length, loadNext, [["Nats-UpTo-Sequence", upTo]]);
+  }
+
+  #startBatch(
+    query: MessageQuery,
+    reply: Span,
+    pending: number,
+    loadNext: (lastSequence: number) => boolean,
+    lastFields: readonly HeaderField[],
+  ): Status | undefined {
+    if (this.#openBatches >= MAX_OPEN_BATCHES) return TOO_MANY_REQUESTS;
+    const { exchange } = this.#context;
+    const progress = { pending, lastSequence: 0 };
+    const end = () =>
+      exchange.sendStatus(reply, END_OF_BATCH, [
+        ["Nats-Num-Pending", progress.pending],
+        ["Nats-Last-Sequence", progress.lastSequence],
+        ...lastFields,
+      ]);
+    this.#openBatches++;
+    this.#sendBatch(query, reply, progress, loadNext, end)
+      .catch((error) => exchange.sendStatus(reply, new Status(500, describeDiskError(error))))
+      .finally(() => this.#openBatches--);
+    return undefined;
+  }
+
+  /** A small batch is sent within the call. A large one goes in slices, no faster than it is read. */
+  async #sendBatch(
+    query: MessageQuery,
+    reply: Span,
+    progress: Progress,
+    loadNext: (lastSequence: number) => boolean,
+    end: () => void,
+  ): Promise<void> {
+    const { turn, clock, settings } = this.#context;
+    let bytesLeft = query.max_bytes > 0 ? query.max_bytes : settings.maxPendingBytes;
+    const count = query.batch > 0 ? query.batch : Infinity;
+    for (let sent = 1; sent <= count && bytesLeft > 0 && loadNext(progress.lastSequence); sent++) {
+      bytesLeft -= found.subject.length + found.header.length + found.payload.length;
+      progress.pending = Math.max(0, progress.pending - 1);
+      const { sequence } = found;
+      this.#send(reply, query.no_hdr, progress);
+      progress.lastSequence = sequence;
+      const backlog = turn.takeBacklog();
+      if (backlog === undefined && sent % MESSAGES_PER_SLICE > 0) continue;
+      await (backlog === undefined
+        ? nextSlice(clock)
+        : new Promise<void>((resolve) => backlog.whenRelieved(resolve)));
+      if (this.#stream.isClosed || !this.#context.exchange.hasInterest(reply)) return;
+    }
+    end();
+  }
+
+  /** Sends the message that was found last. */
+  #send(reply: Span, omitsHeader: boolean, progress: Progress | undefined): undefined {
+    header.length = 0;
+    if (!omitsHeader) {
+      reopenHeader(header, found.header);
+      header.addSpan(this.#firstFields);
+      header.addSpan(found.subject);
+      header.addSpan(SEQUENCE_FIELD);
+      header.addDecimal(found.sequence);
+      header.addSpan(TIME_FIELD);
+      addTime(header, found.timeNanos);
+      if (progress !== undefined) {
+        header.addAscii(
+          `\r\nNats-Num-Pending: ${progress.pending}\r\nNats-Last-Sequence: ${progress.lastSequence}`,
+        );
+      }
+      header.addAscii("\r\n\r\n");
+    }
+    answer.subject.aimAt(reply);
+    header.show(answer.header);
+    answer.payload.aimAt(found.payload);
+    this.#context.exchange.deliver(answer, reply);
+    return undefined;
+  }
+}

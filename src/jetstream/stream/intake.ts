@@ -1,0 +1,101 @@
+import { Span } from "../../base/span.ts";
+import type { Backlog } from "../../core/turn.ts";
+import { hasStatus, withoutStatus } from "../../protocol/header_edit.ts";
+import { encodeHeader } from "../../protocol/headers.ts";
+import type { Message } from "../../protocol/message.ts";
+import type { JetStreamContext } from "../context.ts";
+import { errors } from "../errors.ts";
+import type { Allowance } from "../usage.ts";
+import type { StreamConfig } from "../wire/stream_config.ts";
+import type { BatchReport } from "./applier.ts";
+import { Verdict } from "./commands.ts";
+import type { Proposer } from "./proposer.ts";
+import type { Receipts } from "./receipts.ts";
+
+export interface IntakeOwner {
+  readonly config: StreamConfig;
+  isWanted(subject: Span): boolean;
+}
+
+/**
+ * Turns publishes into commands, and bounds how many are waiting for the disk. Publishers are paused at half
+ * of the limit, so only those who cannot be paused ever reach it and are refused.
+ */
+export class Intake implements Backlog {
+  readonly #stream: IntakeOwner;
+  readonly #proposer: Proposer;
+  readonly #receipts: Receipts;
+  readonly #context: JetStreamContext;
+  readonly #allowance: Allowance;
+  #unsettledMessages = 0;
+  /** Of the batches that were proposed, which leaves out the one being gathered. */
+  #unsettledBytes = 0;
+  #waiters: (() => void)[] = [];
+
+  constructor(stream: IntakeOwner, proposer: Proposer, receipts: Receipts, context: JetStreamContext) {
+    this.#stream = stream;
+    this.#proposer = proposer;
+    this.#receipts = receipts;
+    this.#context = context;
+    this.#allowance = context.usage[stream.config.storage];
+  }
+
+  get pendingBytes(): number {
+    return this.#unsettledBytes + this.#proposer.gatheredBytes;
+  }
+
+  readonly accept = (message: Message): void => {
+    if (this.#isFilledTo(1)) return this.#turnAway(message);
+    const header = hasStatus(message.header) ? Span.of(withoutStatus(message.header)) : message.header;
+    this.#proposer.publish(message, header, this.#verdictOn(message));
+    this.#unsettledMessages++;
+    if (this.#isFilledTo(0.5)) this.#context.turn.backlog ??= this;
+  };
+
+  onProposed(bytes: number): void {
+    this.#unsettledBytes += bytes;
+  }
+
+  onSettled({ publishes, bytes }: BatchReport): void {
+    this.#unsettledMessages -= publishes;
+    this.#unsettledBytes -= bytes;
+    if (this.#waiters.length > 0 && !this.#isFilledTo(0.5)) this.close();
+  }
+
+  whenRelieved(callback: () => void): void {
+    this.#waiters.push(callback);
+    if (!this.#isFilledTo(0.5)) this.close();
+  }
+
+  /** Lets go of the publishers that are waiting. */
+  close(): void {
+    for (const waiter of this.#waiters.splice(0)) queueMicrotask(waiter);
+  }
+
+  #isFilledTo(share: number): boolean {
+    const { maxBufferedMessages, maxBufferedBytes } = this.#context.settings;
+    return this.#unsettledMessages >= maxBufferedMessages * share ||
+      this.pendingBytes >= maxBufferedBytes * share;
+  }
+
+  #verdictOn({ subject }: Message): Verdict {
+    const { config } = this.#stream;
+    if (this.#allowance.usedBytes + this.#proposer.gatheredBytes > this.#allowance.maxBytes) {
+      this.#context.warnSparingly(`JetStream ${config.storage} resource limits exceeded for server`);
+      return Verdict.noRoom;
+    }
+    return config.retention === "interest" && !this.#stream.isWanted(subject)
+      ? Verdict.unwanted
+      : Verdict.store;
+  }
+
+  #turnAway({ reply }: Message): void {
+    const { exchange } = this.#context;
+    this.#context.warnSparingly(
+      `Dropping messages due to excessive stream ingest rate on '${exchange.account.name}' > '${this.#stream.config.name}'`,
+    );
+    if (reply.length === 0) return;
+    const payload = this.#receipts.refusal(errors.tooManyRequests()).view();
+    exchange.send({ subject: reply.view(), header: encodeHeader("429 Too Many Requests"), payload });
+  }
+}

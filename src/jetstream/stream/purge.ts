@@ -1,0 +1,81 @@
+// A purge is a series of bounded orders with a pause between them, so its size never stalls other clients.
+
+import { nextSlice } from "../../runtime/alarm.ts";
+import type { Clock } from "../../runtime/clock.ts";
+import { type MessageStore, StoredMessage } from "../../store/message_store.ts";
+import { SubjectFilter } from "../../subject/filter.ts";
+import type { StreamConfig } from "../wire/stream_config.ts";
+import type { PurgeRequest } from "../wire/stream_requests.ts";
+import type { Order } from "./commands.ts";
+import { FRONT_REMOVALS_PER_STEP, SINGLE_REMOVALS_PER_STEP } from "./removals.ts";
+import type { OrderResult } from "./stream_state.ts";
+
+export interface Purgeable {
+  readonly config: StreamConfig;
+  readonly store: MessageStore;
+  readonly isClosed: boolean;
+  order(order: Order): Promise<OrderResult>;
+}
+
+/** Resolves to the number of messages removed. Those that are published meanwhile stay. */
+export async function purge(
+  stream: Purgeable,
+  { filter, seq, keep }: PurgeRequest,
+  clock: Clock,
+): Promise<number> {
+  const matcher = new SubjectFilter(filter === "" ? [] : [filter]);
+  const end = stream.store.lastSequence + 1;
+  const below = keep > 0
+    ? await firstToKeep(stream, matcher, keep, clock)
+    : seq > 0
+    ? Math.min(seq, end)
+    : end;
+  return matcher.matchesEverything
+    ? purgeBelow(stream, below, clock)
+    : purgeMatching(stream, filter, below, clock);
+}
+
+export async function purgeBelow(stream: Purgeable, below: number, clock: Clock): Promise<number> {
+  for (let purged = 0;; await nextSlice(clock)) {
+    const { firstSequence, lastSequence } = stream.store;
+    // With few survivors the store rebuilds from those, which is quick however many go.
+    const leavesFew = lastSequence - below < SINGLE_REMOVALS_PER_STEP;
+    const step = leavesFew ? below : Math.min(below, firstSequence + FRONT_REMOVALS_PER_STEP);
+    purged += (await stream.order({ kind: "purge", below: step })).count;
+    if (step === below) return purged;
+  }
+}
+
+export async function purgeMatching(
+  stream: Purgeable,
+  filter: string,
+  below: number,
+  clock: Clock,
+): Promise<number> {
+  for (let purged = 0, from = 1;; await nextSlice(clock)) {
+    const { count, next } = await stream.order({ kind: "purgeMatching", filter, from, below });
+    purged += count;
+    from = next!;
+    if (from >= below) return purged;
+  }
+}
+
+/** The sequence of the oldest of the last `keep` matches, or 0 if there are no more than that. */
+async function firstToKeep(
+  stream: Purgeable,
+  filter: SubjectFilter,
+  keep: number,
+  clock: Clock,
+): Promise<number> {
+  const { store } = stream;
+  if (keep >= store.messages) return 0;
+  const hasNoGaps = store.lastSequence - store.firstSequence + 1 === store.messages;
+  if (filter.matchesEverything && hasNoGaps) return store.lastSequence - keep + 1;
+  const found = new StoredMessage();
+  found.sequence = store.lastSequence + 1;
+  for (let kept = 1; kept <= keep; kept++) {
+    if (stream.isClosed || !store.loadPrevious(filter, found.sequence - 1, found)) return 0;
+    if (kept % SINGLE_REMOVALS_PER_STEP === 0) await nextSlice(clock);
+  }
+  return found.sequence;
+}

@@ -1,0 +1,96 @@
+import { errorMessage } from "../../base/errors.ts";
+import type { Span } from "../../base/span.ts";
+import { nextSlice } from "../../runtime/alarm.ts";
+import { StoredMessage } from "../../store/message_store.ts";
+import { SubjectFilter } from "../../subject/filter.ts";
+import type { JetStreamContext } from "../context.ts";
+import type { ConsumerSet } from "./consumer_set.ts";
+import type { Proposer } from "./proposer.ts";
+import { type Purgeable, purgeBelow } from "./purge.ts";
+import { SINGLE_REMOVALS_PER_STEP } from "./removals.ts";
+
+interface RetainingStream extends Purgeable {
+  readonly consumers: ConsumerSet;
+  settle(): void;
+}
+
+const found = new StoredMessage();
+
+/** Removes the messages that the consumers of an interest or work-queue stream are done with. */
+export class Retention {
+  readonly #stream: RetainingStream;
+  readonly #proposer: Proposer;
+  readonly #context: JetStreamContext;
+  #sweeping: Promise<void> | undefined;
+  #needsSweep = false;
+
+  constructor(stream: RetainingStream, proposer: Proposer, context: JetStreamContext) {
+    this.#stream = stream;
+    this.#proposer = proposer;
+    this.#context = context;
+  }
+
+  /** What an offline consumer still needs is unknown, so nothing is given up for lack of interest. */
+  get #keepsEverything(): boolean {
+    const { config: { retention }, consumers } = this.#stream;
+    return retention === "limits" || (retention === "interest" && consumers.offline.size > 0);
+  }
+
+  /** A consumer has finished with the message. */
+  release(sequence: number): void {
+    const { config: { retention }, consumers, store } = this.#stream;
+    if (this.#keepsEverything) return;
+    const isLast = retention === "workqueue" || consumers.size === 1 ||
+      (store.load(sequence, found) && this.#isSpent(sequence, found.subject));
+    if (isLast) this.#proposer.release(sequence);
+  }
+
+  /** Looks at every message: for when interest has shrunk, or a crash came between an ack and its removal. */
+  sweep(): Promise<void> {
+    if (this.#keepsEverything) return Promise.resolve();
+    this.#needsSweep = true;
+    return this.#sweeping ??= this.#sweepUntilClean().finally(() => this.#sweeping = undefined);
+  }
+
+  async #sweepUntilClean(): Promise<void> {
+    try {
+      while (this.#needsSweep && !this.#stream.isClosed) {
+        this.#needsSweep = false;
+        await this.#sweepOnce();
+      }
+    } catch (error) {
+      if (this.#stream.isClosed) return;
+      const { name } = this.#stream.config;
+      this.#context.warnSparingly(
+        `Stream '${name}' could not remove finished messages: ${errorMessage(error)}`,
+      );
+    }
+  }
+
+  async #sweepOnce(): Promise<void> {
+    const stream = this.#stream;
+    const { consumers, store } = stream;
+    const { clock } = this.#context;
+    stream.settle();
+    const isInterest = stream.config.retention === "interest";
+    if (isInterest && consumers.size === 0) {
+      return void await purgeBelow(stream, store.lastSequence + 1, clock);
+    }
+    const through = isInterest ? store.lastSequence : consumers.highestDelivered();
+    for (let from = store.firstSequence, seen = 1; from <= through; seen++) {
+      if (!store.loadNext(SubjectFilter.everything, from, found)) return;
+      from = found.sequence + 1;
+      if (this.#isSpent(found.sequence, found.subject)) this.#proposer.release(found.sequence);
+      if (seen % SINGLE_REMOVALS_PER_STEP === 0) await nextSlice(clock);
+      if (stream.isClosed || this.#keepsEverything) return;
+    }
+  }
+
+  /** A work queue keeps what no consumer has taken yet. An interest stream does not. */
+  #isSpent(sequence: number, subject: Span): boolean {
+    const consumers = this.#stream.consumers.matching(subject);
+    return this.#stream.config.retention === "workqueue"
+      ? consumers.some((consumer) => consumer.hasFinished(sequence))
+      : !consumers.some((consumer) => consumer.needs(sequence));
+  }
+}

@@ -1,0 +1,204 @@
+import { errorCode } from "../../base/errors.ts";
+import type { Span } from "../../base/span.ts";
+import { encodeText } from "../../base/text.ts";
+import type { Subscription } from "../../core/subscription.ts";
+import type { MessageStore } from "../../store/message_store.ts";
+import type { MessageSource } from "../consumer/message_source.ts";
+import type { JetStreamContext } from "../context.ts";
+import { type Definition, STREAM_DEFINITION } from "../definition.ts";
+import { reservationOf } from "../usage.ts";
+import { toJsonText } from "../wire/codec.ts";
+import { STREAM_CONFIG, type StreamConfig } from "../wire/stream_config.ts";
+import { Applier, type ApplierOwner, type BatchReport, describeDiskError } from "./applier.ts";
+import { localLog } from "./command_log.ts";
+import type { Order } from "./commands.ts";
+import { ConsumerSet } from "./consumer_set.ts";
+import { DirectGet } from "./direct_get.ts";
+import { Intake } from "./intake.ts";
+import { Janitor } from "./janitor.ts";
+import { Proposer } from "./proposer.ts";
+import { Retention } from "./retention.ts";
+import type { StreamStorage } from "./storage.ts";
+import type { OrderResult } from "./stream_state.ts";
+
+export function encodeStreamDefinition(definition: Definition<StreamConfig>): Uint8Array {
+  return encodeText(toJsonText(STREAM_DEFINITION, definition));
+}
+
+/** A running stream: it joins the subjects, the log, the state machine and the consumers. */
+export class Stream implements ApplierOwner, MessageSource {
+  readonly createdNanos: bigint;
+  readonly storage: StreamStorage;
+  readonly store: MessageStore;
+  readonly consumers: ConsumerSet;
+  readonly retention: Retention;
+  durableSequence: number;
+  isClosed = false;
+  readonly #context: JetStreamContext;
+  readonly #applier: Applier;
+  readonly #proposer: Proposer;
+  readonly #intake: Intake;
+  readonly #janitor: Janitor;
+  readonly #orders = new Map<number, PromiseWithResolvers<OrderResult>>();
+  #lastTicket = 0;
+  #subscriptions: Subscription[] = [];
+  /** What the server's usage has for this stream. */
+  #counted = { usedBytes: 0, reservedBytes: 0 };
+
+  constructor(
+    { created, config }: Definition<StreamConfig>,
+    storage: StreamStorage,
+    context: JetStreamContext,
+  ) {
+    this.createdNanos = created;
+    this.storage = storage;
+    this.store = storage.messages;
+    this.#context = context;
+    this.consumers = new ConsumerSet(this, context);
+    this.#applier = new Applier(config, storage, this.consumers, this, context);
+    const log = localLog(this.#applier);
+    this.#proposer = new Proposer(context, {
+      propose: (batch) => {
+        this.#intake.onProposed(batch.length);
+        log.propose(batch);
+      },
+    });
+    this.#intake = new Intake(this, this.#proposer, this.#applier.receipts, context);
+    this.#janitor = new Janitor(this, this.#applier.state.ids, context);
+    this.retention = new Retention(this, this.#proposer, context);
+    this.durableSequence = this.store.lastSequence;
+    this.#applier.state.ids.reconcile(context.clock.wallNanos() - config.duplicate_window);
+    this.#countUsage();
+  }
+
+  get config(): StreamConfig {
+    return this.#applier.state.config;
+  }
+
+  get name(): string {
+    return this.config.name;
+  }
+
+  /** Starts taking messages. Stored consumers must be there by now, or interest in them would be missed. */
+  start(): void {
+    this.#subscribe();
+    this.#janitor.schedule();
+  }
+
+  /** Catches up on what a stop or a crash left undone. */
+  async tidy(): Promise<void> {
+    await this.#janitor.trimAll().catch((error) => this.#janitor.complain(error));
+    this.retention.sweep();
+  }
+
+  isWanted(subject: Span): boolean {
+    return this.consumers.hasMatch(subject);
+  }
+
+  /** Stores what has been published so far in this turn, so that a read that follows it sees it. */
+  settle(): void {
+    this.#proposer.finishTurn();
+  }
+
+  /** Resolves when the order has been carried out and is durable. */
+  order(order: Order): Promise<OrderResult> {
+    if (this.isClosed) return Promise.reject(new Error("stream closed"));
+    const outcome = Promise.withResolvers<OrderResult>();
+    this.#orders.set(++this.#lastTicket, outcome);
+    this.#proposer.order(order, this.#lastTicket);
+    return outcome.promise;
+  }
+
+  /** The new configuration holds on return. The promise is for it to be durable and its limits met. */
+  async reconfigure(config: StreamConfig): Promise<void> {
+    const old = this.config;
+    this.storage.config.replace(encodeStreamDefinition({ created: this.createdNanos, config }));
+    const applied = this.order({ kind: "configure", config: toJsonText(STREAM_CONFIG, config) });
+    this.settle();
+    this.#subscribe();
+    await Promise.all([applied, this.storage.config.sync()]);
+    const limit = config.max_msgs_per_subject;
+    const isTighter = limit > 0 && (old.max_msgs_per_subject <= 0 || limit < old.max_msgs_per_subject);
+    await (isTighter ? this.#janitor.trimAll() : this.#janitor.trimStream());
+    if (config.retention !== old.retention) await this.retention.sweep();
+  }
+
+  async close(): Promise<void> {
+    this.#stop();
+    await this.storage.close();
+  }
+
+  /** Throws, and changes nothing, if its folder stays. */
+  destroy(): Promise<void> {
+    this.settle();
+    const destroyed = this.storage.destroy();
+    this.consumers.announceDeletion();
+    this.#stop();
+    return destroyed;
+  }
+
+  onUndone(error: Error): void {
+    const { exchange, settings } = this.#context;
+    this.#context.warnSparingly(
+      `JetStream failed to store on '${exchange.account.name} > ${this.name}': ${error.message}`,
+    );
+    this.consumers.recount();
+    if (errorCode(error) !== "ENOSPC" && errorCode(error) !== "EDQUOT") return;
+    exchange.announce("ADVISORY.SERVER.OUT_OF_STORAGE", "advisory.v1.server_out_of_space", () => ({
+      server: settings.serverName,
+      server_id: settings.serverId,
+      stream: this.name,
+      cluster: "",
+    }));
+  }
+
+  onApplied(): void {
+    this.#countUsage();
+    this.#janitor.schedule();
+  }
+
+  onSettled(report: BatchReport): void {
+    const { failure, lastSequence, results } = report;
+    this.#intake.onSettled(report);
+    if (failure === undefined) this.durableSequence = lastSequence;
+    this.consumers.wakeMatched(this.durableSequence);
+    for (const [ticket, result] of results) {
+      const problem = failure === undefined ? result.failure : describeDiskError(failure);
+      if (problem === undefined) this.#orders.get(ticket)?.resolve(result);
+      else this.#orders.get(ticket)?.reject(new Error(problem));
+      this.#orders.delete(ticket);
+    }
+  }
+
+  onRollupUnfinished(subject: string, below: number): void {
+    this.#janitor.finishRollup(subject, below);
+  }
+
+  #subscribe(): void {
+    const { exchange } = this.#context;
+    exchange.cancel(this.#subscriptions);
+    this.#subscriptions = this.config.subjects.map((subject) =>
+      exchange.capture(subject, this.#intake.accept)
+    );
+    if (this.config.allow_direct) this.#subscriptions.push(...new DirectGet(this, this.#context).subscribe());
+  }
+
+  #countUsage(): void {
+    const allowance = this.#context.usage[this.config.storage];
+    const usedBytes = this.isClosed ? 0 : this.store.bytes;
+    const reservedBytes = this.isClosed ? 0 : reservationOf(this.config);
+    allowance.usedBytes += usedBytes - this.#counted.usedBytes;
+    allowance.reservedBytes += reservedBytes - this.#counted.reservedBytes;
+    this.#counted = { usedBytes, reservedBytes };
+  }
+
+  #stop(): void {
+    this.#context.exchange.cancel(this.#subscriptions);
+    this.consumers.stopAll();
+    this.settle();
+    this.isClosed = true;
+    this.#janitor.stop();
+    this.#intake.close();
+    this.#countUsage();
+  }
+}
