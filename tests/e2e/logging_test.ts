@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { existsSync, readdirSync, renameSync } from "node:fs";
 import process from "node:process";
 import { test } from "node:test";
-import { connectLine, pub, RawClient, startServer, until } from "../support/mod.ts";
+import { connectLine, pub, RawClient, startServer, TARGET, until } from "../support/mod.ts";
 import { listeningPorts } from "../support/sockets.ts";
 
 test("lines have the reference's format, and a client's text stays within one", async () => {
@@ -41,6 +41,8 @@ test(
     const { folder } = server;
     const ports = listeningPorts(server.pid);
     assert(ports.includes(server.port));
+    // Deno begins to answer the signal with its debugger only some time after the start.
+    await until(async () => TARGET !== "deno" || (await server.report("/varz")).uptime !== "0s");
     for (const older of ["log.1", "log.2"]) {
       renameSync(folder.file("log"), folder.file(older));
       server.signal("SIGUSR1");
@@ -48,6 +50,7 @@ test(
       using client = await RawClient.connect(server);
       await client.lastWords(`-ERR after-${older}\r\n`);
       await until(() => folder.read("log").includes(`after-${older}`));
+      if (TARGET === "deno") await server.waitForLog(/debugger|inspector/i);
       await until(() => `${listeningPorts(server.pid)}` === `${ports}`);
     }
     assert.equal(await server.stop(), 0);

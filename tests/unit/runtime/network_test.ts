@@ -167,23 +167,6 @@ test("a closed listener leaves its connections open, and its port free", async (
   await network.listen(pair.listener.address, assert.fail).close();
 });
 
-test("peers that reset before they are accepted do not delay the next", async () => {
-  // A pause after each would add up to more than any test waits.
-  const resets = 1000;
-  const ends = [];
-  const listener = network.listen(LOOPBACK, (stream) => ends.push(new End(stream)));
-  for (let count = 0; count < resets; count += 50) {
-    await Promise.all(Array.from({ length: 50 }, () => {
-      const socket = connect(listener.address, () => socket.resetAndDestroy()).on("error", () => {});
-      return once(socket, "close");
-    }));
-  }
-  const last = connect(listener.address).on("error", () => {}).end("x");
-  await until(() => ends.at(-1)?.received === 1 && ends.every(({ closes }) => closes === 1));
-  last.destroy();
-  await listener.close();
-});
-
 test("a failure to listen throws with its POSIX name", async () => {
   const listener = network.listen(LOOPBACK, assert.fail);
   for (const listen of [network.listen, network.serveHttp]) {

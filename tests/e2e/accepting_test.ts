@@ -4,7 +4,7 @@ import { readdirSync } from "node:fs";
 import { connect } from "node:net";
 import process from "node:process";
 import { test } from "node:test";
-import { pub, RawClient, serverCommand, startServer, until } from "../support/mod.ts";
+import { pub, RawClient, serverCommand, startServer, TARGET, until } from "../support/mod.ts";
 
 const LIMIT = 100;
 const skip = process.platform !== "linux";
@@ -28,4 +28,18 @@ test("out of descriptors, the server serves its clients, and accepts again later
   await late.exchange(pub("a", "late"));
   assert.equal(await early.next(), "MSG a 1 4\r\nlate");
   assert.equal(await server.stop(), 0);
+});
+
+test("peers that reset before they are accepted do not delay the next", { skip }, async () => {
+  // Deno's adapter pauses when accepting fails. So many pauses would add up to more than a test waits.
+  const resets = TARGET === "deno" ? 1000 : 100;
+  await using server = await startServer();
+  server.signal("SIGSTOP");
+  for (let count = 0; count < resets; count++) {
+    const socket = connect({ host: server.host, port: server.port }, () => socket.resetAndDestroy());
+    await once(socket, "close");
+  }
+  server.signal("SIGCONT");
+  using _client = await RawClient.connect(server);
+  await until(async () => (await server.report("/varz")).connections === 1);
 });
