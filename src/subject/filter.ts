@@ -1,7 +1,9 @@
 import { DOT } from "../base/ascii.ts";
 import { Span } from "../base/span.ts";
 import { encodeText } from "../base/text.ts";
-import { covers, hasWildcard, isWildcard, tokensOf } from "./syntax.ts";
+import { covers, isWildcard, tokensOf } from "./syntax.ts";
+
+const WILDCARD = /(?:^|\.)[*>](?:\.|$)/;
 
 /** A token of a pattern: literal bytes, or one of the wildcards. */
 type Step = Uint8Array | "*" | ">";
@@ -21,17 +23,15 @@ export class SubjectFilter {
   readonly matchesEverything: boolean;
   /** Whether no pattern has a wildcard, so that `patterns` lists every subject that matches. */
   readonly isLiteral: boolean;
-  readonly #steps: readonly Step[][];
+  // Made on first use: many filters serve a single look-up by name.
+  #steps: readonly Step[][] | undefined;
   #leads: readonly Lead[] | undefined;
 
   /** No patterns means no filtering. */
   constructor(patterns: readonly string[]) {
     this.patterns = patterns;
     this.matchesEverything = patterns.length === 0 || patterns.includes(">");
-    this.isLiteral = !this.matchesEverything && !patterns.some(hasWildcard);
-    this.#steps = patterns.map((pattern) =>
-      tokensOf(pattern).map((token) => token === "*" || token === ">" ? token : encodeText(token))
-    );
+    this.isLiteral = !this.matchesEverything && !patterns.some((pattern) => WILDCARD.test(pattern));
   }
 
   /** One for each pattern. */
@@ -41,8 +41,9 @@ export class SubjectFilter {
 
   matches(subject: Span): boolean {
     if (this.matchesEverything) return true;
-    for (let index = 0; index < this.#steps.length; index++) {
-      if (follows(this.#steps[index], subject)) return true;
+    const steps = this.#steps ??= this.patterns.map(stepsOf);
+    for (let index = 0; index < steps.length; index++) {
+      if (follows(steps[index], subject)) return true;
     }
     return false;
   }
@@ -52,6 +53,10 @@ export class SubjectFilter {
     if (this.isLiteral) return this.patterns.includes(subject);
     return this.patterns.some((pattern) => covers(pattern, subject));
   }
+}
+
+function stepsOf(pattern: string): Step[] {
+  return tokensOf(pattern).map((token) => token === "*" || token === ">" ? token : encodeText(token));
 }
 
 function leadOf(pattern: string): Lead {

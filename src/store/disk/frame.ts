@@ -76,6 +76,11 @@ export function bodyOf(bytes: Uint8Array, frame: Frame): Uint8Array {
   return bytes.subarray(frame.start + FRAME_HEAD_BYTES, frame.end);
 }
 
+/** The length of a whole frame according to its head, which may be damaged. */
+export function claimedFrameBytes(head: Uint8Array): number {
+  return FRAME_HEAD_BYTES + wordsOf(head).getUint32(LENGTH_AT, true);
+}
+
 /** Finds the intact frames in a part of a file, and passes over whatever lies between them. */
 export class FrameReader {
   /** If unknown, it is taken from the first intact frame. */

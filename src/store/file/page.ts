@@ -2,12 +2,12 @@ import { wordsOf } from "../../base/span.ts";
 import { CacheEntry } from "../disk/cache.ts";
 
 /** Frames are read and cached in runs of up to this size. A larger frame is a page of its own. */
-export const PAGE_BYTES = 32 * 1024;
+export const PAGE_BYTES = 16 * 1024;
 export const UNREADABLE = -1;
 
 /** About what the objects of a page take. */
 const OVERHEAD_BYTES = 512;
-const MAX_SPARE_PAGES = 16;
+const MAX_SPARE_PAGES = 512;
 
 /** Evicted pages of the usual size. Reusing them keeps a long replay from churning the allocator. */
 const spares: Page[] = [];
@@ -50,7 +50,6 @@ export class Page extends CacheEntry {
   override evict(): void {
     this.#home[this.#number] = undefined;
     this.#home = [];
-    // A reader may still hold one of its messages, so it goes to the far end.
-    if (this.bytes.length === PAGE_BYTES && spares.length < MAX_SPARE_PAGES) spares.unshift(this);
+    if (this.bytes.length === PAGE_BYTES && spares.length < MAX_SPARE_PAGES) spares.push(this);
   }
 }

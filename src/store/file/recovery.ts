@@ -170,11 +170,12 @@ class Recovery {
   #restoreSnapshot(): void {
     const { home, index, losses } = this.contents;
     const saved = this.#snapshot && this.#files.match(this.#snapshot.segments);
-    if (this.#snapshot === undefined || saved === undefined) return;
+    const subjects = saved && this.#snapshot?.loadSubjects();
+    if (this.#snapshot === undefined || saved === undefined || subjects === undefined) return;
     const { firstSequence, lastSequence, lastTimeNanos, lost } = this.#snapshot.totals;
     Object.assign(index, { firstSequence, lastSequence, lastTimeNanos });
     index.segments = saved.map((segment) => restoreSegment(home, segment));
-    index.subjects = this.#snapshot.loadSubjects();
+    index.subjects = subjects;
     for (const segment of index.segments) {
       index.messages += segment.live;
       index.bytes += segment.liveBytes;

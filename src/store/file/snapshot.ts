@@ -2,7 +2,7 @@ import { join } from "node:path";
 import { ByteWriter } from "../bytes.ts";
 import { type Disk, SCRAP_SUFFIX } from "../disk/disk.ts";
 import { decodeFileHeader, encodeFileHeader, FILE_HEADER_BYTES, INDEX_FILE } from "../disk/file_header.ts";
-import { bodyOf, END, FrameReader } from "../disk/frame.ts";
+import { bodyOf, claimedFrameBytes, FRAME_HEAD_BYTES, FrameReader } from "../disk/frame.ts";
 import { FramedFile } from "../disk/framed_file.ts";
 import type { MessageIndex } from "../index/message_index.ts";
 import { SubjectTable } from "../index/subject_table.ts";
@@ -19,7 +19,7 @@ import {
 } from "./snapshot_format.ts";
 
 const STEP_BYTES = 512 * 1024;
-const STEP_IDS = 8192;
+const STEP_IDS = 32 * 1024;
 
 export function snapshotPath(folder: string): string {
   return join(folder, "index");
@@ -28,51 +28,64 @@ export function snapshotPath(folder: string): string {
 export interface Snapshot {
   readonly totals: SnapshotTotals;
   readonly segments: readonly SavedSegment[];
-  /** Left until the segments are known to fit the files. */
-  loadSubjects(): SubjectTable;
+  /** Left until the segments are known to fit the files. Undefined if that part is damaged. */
+  loadSubjects(): SubjectTable | undefined;
 }
 
 /** Undefined if there is none, or none that is intact. */
 export function readSnapshot(disk: Disk, folder: string): Snapshot | undefined {
   const path = snapshotPath(folder);
-  const size = disk.files.stat(path)?.size;
-  if (size === undefined) return undefined;
-  const bytes = new Uint8Array(size);
+  if (disk.files.stat(path) === undefined) return undefined;
+  let totals: SnapshotTotals | undefined;
+  const segments: SavedSegment[] = [];
+  const subjectsAt = readFrames(disk, path, FILE_HEADER_BYTES, (body) => {
+    if (totals === undefined) totals = decodePart<SnapshotTotals>(body);
+    else segments.push(decodePart<SavedSegment>(body));
+    return segments.length < totals.segments;
+  });
+  if (totals === undefined || subjectsAt === undefined) return undefined;
+  const { seed, subjects: count } = totals;
+  const loadSubjects = () => {
+    const subjects = new SubjectTable(seed);
+    subjects.names.expect(count);
+    const wantsMore = (body: Uint8Array) => {
+      decodeSubjects(body, subjects);
+      return subjects.names.size < count;
+    };
+    return count === 0 || readFrames(disk, path, subjectsAt, wantsMore) !== undefined ? subjects : undefined;
+  };
+  return { totals, segments, loadSubjects };
+}
+
+/** Reads frames one at a time for as long as the visitor wants more. Returns where it stopped, if intact. */
+function readFrames(
+  disk: Disk,
+  path: string,
+  from: number,
+  wantsMore: (body: Uint8Array) => boolean,
+): number | undefined {
   const file = disk.file(path);
+  const buffer = new ByteWriter(0);
+  const read = (position: number, length: number) => {
+    buffer.length = 0;
+    buffer.extend(length);
+    return buffer.bytes.subarray(0, file.read(buffer.view(), position));
+  };
   try {
-    file.read(bytes, 0);
+    const size = file.size();
+    const header = decodeFileHeader(INDEX_FILE, read(0, FILE_HEADER_BYTES), path);
+    for (let at = from; header !== undefined && at + FRAME_HEAD_BYTES <= size;) {
+      const bytes = read(at, Math.min(size - at, claimedFrameBytes(read(at, FRAME_HEAD_BYTES))));
+      const frame = new FrameReader(bytes, at, header.salt).frameFrom(0);
+      if (frame?.start !== 0) break;
+      at += frame.end;
+      if (!wantsMore(bodyOf(bytes, frame))) return at;
+    }
   } finally {
     file.close();
   }
-  const bodies = intactBodies(bytes, path);
-  if (bodies === undefined) {
-    disk.log.warn(`${path} is damaged, and will be rebuilt from the messages`);
-    return undefined;
-  }
-  const totals = decodePart<SnapshotTotals>(bodies[0]);
-  return {
-    totals,
-    segments: bodies.slice(1, 1 + totals.segments).map((body) => decodePart<SavedSegment>(body)),
-    loadSubjects() {
-      const subjects = new SubjectTable(totals.seed);
-      for (const body of bodies.slice(1 + totals.segments)) decodeSubjects(body, subjects);
-      return subjects;
-    },
-  };
-}
-
-function intactBodies(bytes: Uint8Array, path: string): Uint8Array[] | undefined {
-  const header = decodeFileHeader(INDEX_FILE, bytes, path);
-  if (header === undefined) return undefined;
-  const reader = new FrameReader(bytes, 0, header.salt);
-  const bodies: Uint8Array[] = [];
-  for (let at = FILE_HEADER_BYTES;;) {
-    const frame = reader.frameFrom(at);
-    if (frame?.start !== at) return undefined;
-    if (frame.flags & END) return bodies;
-    bodies.push(bodyOf(bytes, frame));
-    at = frame.end;
-  }
+  disk.log.warn(`${path} is damaged, and will be rebuilt from the messages`);
+  return undefined;
 }
 
 export interface SnapshotSteps {
@@ -93,13 +106,22 @@ export async function writeSnapshot(
 ): Promise<void> {
   const { seed, firstSequence, lastSequence, lastTimeNanos, subjects } = index;
   const segments = index.segments.filter((segment) => segment.tail.position > 0).map(saveSegment);
-  const totals = { seed, firstSequence, lastSequence, lastTimeNanos, lost, segments: segments.length };
+  const totals = {
+    seed,
+    firstSequence,
+    lastSequence,
+    lastTimeNanos,
+    lost,
+    segments: segments.length,
+    subjects: subjects.names.size,
+  };
   const entries = new ByteWriter(1024);
-  const isSaved = new Uint8Array(subjects.names.idLimit);
+  const { idLimit } = subjects.cells;
+  const savedBits = new Int32Array((idLimit >> 5) + 1);
   // A subject that is about to change is saved first, out of its turn. A new one has no count yet.
   const save = subjects.beforeChange = (id) => {
-    if (id >= isSaved.length || isSaved[id] === 1) return;
-    isSaved[id] = 1;
+    if (id >= idLimit || savedBits[id >> 5] & 1 << id) return;
+    savedBits[id >> 5] |= 1 << id;
     if (subjects.countOf(id) > 0) encodeSubject(entries, subjects, id);
   };
   const path = snapshotPath(folder);
@@ -114,14 +136,14 @@ export async function writeSnapshot(
       pausedAt = output.position;
       await steps.pause();
     }
-    for (let id = 0; id < isSaved.length;) {
-      for (const end = id + STEP_IDS; id < end && entries.length < STEP_BYTES; id++) save(id);
+    for (let id = 0; id < idLimit;) {
+      const end = Math.min(id + STEP_IDS, idLimit);
+      for (; id < end; id = subjects.cells.after(id)) save(id);
       output.appendFrame(entries.view(), 0);
       entries.length = 0;
-      if (id < isSaved.length) await steps.pause();
+      if (id < idLimit) await steps.pause();
     }
     subjects.beforeChange = undefined;
-    output.appendFrame(new Uint8Array(0), END);
     await Promise.all([steps.syncLog(), output.file.sync()]);
     steps.check();
     const discarded = disk.discard(path);

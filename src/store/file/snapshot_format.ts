@@ -1,4 +1,4 @@
-// The index file: a frame of totals, a frame for each segment, frames of subjects, and an empty last frame.
+// The index file: a frame of totals, a frame for each segment, and frames of subjects.
 import { Packr } from "msgpackr/pack";
 import { Span, wordsOf } from "../../base/span.ts";
 import type { ByteWriter } from "../bytes.ts";
@@ -9,11 +9,12 @@ import type { LostMessages } from "../message_store.ts";
 import type { SequenceState } from "../record.ts";
 import { FileSegment, type SegmentHome } from "./file_segment.ts";
 
-const packer = new Packr({ useRecords: false });
+const packer = new Packr({ useRecords: false, copyBuffers: true });
 
 export interface SnapshotTotals extends SequenceState {
   readonly seed: number;
   readonly segments: number;
+  readonly subjects: number;
   readonly lost: LostMessages | undefined;
 }
 
@@ -87,10 +88,10 @@ export function restoreSegment(home: SegmentHome, saved: SavedSegment): FileSegm
   segment.tail.position = segment.tail.syncedBytes = saved.length;
   const { distances, deadBits, summary } = saved;
   if (distances) {
-    segment.distances = new (saved.hasFarDistances ? Float64Array : Uint32Array)(copyOf(distances));
+    segment.distances = new (saved.hasFarDistances ? Float64Array : Uint32Array)(bufferOf(distances));
   }
-  if (deadBits) segment.deadBits = new Int32Array(copyOf(deadBits));
-  if (summary) segment.summary = new SubjectSummary(saved.hasListSummary, new Int32Array(copyOf(summary)));
+  if (deadBits) segment.deadBits = new Int32Array(bufferOf(deadBits));
+  if (summary) segment.summary = new SubjectSummary(saved.hasListSummary, new Int32Array(bufferOf(summary)));
   return segment;
 }
 
@@ -98,8 +99,9 @@ function bytesOf(array: ArrayBufferView | undefined): Uint8Array | undefined {
   return array && new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
 }
 
-function copyOf(bytes: Uint8Array): ArrayBuffer {
-  return new Uint8Array(bytes).buffer;
+function bufferOf(bytes: Uint8Array): ArrayBuffer {
+  const isAlone = bytes.byteLength === bytes.buffer.byteLength;
+  return (isAlone ? bytes : new Uint8Array(bytes)).buffer as ArrayBuffer;
 }
 
 const COUNT_AT = 0;
@@ -111,7 +113,7 @@ const NAME_LENGTH_AT = 32;
 const NAME_AT = 34;
 
 export function encodeSubject(into: ByteWriter, subjects: SubjectTable, id: number): void {
-  const name = subjects.names.nameOf(id);
+  const name = subjects.cells.nameOf(id);
   const at = into.extend(NAME_AT);
   into.words.setFloat64(at + COUNT_AT, subjects.countOf(id), true);
   into.words.setFloat64(at + FIRST_AT, subjects.sequenceAt(id, OLDEST), true);
@@ -127,7 +129,7 @@ export function decodeSubjects(body: Uint8Array, into: SubjectTable): void {
   const name = new Span();
   for (let at = 0; at < body.length; at = name.end) {
     name.aim(body, words, at + NAME_AT, at + NAME_AT + words.getUint16(at + NAME_LENGTH_AT, true));
-    const id = into.create(name, hashSubject(name, into.names.seed), words.getFloat64(at + COUNT_AT, true));
+    const id = into.restore(name, hashSubject(name, into.names.seed), words.getFloat64(at + COUNT_AT, true));
     into.setEnd(id, OLDEST, words.getFloat64(at + FIRST_AT, true), words.getInt32(at + FIRST_SIZE_AT, true));
     into.setEnd(id, NEWEST, words.getFloat64(at + LAST_AT, true), words.getInt32(at + LAST_SIZE_AT, true));
   }

@@ -1,4 +1,4 @@
-import { Span } from "../../base/span.ts";
+import type { Span } from "../../base/span.ts";
 import type { SubjectFilter } from "../../subject/filter.ts";
 import type { StoredMessage, Subject, SubjectTotals } from "../message_store.ts";
 import { MAX_SUBJECT_BYTES } from "../record.ts";
@@ -6,15 +6,12 @@ import type { MessageIndex } from "./message_index.ts";
 import { Search } from "./search.ts";
 import type { Segment } from "./segment.ts";
 import { hashSubject } from "./subject_hash.ts";
-import { NO_SUBJECT } from "./subject_names.ts";
+import { NO_SUBJECT } from "./subject_cells.ts";
+import { spanOf } from "./subject_span.ts";
 import { type End, NEWEST, OLDEST } from "./subject_table.ts";
 
 /** Fewer removals than this are made one by one, however few messages stay. */
 const MIN_WHOLESALE_MESSAGES = 64;
-/** A listing of up to this many subjects picks them out before its first step. */
-const MAX_PICKED_SUBJECTS = 50_000;
-
-const asciiText = Span.of(new Uint8Array(256));
 
 /**
  * What the memory store and the file store have in common: all but where the bytes are.
@@ -215,16 +212,10 @@ export abstract class IndexedStore<S extends Segment> {
 
   *subjects(filter: SubjectFilter): Iterable<readonly [string, SubjectTotals]> {
     // These names stay readable even if a purge replaces the table between two steps.
-    const { names } = this.index.subjects;
-    let picked: number[] | undefined;
-    if (names.estimate(filter) <= MAX_PICKED_SUBJECTS) {
-      const ids: number[] = picked = [];
-      names.visitMatches(filter, (id) => ids.push(id));
-    }
-    for (let at = 0, end = picked?.length ?? names.idLimit; at < end; at++) {
-      const id = picked?.[at] ?? at;
-      if (!names.isInUse(id) || !filter.matches(names.nameOf(id))) continue;
-      const subject = names.nameOf(id).toString();
+    const { names, cells } = this.index.subjects;
+    for (const id of names.candidates(filter)) {
+      if (!cells.isUsed(id) || !filter.matches(cells.nameOf(id))) continue;
+      const subject = cells.nameOf(id).toString();
       const totals = this.totalsOf(subject);
       if (totals !== undefined) yield [subject, totals];
     }
@@ -290,7 +281,7 @@ export abstract class IndexedStore<S extends Segment> {
       return id;
     } catch (error) {
       // The caller's span may point into a page that has been reused by now.
-      const name = names.nameOf(id).toString();
+      const name = names.cells.nameOf(id).toString();
       this.recoverFrom(error);
       return this.#findEnd(name, end, shouldRead);
     }
@@ -305,15 +296,4 @@ export abstract class IndexedStore<S extends Segment> {
       }
     }
   }
-}
-
-/** Good until the next call. */
-function spanOf(subject: Subject): Span {
-  if (typeof subject !== "string") return subject;
-  const { bytes } = asciiText;
-  if (subject.length > bytes.length) return Span.of(subject);
-  let allBits = 0;
-  for (let at = 0; at < subject.length; at++) allBits |= bytes[at] = subject.charCodeAt(at);
-  asciiText.end = subject.length;
-  return allBits < 0x80 ? asciiText : Span.of(subject);
 }

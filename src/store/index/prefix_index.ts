@@ -1,14 +1,13 @@
 import type { Span } from "../../base/span.ts";
-import { grown } from "../bytes.ts";
+import { NEXT, NO_SUBJECT, PREVIOUS, type SubjectCells } from "./subject_cells.ts";
 
-const END = -1;
 const MAX_LEAF_NAMES = 256;
 const MAX_DEPTH_BYTES = 128;
 
 class PrefixNode {
   /** The names in it and below it. */
   size = 0;
-  head = END;
+  head = NO_SUBJECT;
   children: Map<number, PrefixNode> | undefined = undefined;
 }
 
@@ -18,17 +17,14 @@ class PrefixNode {
  */
 export class PrefixIndex {
   readonly #root = new PrefixNode();
-  readonly #nameOf: (id: number) => Span;
-  /** For each id, the next and the previous in its list. */
-  #links: Int32Array = new Int32Array(8);
+  readonly #cells: SubjectCells;
 
-  constructor(nameOf: (id: number) => Span) {
-    this.#nameOf = nameOf;
+  constructor(cells: SubjectCells) {
+    this.#cells = cells;
   }
 
   add(id: number): void {
-    if (id * 2 >= this.#links.length) this.#links = grown(this.#links, id * 2 + 2);
-    const { bytes, start, length } = this.#nameOf(id);
+    const { bytes, start, length } = this.#cells.nameOf(id);
     let node = this.#root;
     let depth = 0;
     for (; node.children !== undefined && depth < length; depth++) {
@@ -43,7 +39,7 @@ export class PrefixIndex {
   }
 
   remove(id: number): void {
-    const { bytes, start, end } = this.#nameOf(id);
+    const { bytes, start, end } = this.#cells.nameOf(id);
     let node = this.#root;
     node.size--;
     for (let at = start; node.children !== undefined && at < end; at++) {
@@ -51,11 +47,11 @@ export class PrefixIndex {
       if (--child.size === 0) node.children.delete(bytes[at]);
       node = child;
     }
-    const next = this.#links[id * 2];
-    const previous = this.#links[id * 2 + 1];
-    if (previous === END) node.head = next;
-    else this.#links[previous * 2] = next;
-    if (next !== END) this.#links[next * 2 + 1] = previous;
+    const next = this.#cells.getInteger(id, NEXT);
+    const previous = this.#cells.getInteger(id, PREVIOUS);
+    if (previous === NO_SUBJECT) node.head = next;
+    else this.#cells.setInteger(previous, NEXT, next);
+    if (next !== NO_SUBJECT) this.#cells.setInteger(next, PREVIOUS, previous);
   }
 
   /** How many ids `visit` would give. */
@@ -70,7 +66,7 @@ export class PrefixIndex {
   }
 
   #visitBelow(node: PrefixNode, visitor: (id: number) => void): void {
-    for (let id = node.head; id !== END; id = this.#links[id * 2]) visitor(id);
+    for (let id = node.head; id !== NO_SUBJECT; id = this.#cells.getInteger(id, NEXT)) visitor(id);
     node.children?.forEach((child) => this.#visitBelow(child, visitor));
   }
 
@@ -81,19 +77,19 @@ export class PrefixIndex {
   }
 
   #link(node: PrefixNode, id: number): void {
-    this.#links[id * 2] = node.head;
-    this.#links[id * 2 + 1] = END;
-    if (node.head !== END) this.#links[node.head * 2 + 1] = id;
+    this.#cells.setInteger(id, NEXT, node.head);
+    this.#cells.setInteger(id, PREVIOUS, NO_SUBJECT);
+    if (node.head !== NO_SUBJECT) this.#cells.setInteger(node.head, PREVIOUS, id);
     node.head = id;
   }
 
   #split(node: PrefixNode, depth: number): void {
     const children = node.children = new Map<number, PrefixNode>();
     let id = node.head;
-    node.head = END;
-    while (id !== END) {
-      const next = this.#links[id * 2];
-      const { bytes, start, length } = this.#nameOf(id);
+    node.head = NO_SUBJECT;
+    while (id !== NO_SUBJECT) {
+      const next = this.#cells.getInteger(id, NEXT);
+      const { bytes, start, length } = this.#cells.nameOf(id);
       const home = length === depth ? node : childOf(children, bytes[start + depth]);
       if (home !== node) home.size++;
       this.#link(home, id);

@@ -3,11 +3,14 @@ import type { SubjectFilter } from "../../subject/filter.ts";
 import { isWanted, NO_SLOT, type WantedHashes } from "./hash_column.ts";
 import { type MessageIndex, startSlot } from "./message_index.ts";
 import { UnreadableMessage } from "./segment.ts";
-import { NO_SUBJECT } from "./subject_names.ts";
+import { NO_SUBJECT } from "./subject_cells.ts";
+import { spanOf } from "./subject_span.ts";
 import { type End, NEWEST, OLDEST } from "./subject_table.ts";
 
 /** How many messages are simply read before anything cleverer is tried. */
 const GLANCE_MESSAGES = 4;
+/** Reading one message costs about as much as looking at this many subjects. */
+const SUBJECTS_PER_READ = 8;
 
 /** A filter, or the id of one subject. */
 type Target = SubjectFilter | number;
@@ -27,14 +30,14 @@ export class Search {
     const index = this.#index;
     const { names } = index.subjects;
     if (filter.isLiteral && filter.patterns.length === 1) {
-      const id = names.find(filter.leads[0].text);
+      const id = names.find(spanOf(filter.patterns[0]));
       return id !== NO_SUBJECT && this.findSubject(id, from, step);
     }
     if (!index.seek(from, step)) return false;
     // Reading on costs by the distance to the match, and asking the subjects by their number. Not knowing
     // the distance, read until that has cost about what asking would.
     return this.#readOn(filter, GLANCE_MESSAGES, step) ??
-      this.#readOn(filter, names.estimate(filter) / filter.patterns.length / 2, step) ??
+      this.#readOn(filter, names.estimate(filter) / filter.patterns.length / SUBJECTS_PER_READ, step) ??
       this.#askSubjects(filter, index.sequence, step);
   }
 
@@ -72,7 +75,7 @@ export class Search {
     const remaining = index.countFrom(from);
     if (filter.matchesEverything || remaining === 0) return remaining;
     let count = 0;
-    if (remaining * 2 < subjects.names.estimate(filter)) {
+    if (remaining * SUBJECTS_PER_READ < subjects.names.estimate(filter)) {
       for (let isFound = index.seek(from, 1); isFound; isFound = index.advance(1)) {
         if (filter.matches(index.read().subject())) count++;
       }
@@ -80,16 +83,19 @@ export class Search {
     }
     // Only a subject with messages on both sides of `from` needs more than its total.
     const split = new Set<number>();
+    const colliding: number[] = [];
     let splitMessages = 0;
+    let matches = 0;
     let lowest = Infinity;
     let highest = 0;
     const splitFrom = Math.max(from, index.firstSequence);
     subjects.names.visitMatches(filter, (id) => {
+      matches++;
       const first = Math.max(subjects.sequenceAt(id, OLDEST), index.firstSequence);
       const last = subjects.sequenceAt(id, NEWEST);
       if (first >= splitFrom) count += subjects.countOf(id);
       else if (last < from) return;
-      else if (subjects.names.sharesHash(id)) count += this.#countByReading(id, from, last);
+      else if (subjects.names.sharesHash(id)) colliding.push(id);
       else {
         split.add(subjects.names.hashOf(id));
         splitMessages += subjects.countOf(id);
@@ -97,6 +103,8 @@ export class Search {
         highest = Math.max(highest, last);
       }
     });
+    if (matches === subjects.names.size) return remaining;
+    for (const id of colliding) count += this.#countByReading(id, from, subjects.sequenceAt(id, NEWEST));
     if (split.size === 0) return count;
     if (highest - from < from - lowest) return count + this.#countHashes(wantedOf(split), from, highest);
     return count + splitMessages - this.#countHashes(wantedOf(split), lowest, from - 1);
@@ -113,7 +121,7 @@ export class Search {
   }
 
   #matches(target: Target, subject: Span): boolean {
-    if (typeof target === "number") return this.#index.subjects.names.isNamed(target, subject);
+    if (typeof target === "number") return this.#index.subjects.cells.isNamed(target, subject);
     return target.matches(subject);
   }
 

@@ -1,10 +1,12 @@
-import { grown, lastAtMost } from "../bytes.ts";
+import { grown } from "../bytes.ts";
 import type { RecordView } from "../record.ts";
 import { type HashColumn, NO_SLOT } from "./hash_column.ts";
 import type { SubjectSummary } from "./subject_summary.ts";
 
 /** Thrown when a message that the index holds turns out to be damaged. */
 export class UnreadableMessage extends Error {}
+
+const NEAR_SLOTS = 16;
 
 export type Distances = Uint32Array | Float64Array;
 
@@ -80,7 +82,7 @@ export abstract class Segment {
     // Most reads follow the one before.
     const next = this.#lastFound + 1;
     const isNext = next < slots && distances[next] >= distance && distances[next - 1] < distance;
-    return this.#lastFound = isNext ? next : lastAtMost(distances, slots, distance - 1) + 1;
+    return this.#lastFound = isNext ? next : firstAtLeast(distances, slots, distance);
   }
 
   slotOf(sequence: number): number {
@@ -137,4 +139,22 @@ export abstract class Segment {
     const bits = this.deadBits;
     return bits !== undefined && slot >> 5 < bits.length ? bits[slot >> 5] : 0;
   }
+}
+
+/** Survivors are usually spread evenly, so the first two probes go where they should be, not to the middle. */
+function firstAtLeast(distances: Distances, slots: number, distance: number): number {
+  if (slots === 0 || distance > distances[slots - 1]) return slots;
+  const slotsPerSequence = slots / (distances[slots - 1] + 1);
+  let low = 0;
+  let high = slots - 1;
+  let probe = Math.min(high, distance * slotsPerSequence) | 0;
+  probe = Math.max(0, Math.min(high, probe + (distance - distances[probe]) * slotsPerSequence)) | 0;
+  if (probe >= NEAR_SLOTS && distances[probe - NEAR_SLOTS] < distance) low = probe - NEAR_SLOTS;
+  if (probe + NEAR_SLOTS < high && distances[probe + NEAR_SLOTS] >= distance) high = probe + NEAR_SLOTS;
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (distances[middle] < distance) low = middle + 1;
+    else high = middle;
+  }
+  return low;
 }

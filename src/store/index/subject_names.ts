@@ -1,99 +1,67 @@
-import { Span } from "../../base/span.ts";
+import type { Span } from "../../base/span.ts";
 import type { SubjectFilter } from "../../subject/filter.ts";
-import { grown } from "../bytes.ts";
-import { NameArena } from "./name_arena.ts";
+import { IdTable } from "./id_table.ts";
 import { PrefixIndex } from "./prefix_index.ts";
+import { HASH, NO_SUBJECT, SubjectCells } from "./subject_cells.ts";
 import { hashSubject } from "./subject_hash.ts";
 
-export const NO_SUBJECT = -1;
+/** Following one link costs about as much as passing over this many ids, which is a few cells. */
+const IDS_WORTH_ONE_JUMP = 32;
+/** A listing of up to this many subjects picks them out before its first step. */
+const MAX_PICKED_SUBJECTS = 50_000;
 
-// The fields of an id. That of a free one has FREE for a length and the next free id for a place.
-const PLACE = 0;
-const LENGTH = 1;
-const HASH = 2;
-const FIELDS = 3;
-const FREE = -1;
-
-/** Gives each subject a small number. It is all typed arrays, so a million are nothing to the collector. */
+/** Finds subjects' cells, by name or by filter. */
 export class SubjectNames {
   readonly seed: number;
+  readonly cells: SubjectCells = new SubjectCells();
   size = 0;
-  /** Every id is below this. */
-  idLimit = 0;
-  readonly #arena = new NameArena();
-  readonly #prefixes = new PrefixIndex((id) => this.nameOf(id));
-  readonly #name = new Span();
-  #fields: Int32Array = new Int32Array(4 * FIELDS);
-  #freeId = NO_SUBJECT;
-  /** Pairs of a hash and its id plus one, probed linearly from the top bits: growing then reads in order. */
-  #cells = new Int32Array(2 * 8);
-  #shift = 32 - 3;
+  readonly #prefixes = new PrefixIndex(this.cells);
+  readonly #ids = new IdTable();
+  /** A publish asks about its subject several times in a row. */
+  #lastFound = NO_SUBJECT;
 
   constructor(seed: number) {
     this.seed = seed;
   }
 
-  /** Good until the next call. */
-  nameOf(id: number): Span {
-    return this.#arena.aim(this.#name, this.#fields[id * FIELDS + PLACE], this.#fields[id * FIELDS + LENGTH]);
-  }
-
   hashOf(id: number): number {
-    return this.#fields[id * FIELDS + HASH];
+    return this.cells.getInteger(id, HASH);
   }
 
-  isInUse(id: number): boolean {
-    return this.#fields[id * FIELDS + LENGTH] !== FREE;
+  find(name: Span): number {
+    const last = this.#lastFound;
+    if (last !== NO_SUBJECT && this.cells.isNamed(last, name)) return last;
+    return this.findHashed(name, hashSubject(name, this.seed));
   }
 
-  isNamed(id: number, name: Span): boolean {
-    const fields = this.#fields;
-    return fields[id * FIELDS + LENGTH] === name.length &&
-      this.#arena.holds(fields[id * FIELDS + PLACE], name);
-  }
-
-  find(name: Span, hash: number = hashSubject(name, this.seed)): number {
-    const cells = this.#cells;
-    for (let at = this.#homeOf(hash); cells[at + 1] !== 0; at = at + 2 & cells.length - 1) {
-      if (cells[at] === hash && this.isNamed(cells[at + 1] - 1, name)) return cells[at + 1] - 1;
-    }
-    return NO_SUBJECT;
+  findHashed(name: Span, hash: number): number {
+    return this.#lastFound = this.#ids.find(hash, name, this.cells);
   }
 
   /** Whether another subject has the same hash. */
   sharesHash(id: number): boolean {
-    const cells = this.#cells;
-    const hash = this.hashOf(id);
-    for (let at = this.#homeOf(hash); cells[at + 1] !== 0; at = at + 2 & cells.length - 1) {
-      if (cells[at] === hash && cells[at + 1] !== id + 1) return true;
-    }
-    return false;
+    return this.#ids.hasOtherThan(this.hashOf(id), id);
+  }
+
+  expect(size: number): void {
+    this.#ids.expect(size);
   }
 
   /** The name must be new. */
   add(name: Span, hash: number): number {
-    const place = this.#arena.add(name);
-    let id = this.#freeId;
-    if (id === NO_SUBJECT) id = this.idLimit++;
-    else this.#freeId = this.#fields[id * FIELDS + PLACE];
-    if (id * FIELDS === this.#fields.length) this.#fields = grown(this.#fields, 0);
-    this.#fields[id * FIELDS + PLACE] = place;
-    this.#fields[id * FIELDS + LENGTH] = name.length;
-    this.#fields[id * FIELDS + HASH] = hash;
-    if (++this.size * 8 > this.#cells.length * 3) this.#growCells();
-    this.#place(hash, id + 1);
+    const id = this.cells.allocate(name);
+    this.cells.setInteger(id, HASH, hash);
+    this.#ids.add(hash, id);
     this.#prefixes.add(id);
-    return id;
+    this.size++;
+    return this.#lastFound = id;
   }
 
   remove(id: number): void {
-    const fields = this.#fields;
     this.#prefixes.remove(id);
-    this.#displace(id);
-    this.#arena.free(fields[id * FIELDS + PLACE], fields[id * FIELDS + LENGTH]);
-    fields[id * FIELDS + PLACE] = this.#freeId;
-    fields[id * FIELDS + LENGTH] = FREE;
-    this.#freeId = id;
+    this.#ids.remove(this.hashOf(id), id);
+    this.cells.free(id);
+    this.#lastFound = NO_SUBJECT;
     this.size--;
   }
 
@@ -105,10 +73,11 @@ export class SubjectNames {
   }
 
   visitMatches(filter: SubjectFilter, visitor: (id: number) => void): void {
-    // Going by id reads memory in order, which is several times faster for each subject.
-    if (!filter.isLiteral && this.estimate(filter) * 4 > this.idLimit) {
-      for (let id = 0; id < this.idLimit; id++) {
-        if (this.isInUse(id) && filter.matches(this.nameOf(id))) visitor(id);
+    const { cells } = this;
+    // Going through all cells reads memory in order, which is several times faster for each.
+    if (!filter.isLiteral && this.estimate(filter) * IDS_WORTH_ONE_JUMP > cells.idLimit) {
+      for (let id = 0; id < cells.idLimit; id = cells.after(id)) {
+        if (cells.isUsed(id) && filter.matches(cells.nameOf(id))) visitor(id);
       }
       return;
     }
@@ -120,41 +89,19 @@ export class SubjectNames {
     };
     for (const { text, isWhole } of filter.leads) {
       if (isWhole) visitOnce(this.find(text));
-      else this.#prefixes.visit(text, (id) => filter.matches(this.nameOf(id)) && visitOnce(id));
+      else this.#prefixes.visit(text, (id) => filter.matches(cells.nameOf(id)) && visitOnce(id));
     }
   }
 
-  #homeOf(hash: number): number {
-    return hash >>> this.#shift << 1;
-  }
-
-  #place(hash: number, idPlusOne: number): void {
-    const cells = this.#cells;
-    let at = this.#homeOf(hash);
-    while (cells[at + 1] !== 0) at = at + 2 & cells.length - 1;
-    cells[at] = hash;
-    cells[at + 1] = idPlusOne;
-  }
-
-  /** Empties the id's cell, and moves back those that had probed past it. */
-  #displace(id: number): void {
-    const cells = this.#cells;
-    const mask = cells.length - 1;
-    let hole = this.#homeOf(this.hashOf(id));
-    while (cells[hole + 1] !== id + 1) hole = hole + 2 & mask;
-    for (let at = hole + 2 & mask; cells[at + 1] !== 0; at = at + 2 & mask) {
-      if ((at - this.#homeOf(cells[at]) & mask) < (at - hole & mask)) continue;
-      cells[hole] = cells[at];
-      cells[hole + 1] = cells[at + 1];
-      hole = at;
+  /** Ids that include those of all matches, for a caller that lets the subjects change between steps. */
+  *candidates(filter: SubjectFilter): Iterable<number> {
+    const { cells } = this;
+    if (this.estimate(filter) > MAX_PICKED_SUBJECTS) {
+      for (let id = 0, limit = cells.idLimit; id < limit; id = cells.after(id)) yield id;
+      return;
     }
-    cells[hole + 1] = 0;
-  }
-
-  #growCells(): void {
-    const old = this.#cells;
-    this.#cells = new Int32Array(old.length * 2);
-    this.#shift--;
-    for (let at = 0; at < old.length; at += 2) if (old[at + 1] !== 0) this.#place(old[at], old[at + 1]);
+    const picked: number[] = [];
+    this.visitMatches(filter, (id) => picked.push(id));
+    yield* picked;
   }
 }

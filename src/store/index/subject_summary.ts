@@ -2,13 +2,14 @@ import { lastAtMost } from "../bytes.ts";
 import { type HashColumn, isWanted, type WantedHashes } from "./hash_column.ts";
 
 const MAX_LISTED_SUBJECTS = 512;
-const BLOOM_BITS_PER_SUBJECT = 16;
 const BLOOM_PROBES = 5;
+/** A Bloom filter is halved while no more than this share of its bits is set. */
+const MAX_HALVED_DENSITY = 0.17;
 /** With more hashes than this, one is all but sure to pass a Bloom filter. */
 const MAX_PROBED_HASHES = 1024;
 
 /** Pairs of a hash and its count. It is shared, because a summary is made in one go. */
-let tally = new Int32Array(0);
+const tally = new Int32Array(MAX_LISTED_SUBJECTS * 8);
 
 /**
  * Which subjects a full segment holds, removed messages included: their hashes and counts if they are few,
@@ -24,21 +25,9 @@ export class SubjectSummary {
     this.words = words;
   }
 
-  static of({ hashes, length }: HashColumn): SubjectSummary {
-    const mask = (4 << 32 - Math.clz32(length)) - 1;
-    if (tally.length <= mask) tally = new Int32Array(mask + 1);
-    const used: number[] = [];
-    for (let slot = 0; slot < length; slot++) {
-      const hash = hashes[slot];
-      let at = hash << 1 & mask;
-      while (tally[at + 1] !== 0 && tally[at] !== hash) at = at + 2 & mask;
-      tally[at] = hash;
-      if (tally[at + 1]++ === 0) used.push(at);
-    }
-    const isList = used.length <= MAX_LISTED_SUBJECTS;
-    const summary = new SubjectSummary(isList, isList ? listOf(used) : bloomFilterOf(used));
-    for (const at of used) tally[at + 1] = 0;
-    return summary;
+  static of(column: HashColumn): SubjectSummary {
+    const list = listOf(column);
+    return new SubjectSummary(list !== undefined, list ?? bloomFilterOf(column));
   }
 
   mayHold(wanted: WantedHashes): boolean {
@@ -64,11 +53,21 @@ export class SubjectSummary {
 
   #passes(hash: number): boolean {
     const bits = bitsOf(hash);
-    return (this.words[wordOf(hash, this.words.length)] & bits) === bits;
+    return (this.words[hash & this.words.length - 1] & bits) === bits;
   }
 }
 
-function listOf(used: number[]): Int32Array {
+function listOf({ hashes, length }: HashColumn): Int32Array | undefined {
+  const mask = tally.length - 1;
+  const used: number[] = [];
+  tally.fill(0);
+  for (let slot = 0; slot < length; slot++) {
+    const hash = hashes[slot];
+    let at = hash << 1 & mask;
+    while (tally[at + 1] !== 0 && tally[at] !== hash) at = at + 2 & mask;
+    tally[at] = hash;
+    if (tally[at + 1]++ === 0 && used.push(at) > MAX_LISTED_SUBJECTS) return undefined;
+  }
   const words = new Int32Array(used.length * 2);
   used.sort((a, b) => tally[a] - tally[b]).forEach((at, index) => {
     words[index] = tally[at];
@@ -77,17 +76,25 @@ function listOf(used: number[]): Int32Array {
   return words;
 }
 
-function bloomFilterOf(used: readonly number[]): Int32Array {
-  const words = new Int32Array(Math.ceil(used.length * BLOOM_BITS_PER_SUBJECT / 32));
-  for (const at of used) words[wordOf(tally[at], words.length)] |= bitsOf(tally[at]);
-  return words;
+/** It is sized as if no subject came twice, and then folded to fit those that there are. */
+function bloomFilterOf({ hashes, length }: HashColumn): Int32Array {
+  let size = 1 << 32 - Math.clz32(length / 2.5);
+  const words = new Int32Array(size);
+  for (let slot = 0; slot < length; slot++) words[hashes[slot] & size - 1] |= bitsOf(hashes[slot]);
+  while (size > 1 && densityOf(words.subarray(0, Math.min(size, 256))) <= MAX_HALVED_DENSITY) {
+    size >>= 1;
+    for (let at = 0; at < size; at++) words[at] |= words[size + at];
+  }
+  return size === words.length ? words : words.slice(0, size);
 }
 
-// All of a hash's bits are in one word, so that a probe costs one cache miss.
-function wordOf(hash: number, words: number): number {
-  return (hash >>> 1) % words;
+function densityOf(words: Int32Array): number {
+  let count = 0;
+  for (let word of words) for (; word !== 0; word &= word - 1) count++;
+  return count / (words.length * 32);
 }
 
+/** All of a hash's bits are in one word, so that a probe costs one cache miss. */
 function bitsOf(hash: number): number {
   const mixed = Math.imul(hash, 0x9e3779b1);
   let bits = 0;

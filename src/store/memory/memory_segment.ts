@@ -4,6 +4,7 @@ import { HashColumn, NO_SLOT } from "../index/hash_column.ts";
 import { Segment } from "../index/segment.ts";
 import { SubjectSummary } from "../index/subject_summary.ts";
 import { MESSAGE_HEAD_BYTES, RecordView } from "../record.ts";
+import { takeBlock } from "./blocks.ts";
 
 /** What the reference counts for a message in memory besides its content. */
 export const COUNTED_OVERHEAD_BYTES = 16;
@@ -18,7 +19,7 @@ export class MemorySegment extends Segment {
 
   constructor(base: number, capacityBytes: number, expectedSlots: number) {
     super(base);
-    this.bytes = new Uint8Array(capacityBytes);
+    this.bytes = takeBlock(capacityBytes);
     this.words = wordsOf(this.bytes);
     this.#column = new HashColumn(expectedSlots);
     this.#offsets = new Int32Array(expectedSlots);

@@ -5,11 +5,14 @@ import { MessageIndex } from "../index/message_index.ts";
 import { randomInt32 } from "../index/subject_hash.ts";
 import type { MessageStore } from "../message_store.ts";
 import { MESSAGE_HEAD_BYTES, writeMessage } from "../record.ts";
+import { giveBackBlock } from "./blocks.ts";
 import { COUNTED_OVERHEAD_BYTES, MemorySegment } from "./memory_segment.ts";
 
 const FIRST_BLOCK_BYTES = 1024;
 const MIN_BLOCK_BYTES = 32 * 1024;
 const MAX_BLOCK_BYTES = 1024 * 1024;
+/** A block is repacked when it is this many times the size of its live messages. */
+const MAX_SPREAD = 2.5;
 /** Bounds the time of a flush. The rest waits for the next. */
 const MAX_PACKED_BYTES_PER_FLUSH = 8 * 1024 * 1024;
 
@@ -17,7 +20,7 @@ function sizeInMemory(subjectBytes: number, headerBytes: number, payloadBytes: n
   return COUNTED_OVERHEAD_BYTES + subjectBytes + headerBytes + payloadBytes;
 }
 
-/** Messages in blocks of memory. A flush repacks the blocks that removals have left half empty. */
+/** Messages in blocks of memory. A flush repacks the blocks that removals have left mostly empty. */
 export class MemoryStore extends IndexedStore<MemorySegment> implements MessageStore {
   readonly lost = undefined;
   readonly #wasteful = new Set<MemorySegment>();
@@ -99,8 +102,13 @@ export class MemoryStore extends IndexedStore<MemorySegment> implements MessageS
     throw error;
   }
 
+  #release(segment: MemorySegment): void {
+    this.#wasteful.delete(segment);
+    giveBackBlock(segment.bytes);
+  }
+
   #review(segment: MemorySegment): void {
-    if (segment.neededBytes * 2 < segment.bytes.length) this.#wasteful.add(segment);
+    if (segment.neededBytes * MAX_SPREAD < segment.bytes.length) this.#wasteful.add(segment);
   }
 
   /** Blocks grow with the stream, so that a small stream stays small. */
@@ -125,7 +133,7 @@ export class MemoryStore extends IndexedStore<MemorySegment> implements MessageS
     const last = index.segments.at(-1);
     index.segments = index.segments.filter((segment) => {
       if (segment.live > 0 || (segment === last && segment.bytes.length <= MIN_BLOCK_BYTES * 2)) return true;
-      this.#wasteful.delete(segment);
+      this.#release(segment);
       return false;
     });
     this.#hasEmptySegments = false;
@@ -140,7 +148,7 @@ export class MemoryStore extends IndexedStore<MemorySegment> implements MessageS
     if (start > 0 && segments[start - 1].neededBytes <= limit) start--;
     if (end < segments.length - 1 && segments[end].neededBytes <= limit) end++;
     const packed = MemorySegment.packed(segments.slice(start, end));
-    for (const source of segments.splice(start, end - start, packed)) this.#wasteful.delete(source);
+    for (const source of segments.splice(start, end - start, packed)) this.#release(source);
     return packed.usedBytes;
   }
 }
