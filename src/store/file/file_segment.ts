@@ -23,6 +23,7 @@ export interface SegmentHome {
   readonly seed: number;
 }
 
+const PAGES_KEPT_BEHIND_A_SCAN = 8;
 const readBuffer = new Uint8Array(PAGE_BYTES);
 const scanned = new RecordView();
 
@@ -75,6 +76,8 @@ export class FileSegment extends Segment {
   readonly #home: SegmentHome;
   readonly #pages: Array<Page | undefined> = [];
   readonly #cachedColumn = new CachedColumn();
+  #lastMiss = -1;
+  #missesInRow = 0;
   #lastPage = 0;
 
   constructor(home: SegmentHome, number: number, base: number, salt: number) {
@@ -209,6 +212,7 @@ export class FileSegment extends Segment {
     const slots = (number + 1 < this.pageSlots.length ? this.pageSlots[number + 1] : this.writtenSlots) -
       firstSlot;
     let page = cached;
+    if (cached === undefined) this.#noteMiss(number);
     if (page === undefined || page.bytes.length < end - start) {
       if (page !== undefined) cache.remove(page);
       page = this.#emptyPage(number, this.isCompressed ? Math.max(PAGE_BYTES, end - start) : end - start);
@@ -228,6 +232,16 @@ export class FileSegment extends Segment {
     page.readTo = end;
     cache.charge(page, page.memoryBytes);
     return page;
+  }
+
+  /** A scan gives up the pages behind it: it would only flush the cache, and reusing a page is quicker. */
+  #noteMiss(number: number): void {
+    this.#missesInRow = number === this.#lastMiss + 1 ? this.#missesInRow + 1 : 0;
+    this.#lastMiss = number;
+    const passed = this.#missesInRow >= PAGES_KEPT_BEHIND_A_SCAN
+      ? this.#pages[number - PAGES_KEPT_BEHIND_A_SCAN]
+      : undefined;
+    if (passed !== undefined) this.#home.disk.cache.remove(passed);
   }
 
   #emptyPage(number: number, bytes: number): Page {
