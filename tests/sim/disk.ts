@@ -18,7 +18,7 @@ export class SimulatedDisk {
   capacityBytes = Infinity;
   /** While it says yes for a path, that operation fails with `EIO`. */
   shouldFail: (operation: "sync" | "read" | "write", path: string) => boolean = () => false;
-  readonly counts = { writes: 0, syncs: 0, reads: 0 };
+  readonly counts = { writes: 0, syncs: 0, reads: 0, bytesRead: 0 };
   readonly random: SeededRandom;
   readonly root = new DirectoryNode();
   readonly locks = new Set<DiskNode>();
@@ -121,6 +121,7 @@ export class Mount implements FileSystem {
         disk.counts.reads++;
         const bytes = node.seen.view().subarray(position, position + into.length);
         into.set(bytes);
+        disk.counts.bytesRead += bytes.length;
         return bytes.length;
       },
       write: (bytes, position = node.seen.length) => {

@@ -1,7 +1,7 @@
 import { dirname, join } from "node:path";
 import type { FileSystem } from "../../runtime/files.ts";
 import { DAMAGED_SUFFIX, Disk, type DiskOptions, type DiskParts, SCRAP_SUFFIX } from "../disk/disk.ts";
-import { hasSyncedMessages } from "../file/recovery.ts";
+import { hasSyncedMessages } from "../file/segment_files.ts";
 import type { JournalContents } from "../journal.ts";
 import { readJournal } from "../journal/journal_format.ts";
 import { entryName, isEntryName, namesOf } from "./names.ts";

@@ -185,7 +185,7 @@ export class StreamFolder {
     if (this.#isReleased) throw new Error(`${this.path} is closed`);
     const scrap = disk.uniquePath(this.path, SCRAP_SUFFIX);
     disk.reserve.spendOn(() => disk.files.rename(this.path, scrap));
-    for (const journal of [this.#config, ...this.#consumers.values()]) journal.abandon();
+    for (const journal of [this.#config, ...this.#consumers.values()]) journal.noteDeleted();
     const idsStopped = this.#ids?.destroy();
     this.#release();
     // Were files to go before the new name is safe, a power loss could bring back half of a stream.

@@ -35,7 +35,7 @@ export interface DiskOptions {
   readonly log: Log;
   /** A second by default. */
   readonly syncInterval?: SyncInterval;
-  /** 48 MiB by default, for all streams together. */
+  /** 40 MiB by default, for all streams together. */
   readonly cacheBytes?: number;
   /** 256 by default. Running syncs may hold a few more. */
   readonly maxOpenFiles?: number;
@@ -64,7 +64,7 @@ export class Disk {
     this.log = options.log;
     this.syncInterval = options.syncInterval ?? DEFAULT_SYNC_MILLIS;
     this.segmentBytes = options.segmentBytes ?? 4 * MEBIBYTE;
-    this.cache = new Cache(options.cacheBytes ?? 48 * MEBIBYTE);
+    this.cache = new Cache(options.cacheBytes ?? 40 * MEBIBYTE);
     this.reserve = new Reserve(parts, join(options.path, "reserve"), this.segmentBytes);
     this.#pool = new FilePool(parts.files, parts.clock, options.maxOpenFiles ?? 256);
   }

@@ -13,6 +13,8 @@ export const CHECKPOINT = 4;
 export const S2 = 8;
 /** In a journal: its body replaces all that came before. */
 export const SNAPSHOT = 16;
+/** In a journal: a second copy of it follows. */
+export const DOUBLED = 32;
 
 const CHECKSUM_AT = 4;
 const LENGTH_AT = 8;
@@ -124,7 +126,12 @@ export class FrameReader {
     const { length } = this.#bytes;
     if (start + FRAME_HEAD_BYTES > length) return false;
     const end = this.#claimedEnd(start);
-    return end === length || (end < length && this.#words.getInt32(start, true) === this.salt);
+    if (end <= length) return end === length || this.#words.getInt32(start, true) === this.salt;
+    // It may be only the length that is wrong.
+    const mended = new Uint8Array(this.#bytes.subarray(start));
+    wordsOf(mended).setUint32(LENGTH_AT, mended.length - FRAME_HEAD_BYTES, true);
+    const actual = checksum(mended, 0, mended.length, this.salt, this.#position + start);
+    return actual === this.#words.getUint32(start + CHECKSUM_AT, true);
   }
 
   #claimedEnd(start: number): number {

@@ -12,10 +12,16 @@ export type Run = readonly FileSegment[];
 export interface PlanRules {
   readonly segmentBytes: number;
   readonly shouldCompress: boolean;
+  /** On a full disk there may be room to rewrite only one segment at a time. */
+  readonly isShortOfRoom: boolean;
 }
 
 function usefulBytes(segment: FileSegment): number {
   return FIXED_BYTES + segment.liveBytes + segment.keptTombstones * TOMBSTONE_BYTES;
+}
+
+export function totalBytes(segments: Run): number {
+  return segments.reduce((sum, segment) => sum + segment.rawBytes, 0);
 }
 
 /** The sealed segments at the front that hold nothing any more. */
@@ -32,8 +38,10 @@ export function spentSegments(index: MessageIndex<FileSegment>): FileSegment[] {
  */
 export function planRuns(
   index: MessageIndex<FileSegment>,
-  { segmentBytes, shouldCompress }: PlanRules,
+  rules: PlanRules,
 ): Run[] {
+  const { segmentBytes, shouldCompress } = rules;
+  const maxRunSegments = rules.isShortOfRoom ? 1 : MAX_RUN_SEGMENTS;
   forgetNeedlessTombstones(index.segments, segmentBytes);
   const isDue = (segment: FileSegment) =>
     segment.erasures > 0 || (shouldCompress && !segment.isCompressed) ||
@@ -51,7 +59,7 @@ export function planRuns(
     // A damaged file is evidence, and stays as it is unless an erasure needs it gone.
     const canJoin = segment.isDamaged ? segment.erasures > 0 : isDue(segment) || bytes * 4 < segmentBytes;
     const isNeighbour = run.at(-1)?.through === segment.number - 1;
-    if (!canJoin || !isNeighbour || runBytes + bytes > segmentBytes || run.length === MAX_RUN_SEGMENTS) {
+    if (!canJoin || !isNeighbour || runBytes + bytes > segmentBytes || run.length === maxRunSegments) {
       endRun();
     }
     if (!canJoin) continue;

@@ -1,3 +1,4 @@
+import { errorMessage } from "../../base/errors.ts";
 import { wordsOf } from "../../base/span.ts";
 import { grown, lastAtMost } from "../bytes.ts";
 import { CacheEntry } from "../disk/cache.ts";
@@ -12,7 +13,7 @@ import { MESSAGE, RecordView } from "../record.ts";
 import { decodeBlock } from "../s2/decode.ts";
 import { Page, PAGE_BYTES, UNREADABLE } from "./page.ts";
 import type { PendingWrite } from "./pending_write.ts";
-import { segmentPath } from "./segment_names.ts";
+import { segmentPath } from "./segment_files.ts";
 
 const MAX_DECODED_BYTES = 2 ** 30;
 
@@ -127,10 +128,15 @@ export class FileSegment extends Segment {
     this.#cachedColumn.column?.truncate(this.slots);
   }
 
+  /** A summary only saves time, so a segment that cannot be read goes without. */
   summarize(): void {
     const cached = this.#cachedColumn;
     this.trim();
-    if (this.live > 0) this.summary = SubjectSummary.of(cached.column ?? this.#buildColumn());
+    try {
+      if (this.live > 0) this.summary = SubjectSummary.of(cached.column ?? this.#buildColumn());
+    } catch (error) {
+      this.#home.disk.log.debug(`No summary of ${this.path}: ${errorMessage(error)}`);
+    }
     if (!cached.wasSearched) this.#home.disk.cache.remove(cached);
   }
 

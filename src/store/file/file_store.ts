@@ -77,6 +77,8 @@ export class FileStore extends IndexedStore<FileSegment> implements MessageStore
     store.#changes.clear();
     store.#writer.state = store.#state();
     store.#writer.adopt(recovered.unsynced);
+    // After damage at the end of the log, only a new file can put the last sequence on record.
+    store.#tryTo(() => store.lost !== undefined && store.#writer.startFile());
     store.#maintenance.request();
     return store;
   }
@@ -126,7 +128,9 @@ export class FileStore extends IndexedStore<FileSegment> implements MessageStore
       this.#maintenance.request(changes.erasures.length > 0 || this.#disk.reserve.isSpent);
     }
     changes.clear();
-    if (active.rawBytes >= this.#disk.segmentBytes) this.#roll();
+    if (active.rawBytes < this.#disk.segmentBytes) return;
+    this.#tryTo(() => writer.roll());
+    this.#maintenance.request();
   }
 
   whenDurable(callback: (error?: Error) => void): void {
@@ -199,7 +203,7 @@ export class FileStore extends IndexedStore<FileSegment> implements MessageStore
 
   #recount(): boolean {
     this.#recountedSinceFlush = true;
-    this.#maintenance.noteSnapshotUnfit();
+    this.#maintenance.snapshots.noteUnfit();
     return recount(this.index, this.#losses, this.#disk.log);
   }
 
@@ -215,14 +219,13 @@ export class FileStore extends IndexedStore<FileSegment> implements MessageStore
     }
   }
 
-  /** The flush has succeeded whatever happens here, and the next one tries again. */
-  #roll(): void {
+  /** For starting a segment, which the next flush tries again if it fails. */
+  #tryTo(startSegment: () => void): void {
     try {
-      this.#writer.roll();
+      startSegment();
     } catch (error) {
       this.#disk.log.debug(`Could not start a segment in ${this.#writer.path}: ${errorMessage(error)}`);
     }
-    this.#maintenance.request();
   }
 
   async #close(): Promise<void> {

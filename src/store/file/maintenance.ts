@@ -1,23 +1,19 @@
 import { errorMessage } from "../../base/errors.ts";
 import type { Timer } from "../../runtime/clock.ts";
 import { DAMAGED_SUFFIX, type Disk } from "../disk/disk.ts";
-import { planRuns, type Run, spentSegments } from "./compaction_plan.ts";
+import { planRuns, type Run, spentSegments, totalBytes } from "./compaction_plan.ts";
 import type { FileSegment } from "./file_segment.ts";
 import type { LogWriter } from "./log_writer.ts";
 import type { Contents } from "./recovery.ts";
 import { Rewrite } from "./rewrite.ts";
 import { snapshotPath, writeSnapshot } from "./snapshot.ts";
+import { SnapshotSchedule } from "./snapshot_schedule.ts";
 
 const PASS_DELAY_MILLIS = 250;
 const RETRY_DELAY_MILLIS = 5000;
 const FLUSH_POLL_MILLIS = 5;
 /** A pass copies the dead bits of all its runs at once, so it takes no more than this many. */
 const MAX_RUNS_PER_PASS = 64;
-/** A snapshot is due when the log has grown by this many segments, and by this many times its own size. */
-const SNAPSHOT_SEGMENTS = 16;
-const SNAPSHOT_GROWTH = 4;
-/** A snapshot is worth keeping in step with the files when they are this many times its size. */
-const SNAPSHOT_LEVERAGE = 32;
 
 type Callback = (error?: Error) => void;
 
@@ -29,11 +25,10 @@ export interface Maintained extends Contents {
   recount(): void;
 }
 
-class Stopped extends Error {}
-
 /** A store's background work, one job at a time: erasing, deleting, compacting, snapshots and checking. */
 export class Maintenance {
   shouldCompress = false;
+  readonly snapshots: SnapshotSchedule;
   readonly #store: Maintained;
   readonly #disk: Disk;
   #timer: Timer | undefined;
@@ -42,14 +37,11 @@ export class Maintenance {
   #running: Promise<void> | undefined;
   #isStopped = false;
   #awaitingErasure: Callback[] = [];
-  /** The writer's count at the last snapshot. */
-  #snapshotAtBytes: number;
-  #doesSnapshotFit = true;
 
   constructor(store: Maintained, unsavedBytes: number) {
     this.#store = store;
     this.#disk = store.home.disk;
-    this.#snapshotAtBytes = -unsavedBytes;
+    this.snapshots = new SnapshotSchedule(store, unsavedBytes);
   }
 
   /** Says that there may be work. */
@@ -82,15 +74,10 @@ export class Maintenance {
 
   /** For a store that has stopped and is synced. */
   async writeLastSnapshot(): Promise<void> {
-    if (this.#doesSnapshotFit && this.#snapshotAtBytes === this.#store.writer.writtenBytes) return;
-    if (this.#hasErasures()) return;
+    if (this.snapshots.isCurrent || this.#hasErasures()) return;
     const { home, index, losses, writer } = this.#store;
     const steps = { syncLog: () => writer.syncAll(), pause: () => this.#disk.pause(), check: () => {} };
     await writeSnapshot(home, index, losses.report, steps);
-  }
-
-  noteSnapshotUnfit(): void {
-    this.#doesSnapshotFit = false;
   }
 
   #schedule(delayMillis: number): void {
@@ -113,13 +100,13 @@ export class Maintenance {
       await this.#reclaim();
       if (this.#hasErasures()) this.request(true);
       else this.#answerErasures(undefined);
-      if (this.#isSnapshotDue()) await this.#snapshot();
+      if (!this.#isUrgent && this.snapshots.isDue) await this.#snapshot();
       await this.#verifyOne();
       return PASS_DELAY_MILLIS;
     } catch (error) {
+      this.#answerErasures(error instanceof Error ? error : new Error(String(error)));
       if (this.#isStopped) return 0;
       this.#isUrgent = false;
-      this.#answerErasures(error instanceof Error ? error : new Error(String(error)));
       this.#isWanted = this.#store.writer.syncer.failure === undefined;
       if (this.#isWanted) {
         this.#disk.log.warn(`Could not tidy ${this.#store.home.folder}: ${errorMessage(error)}`);
@@ -137,7 +124,11 @@ export class Maintenance {
       if (active.erasures > 0 || isSpent) reserve.spendOn(() => writer.active === active && writer.roll());
     });
     const { spent, rewrites, hasMore } = await this.#whenFlushed(() => {
-      const runs = planRuns(index, { segmentBytes, shouldCompress: this.shouldCompress });
+      const runs = planRuns(index, {
+        segmentBytes,
+        shouldCompress: this.shouldCompress,
+        isShortOfRoom: reserve.isSpent,
+      });
       const erasing = runs.filter(hasErasures);
       const chosen = (erasing.length > 0 ? erasing : runs).slice(0, MAX_RUNS_PER_PASS);
       return {
@@ -148,14 +139,15 @@ export class Maintenance {
     });
     const work = [...spent, ...rewrites.flatMap(({ run }) => run)];
     if (work.length === 0) return;
-    const keepsSnapshot = this.#isSnapshotWorthKeeping() && !reserve.isSpent;
-    if (keepsSnapshot && !hasErasures(work) && totalBytes(work) < this.#snapshotBytes()) return;
+    const keepsSnapshot = this.snapshots.isWorthKeeping;
+    if (keepsSnapshot && !hasErasures(work) && totalBytes(work) < this.snapshots.estimatedBytes) return;
     // Nothing goes until what makes it needless is synced, the state at the start of the active file too.
     reserve.spendOn(() => writer.startFile());
     await writer.syncAll();
     // A snapshot stays usable if it already knows that these files are spent.
-    if (spent.length > 0 && rewrites.length === 0 && keepsSnapshot) await this.#snapshot().catch(() => {});
-    else this.#doesSnapshotFit = false;
+    if (spent.length > 0 && rewrites.length === 0 && keepsSnapshot) {
+      await this.#snapshot().catch(() => this.snapshots.noteUnfit());
+    } else this.snapshots.noteUnfit();
     for (const segment of spent) await this.#drop(segment);
     for (const rewrite of rewrites) {
       if (this.#awaitingErasure.length > 0 && !hasErasures(rewrite.run)) return this.request(true);
@@ -195,10 +187,12 @@ export class Maintenance {
         if (!this.#isStopped) writer.syncer.fail(error);
         throw error;
       });
-      this.#check();
-      await Promise.all(rewrite.run.slice(1).map(({ path }) => disk.discard(path)));
-      // A wiped file that a power loss brought back would look like damage.
-      if (toWipe.length > 0 && rewrite.run.length > 1) await disk.syncDirectory(folder);
+      // After a stop the paths may be another stream's. The next start removes these files instead.
+      if (!this.#isStopped && rewrite.run.length > 1) {
+        await Promise.all(rewrite.run.slice(1).map(({ path }) => disk.discard(path)));
+        // A wiped file that a power loss brought back would look like damage.
+        if (toWipe.length > 0) await disk.syncDirectory(folder);
+      }
       for (const file of toWipe) await file.wipe();
     } finally {
       for (const file of toWipe) file.close();
@@ -234,39 +228,8 @@ export class Maintenance {
     const { home, index, losses, writer } = this.#store;
     const steps = { syncLog: () => writer.syncAll(), pause: () => this.#pause(), check: () => this.#check() };
     return this.#disk.background.run(async () => {
-      let atBytes = 0;
-      await this.#whenFlushed(() => {
-        atBytes = writer.writtenBytes;
-        return writeSnapshot(home, index, losses.report, steps);
-      });
-      this.#snapshotAtBytes = atBytes;
-      this.#doesSnapshotFit = true;
+      await this.#whenFlushed(() => this.snapshots.track(writeSnapshot(home, index, losses.report, steps)));
     });
-  }
-
-  #isSnapshotDue(): boolean {
-    if (this.#disk.reserve.isSpent || this.#isUrgent) return false;
-    if (!this.#doesSnapshotFit) return this.#isSnapshotWorthKeeping();
-    const unsavedBytes = this.#store.writer.writtenBytes - this.#snapshotAtBytes;
-    return unsavedBytes >= SNAPSHOT_SEGMENTS * this.#disk.segmentBytes &&
-      unsavedBytes >= SNAPSHOT_GROWTH * this.#snapshotBytes();
-  }
-
-  #isSnapshotWorthKeeping(): boolean {
-    const bytes = totalBytes(this.#store.index.segments);
-    return bytes >= SNAPSHOT_SEGMENTS * this.#disk.segmentBytes &&
-      bytes >= SNAPSHOT_LEVERAGE * this.#snapshotBytes();
-  }
-
-  /** An estimate. */
-  #snapshotBytes(): number {
-    const { subjects, segments } = this.#store.index;
-    let bytes = subjects.names.size * 60;
-    for (const { pageSlots, distances, deadBits, summary } of segments) {
-      bytes += pageSlots.length * 8 + (distances?.byteLength ?? 0) + (deadBits?.byteLength ?? 0) +
-        (summary?.words.byteLength ?? 0);
-    }
-    return bytes;
   }
 
   #hasErasures(): boolean {
@@ -293,15 +256,11 @@ export class Maintenance {
   }
 
   #check(): void {
-    if (this.#isStopped) throw new Stopped();
+    if (this.#isStopped) throw new Error(`${this.#store.home.folder} is closed`);
     if (this.#store.writer.syncer.failure !== undefined) throw this.#store.writer.syncer.failure;
   }
 }
 
 function hasErasures(segments: Run): boolean {
   return segments.some((segment) => segment.erasures > 0);
-}
-
-function totalBytes(segments: Run): number {
-  return segments.reduce((sum, segment) => sum + segment.rawBytes, 0);
 }

@@ -1,17 +1,19 @@
 import { join } from "node:path";
 import { type Disk, SCRAP_SUFFIX } from "../disk/disk.ts";
-import { COMPRESSED, decodeFileHeader, FILE_HEADER_BYTES, SEGMENT_FILE } from "../disk/file_header.ts";
+import { COMPRESSED, decodeFileHeader, SEGMENT_FILE } from "../disk/file_header.ts";
+import { FRAME_HEAD_BYTES } from "../disk/frame.ts";
 import { endsInCheckpoint, type Survey, survey } from "../disk/survey.ts";
 import { MessageIndex } from "../index/message_index.ts";
 import { randomInt32 } from "../index/subject_hash.ts";
+import { STATE_BYTES } from "../record.ts";
 import { FileSegment, type SegmentHome } from "./file_segment.ts";
 import { newSegment } from "./log_writer.ts";
 import { describeRanges, Losses } from "./losses.ts";
 import { countMessages } from "./recount.ts";
 import { Replay } from "./replay.ts";
-import { segmentNumbers, segmentPath } from "./segment_names.ts";
+import { SegmentFiles, segmentPath } from "./segment_files.ts";
 import { readSnapshot, type Snapshot } from "./snapshot.ts";
-import { restoreSegment, type SavedSegment } from "./snapshot_format.ts";
+import { restoreSegment } from "./snapshot_format.ts";
 
 /** What the reference counts for a message in a file. */
 function sizeInFile(subjectBytes: number, headerBytes: number, payloadBytes: number): number {
@@ -37,71 +39,8 @@ export interface Recovered extends Contents {
   readonly replayedBytes: number;
 }
 
-/** A place in the log up to which all is known to have been synced. */
-interface Proof {
-  readonly number: number;
-  readonly bytes: number;
-}
-
 export function emptyContents(disk: Disk, folder: string, seed = randomInt32(disk.random)): Contents {
   return { home: { disk, folder, seed }, index: new MessageIndex(seed, sizeInFile), losses: new Losses() };
-}
-
-/** Whether any of a folder's messages were ever synced. */
-export function hasSyncedMessages(disk: Disk, folder: string): boolean {
-  return new SegmentFiles(disk, folder).findProof(0) !== undefined;
-}
-
-class SegmentFiles {
-  readonly numbers: number[];
-  readonly #disk: Disk;
-  readonly #folder: string;
-  #buffer = new Uint8Array(0);
-
-  constructor(disk: Disk, folder: string) {
-    this.#disk = disk;
-    this.#folder = folder;
-    this.numbers = segmentNumbers(disk.files.list(folder));
-  }
-
-  /** Good until the next call. */
-  read(number: number, maxBytes = Infinity): Uint8Array {
-    const file = this.#disk.file(segmentPath(this.#folder, number));
-    try {
-      const size = Math.min(file.size(), maxBytes);
-      if (size > this.#buffer.length) this.#buffer = new Uint8Array(size + (size >> 3));
-      return this.#buffer.subarray(0, file.read(this.#buffer.subarray(0, size), 0));
-    } finally {
-      file.close();
-    }
-  }
-
-  /** The latest proof in the files after `number`. */
-  findProof(afterNumber: number): Proof | undefined {
-    for (const number of this.numbers.toReversed()) {
-      if (number <= afterNumber) break;
-      const { syncedBytes } = survey(SEGMENT_FILE, segmentPath(this.#folder, number), this.read(number), 0);
-      if (syncedBytes > 0) return { number, bytes: syncedBytes };
-    }
-    return undefined;
-  }
-
-  /** The snapshot's segments that remain, or undefined if the files have changed other than by growing. */
-  match(saved: readonly SavedSegment[]): SavedSegment[] | undefined {
-    const firstKept = saved.findIndex((segment) => segment.number === this.numbers[0]);
-    if (firstKept < 0 || saved.slice(0, firstKept).some((segment) => segment.plain.live > 0)) {
-      return undefined;
-    }
-    const kept = saved.slice(firstKept);
-    const isSame = ({ number, salt, length, plain }: SavedSegment, position: number) => {
-      if (this.numbers[position] !== number) return false;
-      const path = segmentPath(this.#folder, number);
-      const size = this.#disk.files.stat(path)!.size;
-      if (plain.isSealed ? size !== length : size < length) return false;
-      return decodeFileHeader(SEGMENT_FILE, this.read(number, FILE_HEADER_BYTES), path)?.salt === salt;
-    };
-    return kept.every(isSame) ? kept : undefined;
-  }
 }
 
 /** Loads the snapshot and replays what follows it, or replays everything. */
@@ -212,9 +151,10 @@ class Recovery {
       segment.tail.position = found.length;
       segment.tail.syncedBytes = found.syncedBytes;
       segment.isVerified = true;
-      if (isWhole && !segment.isSealed && !segment.isDamaged) {
+      if (isWhole && !segment.isSealed && found.damage.length === 0) {
+        // It has lost its end, and so at least the frame that says so.
         segment.isDamaged = true;
-        replay.noteHole(path, 1, 0);
+        replay.noteHole(path, FRAME_HEAD_BYTES + STATE_BYTES, 0);
       }
       if (found.syncedBytes < found.length && !endsInCheckpoint(found)) {
         const unproved = bytes.subarray(found.syncedBytes, found.length);
@@ -256,10 +196,12 @@ class Recovery {
   /** Removes files that were never synced and that follow a tear. */
   async #cutFrom(firstNumber: number): Promise<void> {
     const { folder } = this.contents.home;
+    const { files, log } = this.#disk;
     const torn = this.#files.numbers.filter((number) => number >= firstNumber);
     for (const number of torn.toReversed()) {
-      this.#disk.log.warn(`Removing ${segmentPath(folder, number)}, which a crash left unfinished`);
-      this.#disk.files.remove(segmentPath(folder, number));
+      const path = segmentPath(folder, number);
+      if (files.stat(path)?.size !== 0) log.warn(`Removing ${path}, which a crash left unfinished`);
+      files.remove(path);
     }
     if (torn.length > 0) await this.#disk.syncDirectory(folder);
   }

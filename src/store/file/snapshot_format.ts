@@ -79,7 +79,7 @@ export function saveSegment(segment: FileSegment): SavedSegment {
     hasListSummary: summary?.isList ?? false,
     distances: bytesOf(distances?.subarray(0, segment.slots)),
     deadBits: bytesOf(deadBits?.slice()),
-    summary: bytesOf(summary?.words),
+    summary: segment.live > 0 ? bytesOf(summary?.words) : undefined,
   };
 }
 

@@ -4,7 +4,11 @@ import { type HashColumn, NO_SLOT } from "./hash_column.ts";
 import type { SubjectSummary } from "./subject_summary.ts";
 
 /** Thrown when a message that the index holds turns out to be damaged. */
-export class UnreadableMessage extends Error {}
+export class UnreadableMessage extends Error {
+  constructor() {
+    super("a stored message is damaged");
+  }
+}
 
 const NEAR_SLOTS = 16;
 

@@ -2,7 +2,8 @@ import { lastAtMost } from "../bytes.ts";
 import { type HashColumn, isWanted, type WantedHashes } from "./hash_column.ts";
 
 const MAX_LISTED_SUBJECTS = 512;
-const BLOOM_PROBES = 5;
+const BLOOM_PROBES = 4;
+const MAX_SUBJECTS_PER_WORD = 3.3;
 /** A Bloom filter is halved while no more than this share of its bits is set. */
 const MAX_HALVED_DENSITY = 0.17;
 /** With more hashes than this, one is all but sure to pass a Bloom filter. */
@@ -78,7 +79,7 @@ function listOf({ hashes, length }: HashColumn): Int32Array | undefined {
 
 /** It is sized as if no subject came twice, and then folded to fit those that there are. */
 function bloomFilterOf({ hashes, length }: HashColumn): Int32Array {
-  let size = 1 << 32 - Math.clz32(length / 2.5);
+  let size = 1 << 32 - Math.clz32(length / MAX_SUBJECTS_PER_WORD);
   const words = new Int32Array(size);
   for (let slot = 0; slot < length; slot++) words[hashes[slot] & size - 1] |= bitsOf(hashes[slot]);
   while (size > 1 && densityOf(words.subarray(0, Math.min(size, 256))) <= MAX_HALVED_DENSITY) {

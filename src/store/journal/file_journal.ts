@@ -33,6 +33,7 @@ export class FileJournal implements Journal, SyncTarget {
   /** Whether the file is yet to have the journal's own name for good. */
   #isFresh = false;
   #needsCheckpoint = false;
+  #isDeleted = false;
   #snapshotBytes = 0;
   #batchBytes = 0;
   #closing: Promise<void> | undefined;
@@ -104,11 +105,11 @@ export class FileJournal implements Journal, SyncTarget {
   }
 
   async syncNow(): Promise<void> {
-    // A replacement that started just now must not close the file under this sync.
     const tail = this.#tail!;
     const { position } = tail;
     const wasFresh = this.#isFresh;
     await tail.file.sync();
+    // A new snapshot came meanwhile. Its file covers all that this one did.
     if (tail !== this.#tail) return await this.syncNow();
     if (wasFresh) {
       if (this.#syncer.failure !== undefined) return;
@@ -126,18 +127,25 @@ export class FileJournal implements Journal, SyncTarget {
 
   async destroy(): Promise<void> {
     const { files } = this.#disk;
+    if (this.#isDeleted) return;
     // Once it is closed, the path may be another journal's.
     if (this.#closing !== undefined) throw new Error(`${this.path} is closed`);
     for (const path of [this.path, this.path + FRESH_SUFFIX]) {
       if (files.stat(path) !== undefined) files.remove(path);
     }
-    this.abandon();
+    this.noteDeleted();
     await this.#disk.syncDirectory(dirname(this.path)).catch((error) => {
       if (files.stat(dirname(this.path)) !== undefined) throw error;
     });
   }
 
-  /** Stops without touching the file, which is going. */
+  /** Says that the file is gone, perhaps with its whole folder. */
+  noteDeleted(): void {
+    this.#isDeleted = true;
+    this.abandon();
+  }
+
+  /** Stops without touching the file. */
   abandon(): void {
     this.#closing ??= Promise.resolve();
     this.#syncer.stop(new Error(`${this.path} is closed`));

@@ -3,9 +3,9 @@ import { decodeText, encodeText } from "../../base/text.ts";
 import { ByteWriter } from "../bytes.ts";
 import type { Disk } from "../disk/disk.ts";
 import { encodeFileHeader, JOURNAL_FILE } from "../disk/file_header.ts";
-import { addFrame, bodyOf, CHECKPOINT, COMMIT, SNAPSHOT } from "../disk/frame.ts";
+import { addFrame, bodyOf, CHECKPOINT, COMMIT, DOUBLED, SNAPSHOT } from "../disk/frame.ts";
 import type { FramedFile } from "../disk/framed_file.ts";
-import { type Survey, survey } from "../disk/survey.ts";
+import { type Flaw, type Survey, survey } from "../disk/survey.ts";
 import type { JournalContents } from "../journal.ts";
 
 /** A new snapshot is written under this suffix, and takes the journal's own name once it is synced. */
@@ -32,7 +32,7 @@ export function encodeSnapshot(file: FramedFile, label: string, snapshot: Uint8A
   if (file.position === 0) {
     output.addBytes(encodeFileHeader(JOURNAL_FILE, { flags: 0, salt: file.salt, through: 0 }));
   }
-  if (snapshot.length <= MAX_DOUBLED_BYTES) addFrame(output, body, SNAPSHOT, file);
+  if (snapshot.length <= MAX_DOUBLED_BYTES) addFrame(output, body, SNAPSHOT | COMMIT | DOUBLED, file);
   addFrame(output, body, SNAPSHOT | COMMIT, file);
   return output.view();
 }
@@ -63,8 +63,8 @@ function readFile(disk: Disk, path: string, provedBytes: number): JournalFile | 
   const { start, end, flags } = found.frames[at];
   const body = bodyOf(bytes, found.frames[at]);
   const snapshotAt = 2 + wordsOf(body).getUint16(0, true);
-  const isOnlyTheTwin = (flaw: { start: number; end: number }) =>
-    !(flags & COMMIT) && flaw.start === end && flaw.end === end + (end - start);
+  const isOnlyTheTwin = (flaw: Flaw) =>
+    (flags & DOUBLED) !== 0 && flaw.start === end && flaw.end === end + (end - start);
   const limit = found.damage.find((flaw) => flaw.start >= end && !isOnlyTheTwin(flaw))?.start ?? Infinity;
   return {
     path,
