@@ -79,9 +79,11 @@ export class Catalog {
         folder,
         this.#context,
       );
+      // A killed server leaves writes that were not yet synced.
+      await new Promise((resolve) => opened.folder.messages.whenDurable(resolve));
       await this.#restoreConsumers(stream, folder, label);
       stream.start();
-      await stream.tidy();
+      await stream.tidy(opened.config.batches);
       this.streams.set(name, stream);
       log.info(
         `  Restored ${stream.store.messages} messages and ${stream.consumers.size} consumers for stream '${label}'`,
@@ -113,7 +115,7 @@ export class Catalog {
       let opened;
       try {
         opened = await folder.openConsumer(name);
-        const consumer = consumers.restore(name, opened, opened.journal);
+        const consumer = await consumers.restore(name, opened, opened.journal);
         await consumer.prepare();
         consumer.start();
       } catch (error) {

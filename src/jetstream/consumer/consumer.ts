@@ -40,6 +40,7 @@ export class Consumer implements OutletOwner, Dispatched, Acknowledged, Redelive
   readonly #context: JetStreamContext;
   readonly #inactivity: Inactivity;
   readonly #subscriptions: Subscription[];
+  #isPreparing = false;
 
   constructor(
     name: string,
@@ -59,7 +60,7 @@ export class Consumer implements OutletOwner, Dispatched, Acknowledged, Redelive
     this.cursor = new Cursor(
       stream.store,
       new SubjectFilter(filtersOf(state.config)),
-      state.delivered.stream + 1,
+      state.passedThrough + 1,
     );
     this.redelivery = new Redelivery(state, this, clock);
     this.acks = new Acks(this, context);
@@ -67,7 +68,7 @@ export class Consumer implements OutletOwner, Dispatched, Acknowledged, Redelive
     this.#inactivity = new Inactivity(this, clock, onInactive);
     this.outlet = isPull(state.config) ? new PullOutlet(this, context) : new PushOutlet(this, context);
     this.#subscriptions = [
-      this.acks.subscribe(),
+      ...this.acks.subscribe(),
       exchange.serve(`$JS.API.CONSUMER.MSG.NEXT.${this.path}`, (request) => {
         if (request.reply.length > 0 && asksForNewerApi(request)) {
           exchange.sendStatus(request.reply, REQUIRED_API_LEVEL);
@@ -90,12 +91,18 @@ export class Consumer implements OutletOwner, Dispatched, Acknowledged, Redelive
   }
 
   /** The slow part of opening, which comes before `start`. */
-  prepare(): Promise<void> {
-    return this.cursor.selectLastPerSubject(
-      this.state.lastPerSubjectThrough,
-      this.#context.clock,
-      () => this.isStopped,
-    );
+  async prepare(): Promise<void> {
+    const { cursor, state } = this;
+    this.#isPreparing = true;
+    try {
+      await cursor.selectLastPerSubject(
+        state.lastPerSubjectThrough,
+        this.#context.clock,
+        () => this.isStopped,
+      );
+    } finally {
+      this.#isPreparing = false;
+    }
   }
 
   /** Resolves when the consumer as it now stands is safely stored. An ephemeral one is not worth a sync. */
@@ -104,7 +111,7 @@ export class Consumer implements OutletOwner, Dispatched, Acknowledged, Redelive
   }
 
   start(): void {
-    if (this.isStopped) return;
+    if (this.isStopped || this.#isPreparing) return;
     this.dispatcher.start();
     this.#inactivity.start();
   }
@@ -129,6 +136,7 @@ export class Consumer implements OutletOwner, Dispatched, Acknowledged, Redelive
 
   /** Forgets every delivery, and goes on from that sequence. */
   resetTo(sequence: number): void {
+    if (sequence !== this.state.ackFloor.stream + 1) this.state.chosenStart = sequence;
     this.state.restartAfter(sequence - 1);
     this.state.lastPerSubjectThrough = 0;
     this.ledger.rewriteSoon();
@@ -159,7 +167,7 @@ export class Consumer implements OutletOwner, Dispatched, Acknowledged, Redelive
 
   /** Whether the message must be kept for this consumer, given that it matches the filters. */
   needs(sequence: number): boolean {
-    return sequence >= this.cursor.next || this.state.awaitsAck(sequence);
+    return this.cursor.isAhead(sequence) || this.state.awaitsAck(sequence);
   }
 
   /** Whether the message was delivered and acknowledged, given that it matches the filters. */
@@ -192,14 +200,13 @@ export class Consumer implements OutletOwner, Dispatched, Acknowledged, Redelive
     this.announce("MAX_DELIVERIES", "max_deliver", { stream_seq: sequence, deliveries });
   }
 
+  /** The message is gone for good, so no ack is awaited. */
   onRemoved(sequence: number): void {
-    this.cursor.onRemoved(sequence);
     if (this.state.awaitsAck(sequence)) this.#giveUp(sequence, true);
   }
 
   onRemovedBelow(sequence: number, isPurge: boolean): void {
     const { state } = this;
-    this.cursor.onRemovedBelow(sequence);
     for (const each of state.exhausted) if (each < sequence) this.#giveUp(each, false);
     while (state.oldestPending !== undefined && state.oldestPending.sequence < sequence) {
       this.#giveUp(state.oldestPending.sequence, !isPurge);

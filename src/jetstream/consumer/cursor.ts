@@ -2,7 +2,7 @@ import { nextSlice } from "../../runtime/alarm.ts";
 import type { Clock } from "../../runtime/clock.ts";
 import { sortInSlices } from "../../runtime/sliced_sort.ts";
 import { lastAtMost } from "../../store/bytes.ts";
-import { type MessageStore, StoredMessage } from "../../store/message_store.ts";
+import { type LostMessages, type MessageStore, StoredMessage } from "../../store/message_store.ts";
 import type { SubjectFilter } from "../../subject/filter.ts";
 import { lastOfEach } from "../stream/lookup.ts";
 
@@ -20,9 +20,14 @@ export class Cursor {
   #filter: SubjectFilter;
   readonly #store: MessageStore;
   #remaining: number | undefined = undefined;
+  #lost: LostMessages | undefined = undefined;
   /** Up to `#selectedThrough`, the only sequences to deliver, in rising order. */
   #selected: number[] = [];
   #selectedThrough = 0;
+  /** Nothing between `next` and here matches. Unlike `next`, it means nothing under another filter. */
+  #searchFrom = 0;
+  /** Tells a selection under way that the cursor has been moved. */
+  #moves = 0;
 
   constructor(store: MessageStore, filter: SubjectFilter, next: number) {
     this.#store = store;
@@ -35,20 +40,27 @@ export class Cursor {
   }
 
   get remaining(): number {
+    // The store finds damage as it reads, and the messages that it then gives up are reported to nobody.
+    const { lost } = this.#store;
+    if (lost !== this.#lost) this.#remaining = undefined;
+    this.#lost = lost;
     return this.#remaining ??= this.#count();
   }
 
   /** Up to that sequence, passes over all but the last message of each subject. */
   async selectLastPerSubject(through: number, clock: Clock, isCancelled: () => boolean): Promise<void> {
     if (through < this.next) return;
+    const moves = this.#moves;
     const selected: number[] = [];
     let seen = 0;
     for (const sequence of lastOfEach(this.#store, this.#filter, through, new StoredMessage())) {
       if (sequence >= this.next) selected.push(sequence);
       if (++seen % SUBJECTS_PER_SLICE === 0) await nextSlice(clock);
-      if (isCancelled()) return;
+      if (isCancelled() || moves !== this.#moves) return;
     }
-    this.#selected = await sortInSlices(selected, clock);
+    const sorted = await sortInSlices(selected, clock);
+    if (moves !== this.#moves) return;
+    this.#selected = sorted;
     this.#selectedThrough = through;
     this.#remaining = undefined;
   }
@@ -57,7 +69,8 @@ export class Cursor {
   peek(into: StoredMessage, upTo: number): boolean {
     if (this.#remaining === 0) return this.passThrough(upTo);
     if (this.next <= this.#selectedThrough && this.#peekSelected(into)) return into.sequence <= upTo;
-    if (this.#store.loadNext(this.#filter, this.next, into)) return into.sequence <= upTo;
+    const from = Math.max(this.next, this.#searchFrom);
+    if (this.#store.loadNext(this.#filter, from, into)) return into.sequence <= upTo;
     this.#remaining = 0;
     return this.passThrough(upTo);
   }
@@ -71,8 +84,17 @@ export class Cursor {
   moveTo(next: number): void {
     this.next = next;
     this.#selected = [];
-    this.#selectedThrough = 0;
+    this.#selectedThrough = this.#searchFrom = 0;
     this.#remaining = undefined;
+    this.#moves++;
+  }
+
+  /** Whether a matching message is yet to be delivered. */
+  isAhead(sequence: number): boolean {
+    if (sequence < this.next) return false;
+    const selected = this.#selected;
+    return sequence > this.#selectedThrough ||
+      selected[lastAtMost(selected, selected.length, sequence)] === sequence;
   }
 
   refilter(filter: SubjectFilter): void {
@@ -85,19 +107,12 @@ export class Cursor {
     this.latestMatch = sequence;
     if (this.#remaining === undefined || sequence < this.next) return;
     // Nothing before it matches, so the search for it is spared.
-    if (this.#remaining++ === 0) this.next = sequence;
+    if (this.#remaining++ === 0) this.#searchFrom = sequence;
   }
 
   /** A matching message was removed. */
   onRemoved(sequence: number): void {
-    if (this.#remaining === undefined || sequence < this.next) return;
-    const selected = this.#selected;
-    if (
-      sequence > this.#selectedThrough ||
-      selected[lastAtMost(selected, selected.length, sequence)] === sequence
-    ) {
-      this.#remaining--;
-    }
+    if (this.#remaining !== undefined && this.isAhead(sequence)) this.#remaining--;
   }
 
   onRemovedBelow(sequence: number): void {
@@ -106,10 +121,8 @@ export class Cursor {
 
   /** The store took back its latest changes. */
   onUndone(): void {
-    const { lastSequence } = this.#store;
-    // It may have jumped to one of the messages that are gone. A start that was set beyond the end stays.
-    if (this.next <= this.latestMatch) this.next = Math.min(this.next, lastSequence + 1);
-    this.latestMatch = Math.min(this.latestMatch, lastSequence);
+    this.latestMatch = Math.min(this.latestMatch, this.#store.lastSequence);
+    this.#searchFrom = 0;
     this.#remaining = undefined;
   }
 

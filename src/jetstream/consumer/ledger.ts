@@ -82,6 +82,7 @@ export class Ledger implements TurnJob {
 
   /** Resolves when every change so far would survive a power loss. */
   sync(): Promise<void> {
+    if (this.#isBehind) this.rewriteSoon();
     this.finishTurn();
     return this.#isBehind ? Promise.reject(new Error("its state cannot be written")) : this.#journal.sync();
   }

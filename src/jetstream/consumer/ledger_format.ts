@@ -37,6 +37,7 @@ export function encodeSnapshot(state: ConsumerState): Uint8Array {
   for (const value of [delivered.stream, ackFloor.consumer, ackFloor.stream]) snapshot.addFloat(value);
   snapshot.addFloat(state.trackedAfter);
   snapshot.addFloat(state.lastPerSubjectThrough);
+  snapshot.addFloat(state.chosenStart);
   for (let entry = state.oldestPending; entry !== undefined; entry = entry.next) {
     addCommand(snapshot, Command.pending, entry.sequence);
     snapshot.addFloat(entry.consumerSequence);
@@ -87,6 +88,7 @@ function replay(state: ConsumerState, reader: ByteReader): void {
         state.ackFloor.stream = reader.float();
         state.trackedAfter = reader.float();
         state.lastPerSubjectThrough = reader.float();
+        state.chosenStart = reader.float();
         break;
       case Command.pending: {
         const entry = new Pending(value, reader.float(), reader.float());

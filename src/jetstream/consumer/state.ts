@@ -51,11 +51,19 @@ export class ConsumerState {
   trackedAfter = 0;
   /** Up to this sequence, only the last message of each subject is delivered. */
   lastPerSubjectThrough = 0;
+  /** A first sequence that a client named. It holds even if it lies beyond the end of the stream. */
+  chosenStart = 0;
   #newestPending: Pending | undefined = undefined;
 
   constructor({ created, config }: Definition<ConsumerConfig>) {
     this.createdNanos = created;
     this.config = config;
+    this.chosenStart = config.opt_start_seq;
+  }
+
+  /** Nothing up to here will be delivered for the first time. */
+  get passedThrough(): number {
+    return Math.max(this.delivered.stream, this.trackedAfter);
   }
 
   /** Forgets every delivery, and goes on after that sequence. */
@@ -130,14 +138,17 @@ export class ConsumerState {
     if (this.oldestPending === undefined) this.#raiseFloor();
   }
 
-  /** Takes back what lies beyond the end of a stream that lost its latest messages. */
-  rewindTo(sequence: number): void {
+  /** Takes back what lies beyond the end of a stream that lost its latest messages. Returns whether anything did. */
+  rewindTo(lastSequence: number): boolean {
+    const sequence = Math.max(lastSequence, this.chosenStart - 1);
+    if (Math.max(this.passedThrough, this.lastPerSubjectThrough) <= sequence) return false;
     while ((this.#newestPending?.sequence ?? 0) > sequence) this.settle(this.#newestPending!.sequence);
     for (const each of this.exhausted) if (each > sequence) this.exhausted.delete(each);
     this.delivered.stream = Math.min(this.delivered.stream, sequence);
     this.ackFloor.stream = Math.min(this.ackFloor.stream, sequence);
     this.trackedAfter = Math.min(this.trackedAfter, sequence);
     this.lastPerSubjectThrough = Math.min(this.lastPerSubjectThrough, sequence);
+    return true;
   }
 
   awaitsAck(sequence: number): boolean {

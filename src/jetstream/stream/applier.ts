@@ -5,8 +5,9 @@ import type { JetStreamContext } from "../context.ts";
 import { type ApiError, errors } from "../errors.ts";
 import type { StreamConfig } from "../wire/stream_config.ts";
 import type { Replica } from "./command_log.ts";
-import { type CommandHandler, readBatch } from "./commands.ts";
+import { type CommandHandler, readBatch, releasesIn } from "./commands.ts";
 import { Receipts } from "./receipts.ts";
+import type { Rollup } from "./rollups.ts";
 import type { StreamStorage } from "./storage.ts";
 import { type OrderResult, type Outcomes, type StreamObserver, StreamState } from "./stream_state.ts";
 
@@ -23,11 +24,12 @@ export interface BatchReport {
 
 export interface ApplierOwner {
   /** The store has taken back a batch that it could not write, and the observer's view is out of date. */
-  onUndone(error: Error): void;
-  /** The batch shows in the store, but may not be durable yet. */
+  onUndone(error: Error, releases: readonly number[]): void;
+  /** Unless it was undone, the batch shows in the store, but may not be durable yet. */
   onApplied(): void;
   onSettled(report: BatchReport): void;
-  onRollupUnfinished(subject: string, below: number): void;
+  /** A rollup is durable, and was too large for one step. Its publisher is about to be answered. */
+  onRollupUnfinished(rollup: Rollup): void;
 }
 
 /** Applies committed batches to a stream, writes each at once, and answers its publishers once it is durable. */
@@ -36,9 +38,11 @@ export class Applier implements Replica, Outcomes {
   readonly receipts: Receipts;
   readonly #context: JetStreamContext;
   readonly #owner: ApplierOwner;
+  readonly #storage: StreamStorage;
   #answers: ByteWriter | undefined = undefined;
   #publishes = 0;
   #results: [number, OrderResult][] = [];
+  #rollups: Rollup[] = [];
 
   constructor(
     config: StreamConfig,
@@ -51,6 +55,9 @@ export class Applier implements Replica, Outcomes {
     this.receipts = new Receipts(config.name);
     this.#context = context;
     this.#owner = owner;
+    this.#storage = storage;
+    this.state.ids.reconcile(context.clock.wallNanos() - config.duplicate_window);
+    this.#writeIds();
   }
 
   apply(batch: Uint8Array): void {
@@ -58,9 +65,10 @@ export class Applier implements Replica, Outcomes {
     const { writers, exchange } = this.#context;
     const answers = this.#answers = writers.take();
     const results = this.#results = [];
+    const rollups = this.#rollups = [];
     this.#publishes = 0;
     readBatch(batch, this.#guarded);
-    const writeFailure = this.#write();
+    const writeFailure = this.#write(batch);
     const facts = {
       publishes: this.#publishes,
       bytes: batch.length,
@@ -69,11 +77,12 @@ export class Applier implements Replica, Outcomes {
     };
     this.#owner.onApplied();
     const settle = (failure?: Error) => {
+      if (failure === undefined) { for (const rollup of rollups) this.#owner.onRollupUnfinished(rollup); }
       this.receipts.send(answers, exchange, failure && errors.storeFailed(describeDiskError(failure)));
       writers.give(answers);
       this.#owner.onSettled({ ...facts, failure });
     };
-    if (writeFailure === undefined) store.whenDurable(settle);
+    if (writeFailure === undefined) this.#whenDurable(settle);
     else settle(writeFailure);
   }
 
@@ -92,7 +101,7 @@ export class Applier implements Replica, Outcomes {
   }
 
   onRollupUnfinished(subject: string, below: number): void {
-    this.#owner.onRollupUnfinished(subject, below);
+    this.#rollups.push({ subject, below });
   }
 
   #wantsAnswer(reply: Span): boolean {
@@ -127,24 +136,40 @@ export class Applier implements Replica, Outcomes {
     },
   };
 
-  #write(): Error | undefined {
-    const { store, ids, config } = this.state;
+  #write(batch: Uint8Array): Error | undefined {
     let failure: Error | undefined;
     try {
-      store.flush();
+      this.state.store.flush();
     } catch (error) {
       failure = error instanceof Error ? error : new Error(String(error));
-      this.#owner.onUndone(failure);
+      this.state.onUndone();
+      this.#owner.onUndone(failure, releasesIn(batch));
     }
+    this.#writeIds();
+    return failure;
+  }
+
+  #writeIds(): void {
     try {
-      if (failure === undefined) ids.flush();
-      else ids.reconcile(this.#context.clock.wallNanos() - config.duplicate_window);
+      this.state.ids.flush();
     } catch (error) {
       // The messages are safe, and their IDs can be read from them again.
       this.#noteFault(error);
-      ids.reconcile(this.#context.clock.wallNanos() - config.duplicate_window);
     }
-    return failure;
+  }
+
+  /** It waits for the IDs too, because a message may be gone by the time that its duplicate comes. */
+  #whenDurable(callback: (failure?: Error) => void): void {
+    const { messages, ids } = this.#storage;
+    if (ids === undefined) return messages.whenDurable(callback);
+    let awaited = 2;
+    let failure: Error | undefined;
+    const arrive = () => --awaited === 0 && callback(failure);
+    messages.whenDurable((error) => {
+      failure = error;
+      arrive();
+    });
+    ids.whenDurable(arrive);
   }
 
   #noteFault(error: unknown): string {

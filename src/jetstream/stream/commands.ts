@@ -21,6 +21,8 @@ export type Order =
   | { readonly kind: "delete"; readonly sequence: number; readonly erase: boolean }
   | { readonly kind: "purge"; readonly below: number }
   | { readonly kind: "purgeMatching"; readonly filter: string; readonly from: number; readonly below: number }
+  /** The same for one subject, in which `*` and `>` are plain text. */
+  | { readonly kind: "rollUp"; readonly filter: string; readonly from: number; readonly below: number }
   /** Removes some of what is too old or over the limits, for the whole stream and for those subjects. */
   | { readonly kind: "trim"; readonly subjects: readonly string[] };
 
@@ -65,6 +67,12 @@ export function addOrder(batch: ByteWriter, order: Order, ticket: number): void 
   batch.addByte(ORDER);
   batch.addFloat(ticket);
   batch.addSized(Span.of(JSON.stringify(order)));
+}
+
+export function releasesIn(batch: Uint8Array): number[] {
+  const sequences: number[] = [];
+  readBatch(batch, { onBatch() {}, onPublish() {}, onOrder() {}, onRelease: (each) => sequences.push(each) });
+  return sequences;
 }
 
 export function readBatch(batch: Uint8Array, handler: CommandHandler): void {

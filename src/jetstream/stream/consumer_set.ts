@@ -30,6 +30,10 @@ export class ConsumerSet implements StreamObserver {
   readonly #index: FilterIndex<Consumer>;
   /** Those for whom a message is stored but not yet durable. */
   readonly #matched = new Set<Consumer>();
+  /** Those who may await acks for messages that only their earlier filters match. */
+  readonly #refiltered = new Set<Consumer>();
+  /** Acks that are to be given up once the removals are written: the store may yet take those back. */
+  readonly #orphans: (() => void)[] = [];
 
   constructor(stream: ConsumedStream, context: JetStreamContext) {
     this.#stream = stream;
@@ -53,16 +57,20 @@ export class ConsumerSet implements StreamObserver {
     return consumer;
   }
 
-  restore(name: string, stored: JournalContents, journal: Journal): Consumer {
+  /** The consumer must then be prepared and started. */
+  async restore(name: string, stored: JournalContents, journal: Journal): Promise<Consumer> {
     const { store } = this.#stream;
     const state = restoreState(stored);
     // The two are written apart, so a crash can leave the consumer knowing of messages that the stream lacks.
-    const isAhead = state.delivered.stream > store.lastSequence && state.delivered.consumer > 0;
-    if (isAhead) state.rewindTo(store.lastSequence);
+    if (state.rewindTo(store.lastSequence)) {
+      // Were this lost in turn, the consumer would skip the messages that take those sequences next.
+      journal.replace(encodeSnapshot(state));
+      await journal.sync();
+    }
     const consumer = this.#add(name, state, journal);
-    if (isAhead) consumer.ledger.rewrite();
     for (const sequence of [...state.pending.keys(), ...state.exhausted]) {
       if (!store.has(sequence)) consumer.acks.settle(sequence);
+      else if (sequence <= state.trackedAfter) this.#refiltered.add(consumer);
     }
     return consumer;
   }
@@ -71,7 +79,8 @@ export class ConsumerSet implements StreamObserver {
     const hasNewFilters = filtersOf(config).join(" ") !== filtersOf(consumer.config).join(" ");
     consumer.reconfigure(config, hasNewFilters);
     if (!hasNewFilters) return;
-    this.#index.set(consumer, filtersOf(config));
+    this.#watch(consumer);
+    this.#refiltered.add(consumer);
     this.#sweepInterest();
   }
 
@@ -81,6 +90,7 @@ export class ConsumerSet implements StreamObserver {
     this.byName.delete(consumer.name);
     this.#index.delete(consumer);
     this.#matched.delete(consumer);
+    this.#refiltered.delete(consumer);
     this.#sweepInterest();
     return destroyed;
   }
@@ -109,13 +119,29 @@ export class ConsumerSet implements StreamObserver {
   }
 
   onRemoved(sequence: number, subject: Subject): void {
+    if (this.#refiltered.size > 0) this.#checkRefiltered(sequence);
     const consumers = this.#index.match(subject);
     if (consumers === undefined) return;
-    for (const consumer of consumers) consumer.onRemoved(sequence);
+    for (const consumer of consumers) {
+      consumer.cursor.onRemoved(sequence);
+      if (consumer.state.awaitsAck(sequence)) this.#noteOrphan(consumer, sequence);
+    }
   }
 
   onRemovedBelow(sequence: number, isPurge: boolean): void {
-    for (const consumer of this.byName.values()) consumer.onRemovedBelow(sequence, isPurge);
+    for (const { cursor } of this.byName.values()) cursor.onRemovedBelow(sequence);
+    this.#orphans.push(() => this.byName.forEach((consumer) => consumer.onRemovedBelow(sequence, isPurge)));
+  }
+
+  /** The changes that were reported so far stand. */
+  onWritten(): void {
+    if (this.#orphans.length > 0) { for (const giveUp of this.#orphans.splice(0)) giveUp(); }
+  }
+
+  /** The store has taken back the changes that were reported since `onWritten`. */
+  onUndone(): void {
+    this.#orphans.length = 0;
+    for (const consumer of this.byName.values()) consumer.cursor.onUndone();
   }
 
   /** After a purge, moves the consumers up to what is left for them. */
@@ -138,10 +164,6 @@ export class ConsumerSet implements StreamObserver {
     }
   }
 
-  recount(): void {
-    for (const consumer of this.byName.values()) consumer.cursor.onUndone();
-  }
-
   /** For when the stream is deleted with them. */
   announceDeletion(): void {
     for (const consumer of this.byName.values()) consumer.abandon();
@@ -155,8 +177,31 @@ export class ConsumerSet implements StreamObserver {
     const onInactive = () => void this.delete(consumer).catch(() => {});
     const consumer: Consumer = new Consumer(name, state, journal, this.#stream, this.#context, onInactive);
     this.byName.set(name, consumer);
-    this.#index.set(consumer, filtersOf(state.config));
+    this.#watch(consumer);
     return consumer;
+  }
+
+  #watch(consumer: Consumer): void {
+    const { store: { lastSequence }, durableSequence } = this.#stream;
+    this.#index.set(consumer, filtersOf(consumer.config));
+    if (lastSequence <= durableSequence) return;
+    // Any of the messages that are waiting for the disk may match.
+    consumer.cursor.latestMatch = lastSequence;
+    this.#matched.add(consumer);
+  }
+
+  #checkRefiltered(sequence: number): void {
+    for (const consumer of this.#refiltered) {
+      const { state } = consumer;
+      if (state.awaitsAck(sequence)) this.#noteOrphan(consumer, sequence);
+      else if (state.ackFloor.stream >= state.trackedAfter || state.pending.size === 0) {
+        if (state.exhausted.size === 0) this.#refiltered.delete(consumer);
+      }
+    }
+  }
+
+  #noteOrphan(consumer: Consumer, sequence: number): void {
+    this.#orphans.push(() => consumer.onRemoved(sequence));
   }
 
   #sweepInterest(): void {

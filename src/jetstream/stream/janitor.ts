@@ -3,7 +3,7 @@ import { nanosToMillis } from "../../base/time.ts";
 import { Alarm, nextSlice } from "../../runtime/alarm.ts";
 import { SubjectFilter } from "../../subject/filter.ts";
 import type { JetStreamContext } from "../context.ts";
-import { type Purgeable, purgeMatching } from "./purge.ts";
+import type { Purgeable } from "./purge.ts";
 import type { RecentIds } from "./recent_ids.ts";
 import { isOverLimits, SINGLE_REMOVALS_PER_STEP } from "./removals.ts";
 
@@ -71,10 +71,6 @@ export class Janitor {
     }
     await trimCrowded();
     await this.trimStream();
-  }
-
-  finishRollup(subject: string, below: number): void {
-    purgeMatching(this.#stream, subject, below, this.#context.clock).catch((error) => this.complain(error));
   }
 
   complain(error: unknown): void {

@@ -51,9 +51,10 @@ export async function purgeMatching(
   filter: string,
   below: number,
   clock: Clock,
+  kind: "purgeMatching" | "rollUp" = "purgeMatching",
 ): Promise<number> {
   for (let purged = 0, from = 1;; await nextSlice(clock)) {
-    const { count, next } = await stream.order({ kind: "purgeMatching", filter, from, below });
+    const { count, next } = await stream.order({ kind, filter, from, below });
     purged += count;
     from = next!;
     if (from >= below) return purged;

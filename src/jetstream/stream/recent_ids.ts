@@ -1,7 +1,7 @@
 import { Span } from "../../base/span.ts";
-import { findHeader } from "../../protocol/headers.ts";
 import { type MessageStore, StoredMessage } from "../../store/message_store.ts";
 import { SubjectFilter } from "../../subject/filter.ts";
+import { readDirectives } from "./directives.ts";
 import type { StreamStorage } from "./storage.ts";
 
 /** How far the IDs can be behind the messages after a power loss: more than a second of publishing. */
@@ -19,6 +19,9 @@ const message = new StoredMessage();
  */
 export class RecentIds {
   readonly #storage: StreamStorage;
+  /** What was added since the last flush that succeeded. */
+  #unwritten: [id: string, sequence: number, timeNanos: bigint][] = [];
+  #isStuck = false;
 
   constructor(storage: StreamStorage) {
     this.#storage = storage;
@@ -27,7 +30,7 @@ export class RecentIds {
   /** When the oldest ID that may be forgotten was seen. The newest stays, for `last`. */
   get oldestNanos(): bigint | undefined {
     const { ids } = this.#storage;
-    return ids !== undefined && ids.messages > 1 ? ids.firstTimeNanos : undefined;
+    return ids !== undefined && ids.messages > 1 && !this.#isStuck ? ids.firstTimeNanos : undefined;
   }
 
   /** The ID of the stream's latest message, or nothing if that had none. */
@@ -38,14 +41,25 @@ export class RecentIds {
 
   /** The sequence of the message with that ID, if it came after that time, or else 0. */
   find(id: string, afterNanos: bigint): number {
-    return this.#storage.ids?.loadLast(id, entry) && entry.timeNanos > afterNanos ? sequenceOf(entry) : 0;
+    const { ids, messages } = this.#storage;
+    if (!ids?.loadLast(id, entry) || entry.timeNanos <= afterNanos) return 0;
+    const sequence = sequenceOf(entry);
+    // A power loss can take a message and leave its ID, and the sequence then goes to another message.
+    const isStale = messages.load(sequence, message)
+      ? idOf(message) !== id
+      : sequence > messages.lastSequence;
+    return isStale ? 0 : sequence;
+  }
+
+  /** Throws while IDs cannot be stored. Call it before storing a message that has one. */
+  demandRoom(): void {
+    if (this.#storage.ids === undefined) this.#storage.createIds();
+    if (this.#isStuck) this.flush();
   }
 
   add(id: string, sequence: number, timeNanos: bigint): void {
-    const ids = this.#storage.ids ?? this.#storage.createIds();
-    const latest = ids.lastTimeNanos ?? timeNanos;
-    sequenceBytes.words.setFloat64(0, sequence, true);
-    ids.append(Span.of(id), NOTHING, sequenceBytes, latest > timeNanos ? latest : timeNanos);
+    this.#append(id, sequence, timeNanos);
+    this.#unwritten.push([id, sequence, timeNanos]);
   }
 
   forgetBefore(timeNanos: bigint, maxCount: number): void {
@@ -53,14 +67,31 @@ export class RecentIds {
     ids?.removeBelow(Math.min(ids.sequenceAt(timeNanos), ids.firstSequence + maxCount, ids.lastSequence));
   }
 
+  /** If it throws, the IDs still count, and the next flush tries again. */
   flush(): void {
-    this.#storage.ids?.flush();
+    try {
+      this.#storage.ids?.flush();
+    } catch (error) {
+      this.#isStuck = true;
+      this.dropUnstored();
+      for (const each of this.#unwritten) this.#append(...each);
+      throw error;
+    }
+    this.#isStuck = false;
+    if (this.#unwritten.length > 0) this.#unwritten = [];
   }
 
-  /** The two stores are written one after the other, so a crash or a failed write can leave either ahead. */
+  /** Forgets the IDs of messages beyond the end of the stream. */
+  dropUnstored(): void {
+    const { ids, messages: { lastSequence } } = this.#storage;
+    while (this.#loadNewest() && sequenceOf(entry) > lastSequence) ids!.remove(entry.sequence);
+    this.#unwritten = this.#unwritten.filter(([, sequence]) => sequence <= lastSequence);
+  }
+
+  /** The two stores are written one after the other, so a crash can leave either ahead. */
   reconcile(afterNanos: bigint): void {
-    const { ids, messages } = this.#storage;
-    while (this.#loadNewest() && sequenceOf(entry) > messages.lastSequence) ids!.remove(entry.sequence);
+    const { messages } = this.#storage;
+    this.dropUnstored();
     const known = this.#loadNewest() ? sequenceOf(entry) : 0;
     const from = Math.max(
       known + 1,
@@ -72,15 +103,26 @@ export class RecentIds {
 
   #learnFrom(messages: MessageStore, from: number): void {
     for (; messages.loadNext(SubjectFilter.everything, from, message); from = message.sequence + 1) {
-      const id = message.header.length > 0 ? findHeader(message.header, "Nats-Msg-Id") : undefined;
-      if (id) this.add(id, message.sequence, message.timeNanos);
+      const id = idOf(message);
+      if (id !== undefined) this.add(id, message.sequence, message.timeNanos);
     }
+  }
+
+  #append(id: string, sequence: number, timeNanos: bigint): void {
+    const ids = this.#storage.ids ?? this.#storage.createIds();
+    const latest = ids.lastTimeNanos ?? timeNanos;
+    sequenceBytes.words.setFloat64(0, sequence, true);
+    ids.append(Span.of(id), NOTHING, sequenceBytes, latest > timeNanos ? latest : timeNanos);
   }
 
   #loadNewest(): boolean {
     const { ids } = this.#storage;
     return ids !== undefined && ids.loadPrevious(SubjectFilter.everything, ids.lastSequence, entry);
   }
+}
+
+function idOf({ header }: StoredMessage): string | undefined {
+  return readDirectives(header)["Nats-Msg-Id"];
 }
 
 function sequenceOf({ payload }: StoredMessage): number {

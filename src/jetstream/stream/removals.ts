@@ -38,16 +38,24 @@ export class Removals {
     return count;
   }
 
-  /** Returns their count, and where to go on from. */
-  matching(filter: SubjectFilter, from: number, below: number): { count: number; next: number } {
-    for (let count = 0; count < SINGLE_REMOVALS_PER_STEP; count++) {
+  /** Returns their count, and where to go on from. With a `subject`, other matches stay. */
+  matching(
+    filter: SubjectFilter,
+    from: number,
+    below: number,
+    subject?: string,
+  ): { count: number; next: number } {
+    let count = 0;
+    for (let seen = 0; seen < SINGLE_REMOVALS_PER_STEP; seen++) {
       if (!this.#store.loadNext(filter, from, found) || found.sequence >= below) {
         return { count, next: below };
       }
       from = found.sequence + 1;
+      if (subject !== undefined && subject !== found.subject.toString()) continue;
       this.one(found.sequence, false);
+      count++;
     }
-    return { count: SINGLE_REMOVALS_PER_STEP, next: from };
+    return { count, next: from };
   }
 
   olderThan(timeNanos: bigint): void {

@@ -1,6 +1,6 @@
 import { errorMessage } from "../../base/errors.ts";
 import type { Span } from "../../base/span.ts";
-import { nextSlice } from "../../runtime/alarm.ts";
+import { Alarm, nextSlice } from "../../runtime/alarm.ts";
 import { StoredMessage } from "../../store/message_store.ts";
 import { SubjectFilter } from "../../subject/filter.ts";
 import type { JetStreamContext } from "../context.ts";
@@ -14,6 +14,8 @@ interface RetainingStream extends Purgeable {
   settle(): void;
 }
 
+const RETRY_MILLIS = 100;
+
 const found = new StoredMessage();
 
 /** Removes the messages that the consumers of an interest or work-queue stream are done with. */
@@ -21,13 +23,20 @@ export class Retention {
   readonly #stream: RetainingStream;
   readonly #proposer: Proposer;
   readonly #context: JetStreamContext;
-  #sweeping: Promise<void> | undefined;
+  readonly #retry: Alarm;
+  /** Releases that the store could not write. */
+  readonly #undone: number[] = [];
+  #sweeping: Promise<void> = Promise.resolve();
+  #isSweeping = false;
   #needsSweep = false;
 
   constructor(stream: RetainingStream, proposer: Proposer, context: JetStreamContext) {
     this.#stream = stream;
     this.#proposer = proposer;
     this.#context = context;
+    this.#retry = new Alarm(context.clock, () => {
+      for (const sequence of this.#undone.splice(0)) proposer.release(sequence);
+    });
   }
 
   /** What an offline consumer still needs is unknown, so nothing is given up for lack of interest. */
@@ -45,16 +54,28 @@ export class Retention {
     if (isLast) this.#proposer.release(sequence);
   }
 
+  /** They are tried again without the publishes that they came with, so that acks can make room on a full disk. */
+  onUndone(releases: readonly number[]): void {
+    for (const sequence of releases) this.#undone.push(sequence);
+    if (releases.length > 0) this.#retry.ringWithin(RETRY_MILLIS);
+  }
+
+  stop(): void {
+    this.#retry.cancel();
+  }
+
   /** Looks at every message: for when interest has shrunk, or a crash came between an ack and its removal. */
   sweep(): Promise<void> {
     if (this.#keepsEverything) return Promise.resolve();
     this.#needsSweep = true;
-    return this.#sweeping ??= this.#sweepUntilClean().finally(() => this.#sweeping = undefined);
+    if (!this.#isSweeping) this.#sweeping = this.#sweepUntilClean();
+    return this.#sweeping;
   }
 
   async #sweepUntilClean(): Promise<void> {
+    this.#isSweeping = true;
     try {
-      while (this.#needsSweep && !this.#stream.isClosed) {
+      while (this.#needsSweep && !this.#stream.isClosed && !this.#keepsEverything) {
         this.#needsSweep = false;
         await this.#sweepOnce();
       }
@@ -64,6 +85,8 @@ export class Retention {
       this.#context.warnSparingly(
         `Stream '${name}' could not remove finished messages: ${errorMessage(error)}`,
       );
+    } finally {
+      this.#isSweeping = false;
     }
   }
 

@@ -18,6 +18,7 @@ import { Intake } from "./intake.ts";
 import { Janitor } from "./janitor.ts";
 import { Proposer } from "./proposer.ts";
 import { Retention } from "./retention.ts";
+import { type Rollup, Rollups } from "./rollups.ts";
 import type { StreamStorage } from "./storage.ts";
 import type { OrderResult } from "./stream_state.ts";
 
@@ -39,6 +40,7 @@ export class Stream implements ApplierOwner, MessageSource {
   readonly #proposer: Proposer;
   readonly #intake: Intake;
   readonly #janitor: Janitor;
+  readonly #rollups: Rollups;
   readonly #orders = new Map<number, PromiseWithResolvers<OrderResult>>();
   #lastTicket = 0;
   #subscriptions: Subscription[] = [];
@@ -65,9 +67,9 @@ export class Stream implements ApplierOwner, MessageSource {
     });
     this.#intake = new Intake(this, this.#proposer, this.#applier.receipts, context);
     this.#janitor = new Janitor(this, this.#applier.state.ids, context);
+    this.#rollups = new Rollups(this, context.clock, (error) => this.#janitor.complain(error));
     this.retention = new Retention(this, this.#proposer, context);
     this.durableSequence = this.store.lastSequence;
-    this.#applier.state.ids.reconcile(context.clock.wallNanos() - config.duplicate_window);
     this.#countUsage();
   }
 
@@ -85,8 +87,9 @@ export class Stream implements ApplierOwner, MessageSource {
     this.#janitor.schedule();
   }
 
-  /** Catches up on what a stop or a crash left undone. */
-  async tidy(): Promise<void> {
+  /** Catches up on what a stop or a crash left undone. `notes` are the batches in its configuration's journal. */
+  async tidy(notes: readonly Uint8Array[]): Promise<void> {
+    await this.#rollups.resume(notes);
     await this.#janitor.trimAll().catch((error) => this.#janitor.complain(error));
     this.retention.sweep();
   }
@@ -112,7 +115,7 @@ export class Stream implements ApplierOwner, MessageSource {
   /** The new configuration holds on return. The promise is for it to be durable and its limits met. */
   async reconfigure(config: StreamConfig): Promise<void> {
     const old = this.config;
-    this.storage.config.replace(encodeStreamDefinition({ created: this.createdNanos, config }));
+    this.storeDefinition(config);
     const applied = this.order({ kind: "configure", config: toJsonText(STREAM_CONFIG, config) });
     this.settle();
     this.#subscribe();
@@ -121,6 +124,12 @@ export class Stream implements ApplierOwner, MessageSource {
     const isTighter = limit > 0 && (old.max_msgs_per_subject <= 0 || limit < old.max_msgs_per_subject);
     await (isTighter ? this.#janitor.trimAll() : this.#janitor.trimStream());
     if (config.retention !== old.retention) await this.retention.sweep();
+  }
+
+  /** Replaces all that the configuration's journal holds. */
+  storeDefinition(config: StreamConfig): void {
+    this.storage.config.replace(encodeStreamDefinition({ created: this.createdNanos, config }));
+    this.#rollups.noteAgain();
   }
 
   async close(): Promise<void> {
@@ -132,17 +141,20 @@ export class Stream implements ApplierOwner, MessageSource {
   destroy(): Promise<void> {
     this.settle();
     const destroyed = this.storage.destroy();
+    // It may capture advisories, and has nowhere to put its last ones.
+    this.#context.exchange.cancel(this.#subscriptions.splice(0));
     this.consumers.announceDeletion();
     this.#stop();
     return destroyed;
   }
 
-  onUndone(error: Error): void {
+  onUndone(error: Error, releases: readonly number[]): void {
     const { exchange, settings } = this.#context;
     this.#context.warnSparingly(
       `JetStream failed to store on '${exchange.account.name} > ${this.name}': ${error.message}`,
     );
-    this.consumers.recount();
+    this.consumers.onUndone();
+    this.retention.onUndone(releases);
     if (errorCode(error) !== "ENOSPC" && errorCode(error) !== "EDQUOT") return;
     exchange.announce("ADVISORY.SERVER.OUT_OF_STORAGE", "advisory.v1.server_out_of_space", () => ({
       server: settings.serverName,
@@ -153,6 +165,7 @@ export class Stream implements ApplierOwner, MessageSource {
   }
 
   onApplied(): void {
+    this.consumers.onWritten();
     this.#countUsage();
     this.#janitor.schedule();
   }
@@ -170,8 +183,8 @@ export class Stream implements ApplierOwner, MessageSource {
     }
   }
 
-  onRollupUnfinished(subject: string, below: number): void {
-    this.#janitor.finishRollup(subject, below);
+  onRollupUnfinished(rollup: Rollup): void {
+    this.#rollups.finish(rollup);
   }
 
   #subscribe(): void {
@@ -198,6 +211,7 @@ export class Stream implements ApplierOwner, MessageSource {
     this.settle();
     this.isClosed = true;
     this.#janitor.stop();
+    this.retention.stop();
     this.#intake.close();
     this.#countUsage();
   }

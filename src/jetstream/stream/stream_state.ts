@@ -81,6 +81,8 @@ export class StreamState implements CommandHandler {
     const refusal = checkSize(message, config) ?? this.#checkSpace(message, verdict, rollup !== undefined);
     if (refusal !== undefined) return this.#outcomes.onRefused(reply, refusal);
 
+    const id = directives["Nats-Msg-Id"];
+    if (id !== undefined) this.ids.demandRoom();
     const sequence = store.lastSequence + 1;
     const timeNanos = this.#messageNanos++;
     if (verdict === Verdict.unwanted) {
@@ -89,12 +91,11 @@ export class StreamState implements CommandHandler {
       store.append(subject, header, payload, timeNanos);
       this.#observer.onStored(sequence, subject);
     }
-    const id = directives["Nats-Msg-Id"];
     if (id !== undefined) this.ids.add(id, sequence, timeNanos);
     this.#outcomes.onAccepted(reply, sequence, false);
 
     // Each message may displace others, so a stream at its limits never runs out of budget.
-    this.#removals.budget += 2;
+    this.#removals.budget = Math.max(this.#removals.budget, 0) + 2;
     if (rollup !== undefined) this.#rollUp(rollup, subject, sequence, verdict === Verdict.store);
     if (config.max_msgs_per_subject > 0) {
       this.#removals.beyondSubjectLimit(subject, config.max_msgs_per_subject);
@@ -110,6 +111,12 @@ export class StreamState implements CommandHandler {
     this.#outcomes.onOrderDone(ticket, this.#carryOut(order));
   }
 
+  /** The store has taken back a batch that it could not write. */
+  onUndone(): void {
+    this.#takeConfig(this.config);
+    this.ids.dropUnstored();
+  }
+
   #carryOut(order: Order): OrderResult {
     switch (order.kind) {
       case "configure":
@@ -121,6 +128,13 @@ export class StreamState implements CommandHandler {
         return { count: this.#removals.below(order.below, true) };
       case "purgeMatching":
         return this.#removals.matching(new SubjectFilter([order.filter]), order.from, order.below);
+      case "rollUp":
+        return this.#removals.matching(
+          new SubjectFilter([order.filter]),
+          order.from,
+          order.below,
+          order.filter,
+        );
       case "trim":
         return this.#trim(order.subjects);
     }

@@ -1,0 +1,71 @@
+import { decodeText, encodeText } from "../../base/text.ts";
+import type { Clock } from "../../runtime/clock.ts";
+import type { StreamConfig } from "../wire/stream_config.ts";
+import { type Purgeable, purgeMatching } from "./purge.ts";
+import type { StreamStorage } from "./storage.ts";
+
+/** The subject's messages before that sequence are to go. */
+export interface Rollup {
+  readonly subject: string;
+  readonly below: number;
+}
+
+interface RolledUpStream extends Purgeable {
+  readonly storage: StreamStorage;
+  storeDefinition(config: StreamConfig): void;
+}
+
+/**
+ * Finishes the rollups that were too large for one step. Their publishers have been answered, so each is noted
+ * as a JSON batch in the journal of the stream's configuration, where the next start finds it.
+ */
+export class Rollups {
+  readonly #stream: RolledUpStream;
+  readonly #clock: Clock;
+  readonly #complain: (error: unknown) => void;
+  readonly #unfinished = new Set<Rollup>();
+
+  constructor(stream: RolledUpStream, clock: Clock, complain: (error: unknown) => void) {
+    this.#stream = stream;
+    this.#clock = clock;
+    this.#complain = complain;
+  }
+
+  finish(rollup: Rollup): void {
+    this.#note(rollup);
+    this.#carryOut([rollup]).catch(this.#complain);
+  }
+
+  async resume(notes: readonly Uint8Array[]): Promise<void> {
+    if (notes.length === 0) return;
+    const { store, storage } = this.#stream;
+    const rollups = notes.map((note): Rollup => JSON.parse(decodeText(note)));
+    // A power loss can keep the note and take the message. Its sequence is given out again, so the note must go.
+    await this.#carryOut(rollups.filter(({ below }) => below <= store.lastSequence))
+      .then(() => storage.config.sync())
+      .catch(this.#complain);
+  }
+
+  /** For when the journal has been replaced. */
+  noteAgain(): void {
+    for (const rollup of this.#unfinished) this.#note(rollup);
+  }
+
+  async #carryOut(rollups: readonly Rollup[]): Promise<void> {
+    const stream = this.#stream;
+    for (const rollup of rollups) this.#unfinished.add(rollup);
+    for (const rollup of rollups) {
+      await purgeMatching(stream, rollup.subject, rollup.below, this.#clock, "rollUp");
+      this.#unfinished.delete(rollup);
+    }
+    if (!stream.isClosed) stream.storeDefinition(stream.config);
+  }
+
+  #note(rollup: Rollup): void {
+    try {
+      this.#stream.storage.config.append(encodeText(JSON.stringify(rollup)));
+    } catch (error) {
+      this.#complain(error);
+    }
+  }
+}
