@@ -1,0 +1,92 @@
+import assert from "node:assert/strict";
+import { optionsFromObject, type OptionsInput } from "../../src/config/options.ts";
+import { type Log, silentLog } from "../../src/log/log.ts";
+import { Server } from "../../src/server/server.ts";
+import { SimulatedClient } from "./client.ts";
+import { SimulatedDisk } from "./disk.ts";
+import { SimulatedProcess } from "./process.ts";
+import type { World } from "./world.ts";
+
+const PORT = 4222;
+const MONITOR_PORT = 8222;
+const WATCH_MILLIS = 0.5;
+
+/** A host with a disk, on which the real server runs. */
+export class Machine {
+  readonly name: string;
+  readonly disk: SimulatedDisk;
+  readonly errors: string[] = [];
+  readonly warnings: string[] = [];
+  settings: OptionsInput;
+  process!: SimulatedProcess;
+  readonly #world: World;
+  #server!: Server;
+
+  constructor(world: World, name: string, settings: OptionsInput) {
+    this.#world = world;
+    this.name = name;
+    this.settings = settings;
+    this.disk = new SimulatedDisk(world.random.below(2 ** 31));
+  }
+
+  /** Resolves when the server is ready, or has been killed on the way. */
+  async start(): Promise<void> {
+    const { clock, network, random } = this.#world;
+    const process = new SimulatedProcess(this.name, clock, this.disk, network, random.below(2 ** 31));
+    this.process = process;
+    const into = (lines: string[]) => (line: string) => void (process.isDead || lines.push(line));
+    const log: Log = {
+      ...silentLog,
+      fatal: into(this.errors),
+      error: into(this.errors),
+      warn: into(this.warnings),
+    };
+    const { options } = optionsFromObject({ port: PORT, ...this.settings });
+    await this.whileAlive(Server.start(options, process, log, []).then((server) => this.#server = server));
+  }
+
+  /** An orderly shutdown, which must leave nothing behind. */
+  async stop(): Promise<void> {
+    await this.whileAlive(this.#server.stop());
+    const { isDead, timerCount, files: { openFiles } } = this.process;
+    if (!isDead) assert.deepEqual({ timerCount, openFiles }, { timerCount: 0, openFiles: 0 });
+    this.kill();
+  }
+
+  kill(): void {
+    this.disk.kill();
+    this.#world.network.reap();
+  }
+
+  losePower(): void {
+    this.kill();
+    this.disk.losePower();
+  }
+
+  /** Waits for something that the death of the process would keep from ever happening. */
+  async whileAlive(work: Promise<unknown>): Promise<void> {
+    const { process } = this;
+    let isOver = false;
+    const watch = async () => {
+      while (!isOver && !process.isDead) await this.#world.sleep(WATCH_MILLIS);
+    };
+    try {
+      await Promise.race([work, watch()]);
+    } catch (error) {
+      if (!process.isDead) throw error;
+    } finally {
+      isOver = true;
+    }
+  }
+
+  connect(from = "client"): Promise<SimulatedClient> {
+    const { network, clock } = this.#world;
+    const address = { host: this.name, port: PORT };
+    return SimulatedClient.connect(network.attach({ host: from, isDead: false }), clock, address);
+  }
+
+  /** The settings must have `http_port: 8222`. */
+  async isHealthy(): Promise<boolean> {
+    return (await this.#world.network.fetch({ host: this.name, port: MONITOR_PORT }, "/healthz")).ok;
+  }
+}
