@@ -93,6 +93,7 @@ export const errors = {
   ),
   rollupFailed: detailed(10111, 500),
   tooManyRequests: fixed(10167, 429, "too many requests"),
+  messageTtlInvalid: fixed(10165, 400, "invalid per-message TTL"),
   messageTtlDisabled: fixed(10166, 400, "per-message TTL is disabled"),
   countersDisabled: fixed(10168, 400, "message counters is disabled"),
   atomicPublishDisabled: fixed(10174, 400, "atomic publish is disabled"),

@@ -75,7 +75,9 @@ async function update(
   config: ConsumerConfig,
   call: Call,
 ): Promise<object> {
-  if (!isSameConsumerConfig(consumer.config, config)) consumers.reconfigure(consumer, config);
+  const old = consumer.config;
+  if (!isSameConsumerConfig(old, config)) consumers.reconfigure(consumer, config);
+  if (config.deliver_subject !== old.deliver_subject) consumer.acks.expireAll();
   const info = consumerInfo(consumer, call.context.clock);
   await consumer.whenStored();
   return info;

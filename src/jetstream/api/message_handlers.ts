@@ -29,8 +29,11 @@ export async function deleteMessage({ names: [name], body, strictness, catalog }
   const { config, store } = stream;
   if (config.sealed) throw errors.streamSealed();
   if (config.deny_delete) throw errors.messageDeleteFailed("message delete not permitted");
-  if (seq > store.lastSequence) throw errors.messageDeleteFailed("stream store EOF");
-  if (seq === 0 || seq < store.firstSequence) throw errors.messageDeleteFailed("no message found");
+  if (config.storage === "file") {
+    // The reference has other errors for a sequence outside a file stream than for a gap within it.
+    if (seq > store.lastSequence) throw errors.messageDeleteFailed("stream store EOF");
+    if (seq === 0 || seq < store.firstSequence) throw errors.messageDeleteFailed("no message found");
+  }
   return await orRefuse(errors.messageDeleteFailed, async () => {
     const { count } = await stream.order({ kind: "delete", sequence: seq, erase: !no_erase });
     if (count === 0) throw errors.sequenceNotFound(seq);

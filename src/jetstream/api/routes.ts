@@ -82,6 +82,12 @@ export const ROUTES: readonly Route[] = [
     always: { paused: false },
   },
   { subject: "CONSUMER.UNPIN.*.*", type: "consumer_unpin", handle: consumers.unpinConsumer },
-  { subject: "CONSUMER.RESET.*.*", type: "consumer_reset", handle: consumers.resetConsumer, isQuiet: true },
+  {
+    subject: "CONSUMER.RESET.*.*",
+    type: "consumer_reset",
+    handle: consumers.resetConsumer,
+    always: { reset_seq: 0 },
+    isQuiet: true,
+  },
   { subject: "CONSUMER.LEADER.STEPDOWN.*.*", type: "consumer_leader_stepdown", handle: needsCluster },
 ];

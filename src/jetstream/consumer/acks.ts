@@ -46,11 +46,19 @@ export class Acks {
     this.#prefixBytes = encodeText(`$JS.ACK.${consumer.path}.`).length;
   }
 
-  subscribe(): Subscription {
-    return this.#context.exchange.serve(
-      `$JS.ACK.${this.#consumer.path}.*.*.*.*.*`,
-      (ack) => this.#handle(ack),
-    );
+  /** A consumer that takes no acks does not listen, so a client that wants one confirmed hears "no responders". */
+  subscribe(): Subscription[] {
+    const { state, path } = this.#consumer;
+    if (state.config.ack_policy === "none") return [];
+    return [this.#context.exchange.serve(`$JS.ACK.${path}.*.*.*.*.*`, (ack) => this.#handle(ack))];
+  }
+
+  /** Ends every wait: for when the deliveries went to a subject that the consumer has left. */
+  expireAll(): void {
+    const { state, redelivery } = this.#consumer;
+    const nowMillis = this.#nowMillis();
+    for (const sequence of state.pending.keys()) this.#postpone(sequence, 0, nowMillis);
+    redelivery.collect();
   }
 
   /** Stops waiting for the message's ack. */
@@ -123,11 +131,11 @@ export class Acks {
     redelivery.collect();
   }
 
-  #postpone(sequence: number, waitMillis: number): void {
+  #postpone(sequence: number, waitMillis: number, nowMillis: number = this.#nowMillis()): void {
     const { state, ledger, redelivery } = this.#consumer;
     const entry = state.pending.get(sequence);
     if (entry === undefined) return;
-    ledger.postpone(sequence, this.#nowMillis(), waitMillis);
+    ledger.postpone(sequence, nowMillis, waitMillis);
     redelivery.track(entry);
   }
 

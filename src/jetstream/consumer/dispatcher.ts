@@ -31,6 +31,7 @@ export interface Dispatched {
   readonly outlet: Outlet;
   /** The message of a pending entry is no longer in the stream. */
   onRemoved(sequence: number): void;
+  announcePause(): void;
 }
 
 const stored = new StoredMessage();
@@ -42,6 +43,7 @@ export class Dispatcher implements TurnJob {
   readonly #context: JetStreamContext;
   readonly #ackPrefix: Span;
   readonly #alarm: Alarm;
+  readonly #pauseEnd: Alarm;
   #pace: Pace | undefined = undefined;
   #isRunning = false;
   #isDeferred = false;
@@ -54,6 +56,11 @@ export class Dispatcher implements TurnJob {
     this.#context = context;
     this.#ackPrefix = Span.of(`$JS.ACK.${consumer.path}.`);
     this.#alarm = new Alarm(context.clock, () => this.wake());
+    this.#pauseEnd = new Alarm(context.clock, () => {
+      if (this.#awaitPauseEnd()) return;
+      consumer.announcePause();
+      this.wake();
+    });
   }
 
   /** Also takes up a new configuration. Sending waits for a later turn, so that an API reply goes first. */
@@ -64,12 +71,14 @@ export class Dispatcher implements TurnJob {
       : this.#context.settings.maxPayloadBytes;
     this.#pace = Pace.of(config, burstBytes, stream.store.lastSequence);
     this.#isRunning = true;
+    this.#awaitPauseEnd();
     this.#alarm.ringWithin(0);
   }
 
   stop(): void {
     this.#isRunning = false;
     this.#alarm.cancel();
+    this.#pauseEnd.cancel();
   }
 
   /** Something may have become deliverable. */
@@ -90,6 +99,14 @@ export class Dispatcher implements TurnJob {
     } finally {
       this.#isDeferred = false;
     }
+  }
+
+  /** Returns whether the consumer is paused. */
+  #awaitPauseEnd(): boolean {
+    const leftNanos = (this.#consumer.state.config.pause_until ?? 0n) - this.#context.clock.wallNanos();
+    this.#pauseEnd.cancel();
+    if (leftNanos > 0n) this.#pauseEnd.ringWithin(nanosToMillis(leftNanos));
+    return leftNanos > 0n;
   }
 
   #run(): void {

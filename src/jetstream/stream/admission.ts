@@ -2,6 +2,7 @@
 
 import { parseDuration } from "../../base/duration.ts";
 import type { Span } from "../../base/span.ts";
+import { NANOS_PER_SECOND } from "../../base/time.ts";
 import type { Message } from "../../protocol/message.ts";
 import { type MessageStore, StoredMessage } from "../../store/message_store.ts";
 import { SubjectFilter } from "../../subject/filter.ts";
@@ -21,7 +22,7 @@ export function checkFeatures(directives: Directives): ApiError | undefined {
   const ttl = directives["Nats-TTL"];
   if (directives["Nats-Batch-Id"] !== undefined) return errors.atomicPublishDisabled();
   if (directives["Nats-Incr"] !== undefined) return errors.countersDisabled();
-  if (ttl !== undefined && parseDuration(ttl) !== 0n) return errors.messageTtlDisabled();
+  if (ttl !== undefined) return isValidTtl(ttl) ? errors.messageTtlDisabled() : errors.messageTtlInvalid();
   const schedule = directives["Nats-Schedule"] ?? directives["Nats-Schedule-Next"] ??
     directives["Nats-Scheduler"];
   return schedule === undefined ? undefined : errors.schedulesDisabled();
@@ -81,6 +82,11 @@ export function checkRoom(
   return replaces && oldestSizeOn(store, subject) >= size
     ? undefined
     : errors.storeFailed("maximum bytes exceeded");
+}
+
+/** Whole seconds, a duration of at least one, or "never". */
+function isValidTtl(text: string): boolean {
+  return /^(never|0*[1-9]\d*)$/i.test(text) || (parseDuration(text) ?? 0n) >= NANOS_PER_SECOND;
 }
 
 function isNumeralOf(text: string, value: number): boolean {

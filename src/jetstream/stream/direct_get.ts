@@ -29,6 +29,7 @@ const END_OF_BATCH = new Status(204, "EOB");
 const MAX_LAST_MESSAGES = 1024;
 const MAX_OPEN_BATCHES = 1024;
 const MESSAGES_PER_SLICE = 4096;
+const SUBJECTS_PER_SLICE = 2048;
 
 const SEQUENCE_FIELD = Span.of("\r\nNats-Sequence: ");
 const TIME_FIELD = Span.of("\r\nNats-Time-Stamp: ");
@@ -100,71 +101,64 @@ export class DirectGet {
       ? decodeDirectGetLastRequest(body, wanted.toString())
       : decodeDirectGetRequest(body);
     if (query instanceof Status) return query;
-    if (query.multi_last.length > 0) return this.#sendLastOfEach(query, Span.of(reply.copy()));
-    if (query.batch > 0) return this.#sendRange(query, Span.of(reply.copy()));
+    if (query.multi_last.length > 0 || query.batch > 0) return this.#startBatch(query, Span.of(reply.copy()));
     return lookUp(query, store, found) ? this.#send(reply, query.no_hdr, undefined) : NOT_FOUND;
   }
 
-  #sendRange(query: MessageQuery, reply: Span): Status | undefined {
+  /** A small batch is sent within the call. A large one goes in slices, no faster than it is read. */
+  #startBatch(query: MessageQuery, reply: Span): Status | undefined {
+    if (this.#openBatches >= MAX_OPEN_BATCHES) return TOO_MANY_REQUESTS;
+    this.#openBatches++;
+    (query.multi_last.length > 0 ? this.#sendLastOfEach(query, reply) : this.#sendRange(query, reply))
+      .catch((error) => this.#context.exchange.sendStatus(reply, new Status(500, describeDiskError(error))))
+      .finally(() => this.#openBatches--);
+    return undefined;
+  }
+
+  async #sendRange(query: MessageQuery, reply: Span): Promise<void> {
     const { store } = this.#stream;
     const filter = filterOf(query.next_by_subj);
     const start = startOf(query, store);
     const pending = store.count(filter, start);
-    if (pending === 0) return NOT_FOUND;
+    if (pending === 0) return this.#context.exchange.sendStatus(reply, NOT_FOUND);
     const loadNext = (last: number) => store.loadNext(filter, Math.max(start, last + 1), found);
-    return this.#startBatch(query, reply, pending, loadNext, []);
+    await this.#sendBatch(query, reply, pending, loadNext, []);
   }
 
-  #sendLastOfEach(query: MessageQuery, reply: Span): Status | undefined {
+  async #sendLastOfEach(query: MessageQuery, reply: Span): Promise<void> {
     const { store } = this.#stream;
+    const { exchange, clock } = this.#context;
     const upTo = query.up_to_time === undefined
       ? query.up_to_seq || store.lastSequence
       : store.sequenceAt(query.up_to_time) - 1;
     const sequences: number[] = [];
+    let seen = 0;
     for (const sequence of lastOfEach(store, new SubjectFilter(query.multi_last), upTo, found)) {
-      if (sequence > 0 && sequences.push(sequence) > MAX_LAST_MESSAGES) return TOO_MANY_RESULTS;
+      if (sequence > 0 && sequences.push(sequence) > MAX_LAST_MESSAGES) {
+        return exchange.sendStatus(reply, TOO_MANY_RESULTS);
+      }
+      // Any number of subjects can match and yet have nothing that early.
+      if (++seen % SUBJECTS_PER_SLICE === 0) await nextSlice(clock);
+      if (this.#stream.isClosed) return;
     }
-    if (sequences.length === 0) return NO_RESULTS;
+    if (sequences.length === 0) return exchange.sendStatus(reply, NO_RESULTS);
     const rest = sequences.filter((sequence) => sequence >= query.seq).sort((a, b) => b - a);
     const loadNext = () => {
       while (rest.length > 0) if (store.load(rest.pop()!, found)) return true;
       return false;
     };
-    return this.#startBatch(query, reply, rest.length, loadNext, [["Nats-UpTo-Sequence", upTo]]);
+    await this.#sendBatch(query, reply, rest.length, loadNext, [["Nats-UpTo-Sequence", upTo]]);
   }
 
-  #startBatch(
+  async #sendBatch(
     query: MessageQuery,
     reply: Span,
     pending: number,
     loadNext: (lastSequence: number) => boolean,
     lastFields: readonly HeaderField[],
-  ): Status | undefined {
-    if (this.#openBatches >= MAX_OPEN_BATCHES) return TOO_MANY_REQUESTS;
-    const { exchange } = this.#context;
-    const progress = { pending, lastSequence: 0 };
-    const end = () =>
-      exchange.sendStatus(reply, END_OF_BATCH, [
-        ["Nats-Num-Pending", progress.pending],
-        ["Nats-Last-Sequence", progress.lastSequence],
-        ...lastFields,
-      ]);
-    this.#openBatches++;
-    this.#sendBatch(query, reply, progress, loadNext, end)
-      .catch((error) => exchange.sendStatus(reply, new Status(500, describeDiskError(error))))
-      .finally(() => this.#openBatches--);
-    return undefined;
-  }
-
-  /** A small batch is sent within the call. A large one goes in slices, no faster than it is read. */
-  async #sendBatch(
-    query: MessageQuery,
-    reply: Span,
-    progress: Progress,
-    loadNext: (lastSequence: number) => boolean,
-    end: () => void,
   ): Promise<void> {
-    const { turn, clock, settings } = this.#context;
+    const progress = { pending, lastSequence: 0 };
+    const { exchange, turn, clock, settings } = this.#context;
     let bytesLeft = query.max_bytes > 0 ? query.max_bytes : settings.maxPendingBytes;
     const count = query.batch > 0 ? query.batch : Infinity;
     for (let sent = 1; sent <= count && bytesLeft > 0 && loadNext(progress.lastSequence); sent++) {
@@ -178,9 +172,13 @@ export class DirectGet {
       await (backlog === undefined
         ? nextSlice(clock)
         : new Promise<void>((resolve) => backlog.whenRelieved(resolve)));
-      if (this.#stream.isClosed || !this.#context.exchange.hasInterest(reply)) return;
+      if (this.#stream.isClosed || !exchange.hasInterest(reply)) return;
     }
-    end();
+    exchange.sendStatus(reply, END_OF_BATCH, [
+      ["Nats-Num-Pending", progress.pending],
+      ["Nats-Last-Sequence", progress.lastSequence],
+      ...lastFields,
+    ]);
   }
 
   /** Sends the message that was found last. */

@@ -1,6 +1,6 @@
 import { CR, LF, SPACE } from "../../base/ascii.ts";
 import type { Span } from "../../base/span.ts";
-import { decodeText } from "../../base/text.ts";
+import { decodeText, encodeText } from "../../base/text.ts";
 
 const NAMES = [
   "Nats-Msg-Id",
@@ -29,6 +29,16 @@ const KNOWN = new Map<string, Name>(NAMES.map((name) => [name, name]));
 /** "Nats" as a little-endian word. */
 const NATS_WORD = 0x7374614e;
 const COLON = 0x3a;
+
+const FAST_BATCH_ENDING = encodeText(".$FI");
+
+/** A fast batch is the one instruction that comes in the reply subject. */
+export function asksForFastBatch({ bytes, start, end }: Span): boolean {
+  const from = end - FAST_BATCH_ENDING.length;
+  if (from <= start) return false;
+  for (let at = from; at < end; at++) if (bytes[at] !== FAST_BATCH_ENDING[at - from]) return false;
+  return true;
+}
 
 /** One pass over the header. Of two fields with one name, the first counts. */
 export function readDirectives({ bytes, words, start, end }: Span): Directives {

@@ -9,6 +9,7 @@ import type { Allowance } from "../usage.ts";
 import type { StreamConfig } from "../wire/stream_config.ts";
 import type { BatchReport } from "./applier.ts";
 import { Verdict } from "./commands.ts";
+import { asksForFastBatch } from "./directives.ts";
 import type { Proposer } from "./proposer.ts";
 import type { Receipts } from "./receipts.ts";
 
@@ -46,6 +47,7 @@ export class Intake implements Backlog {
 
   readonly accept = (message: Message): void => {
     if (this.#isFilledTo(1)) return this.#turnAway(message);
+    if (asksForFastBatch(message.reply)) return this.#refuseFastBatch(message);
     const header = hasStatus(message.header) ? Span.of(withoutStatus(message.header)) : message.header;
     this.#proposer.publish(message, header, this.#verdictOn(message));
     this.#unsettledMessages++;
@@ -87,6 +89,12 @@ export class Intake implements Backlog {
     return config.retention === "interest" && !this.#stream.isWanted(subject)
       ? Verdict.unwanted
       : Verdict.store;
+  }
+
+  #refuseFastBatch({ reply }: Message): void {
+    if (this.#stream.config.no_ack) return;
+    const payload = this.#receipts.refusal(errors.batchPublishDisabled()).view();
+    this.#context.exchange.send({ subject: reply.view(), payload });
   }
 
   #turnAway({ reply }: Message): void {
