@@ -8,6 +8,7 @@ import * as wire from "../protocol/encoder.ts";
 import { encodeHeader } from "../protocol/headers.ts";
 import { Message } from "../protocol/message.ts";
 import { ProtocolError, type ProtocolFault } from "../protocol/protocol_error.ts";
+import type { Sid } from "../protocol/sid.ts";
 import type { Timer } from "../runtime/clock.ts";
 import type { ByteStream } from "../runtime/network.ts";
 import { hasValidTokens, isValidLiteralSpan, tokensOf } from "../subject/syntax.ts";
@@ -41,7 +42,7 @@ const FAULT_OUTCOMES: Record<ProtocolFault, readonly [reply: string | undefined,
 export class Client extends Connection implements ClientOperations, Subscriber, KeepaliveOwner {
   readonly id: number;
   readonly traffic: Traffic = new Traffic();
-  readonly subscriptions: Map<string, ClientSubscription> = new Map();
+  readonly subscriptions: Map<Sid, ClientSubscription> = new Map();
   readonly startMillis: number;
   /** The last publish, delivery or change of subscriptions. Pings do not count. */
   lastActivityMillis: number;
@@ -157,7 +158,7 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     if (this.#context.turn.backlog !== undefined) this.#waitForBacklog();
   }
 
-  onSubscribe(pattern: string, queue: string | undefined, sid: string): void {
+  onSubscribe(pattern: string, queue: string | undefined, sid: Sid): void {
     const { maxSubscriptions, maxSubscriptionTokens } = this.#context.settings;
     this.#trace?.operation("<<-", "SUB", pattern, queue, sid);
     this.#noteActivity();
@@ -177,7 +178,7 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     if (this.request.verbose) this.#confirm();
   }
 
-  onUnsubscribe(sid: string, limit: number): void {
+  onUnsubscribe(sid: Sid, limit: number): void {
     this.#trace?.operation("<<-", "UNSUB", sid, limit || undefined);
     this.#noteActivity();
     const subscription = this.subscriptions.get(sid);
@@ -224,7 +225,7 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     const headerSize = this.#takesHeaders ? header.length : 0;
     const size = headerSize + payload.length;
     const isContiguous = size <= MAX_CONTIGUOUS_BYTES;
-    const sid = subscription.sidBytes;
+    const { sid } = subscription;
     const block = outbox.reserve(wire.maxMessageLineBytes(message, sid) + (isContiguous ? size + 2 : 0));
     const { bytes, words } = block;
     let at = wire.writeMessageLine(bytes, words, block.end, message, sid, headerSize);
@@ -240,7 +241,7 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     traffic.outMessages++;
     traffic.outBytes += size;
     this.lastActivityMillis = this.#context.turn.nowMillis;
-    this.#trace?.message(message, subscription.sid, headerSize > 0);
+    this.#trace?.message(message, sid, headerSize > 0);
     if (outbox.pendingBytes > this.backlogBytes) this.onBacklog();
     return true;
   }

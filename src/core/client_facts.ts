@@ -1,4 +1,5 @@
 import { formatTime, millisToNanos } from "../base/time.ts";
+import type { Sid } from "../protocol/sid.ts";
 import type { Clock } from "../runtime/clock.ts";
 import type { Address } from "../runtime/network.ts";
 import type { Client } from "./client.ts";
@@ -9,7 +10,7 @@ import type { Traffic } from "./traffic.ts";
 export interface SubscriptionFacts {
   readonly pattern: string;
   readonly queue: string | undefined;
-  readonly sid: string;
+  readonly sid: Sid;
   readonly delivered: number;
   readonly limit: number;
 }

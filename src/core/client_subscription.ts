@@ -1,5 +1,5 @@
-import { toByteString } from "../base/text.ts";
 import type { Message } from "../protocol/message.ts";
+import type { Sid } from "../protocol/sid.ts";
 import { Subscription } from "./subscription.ts";
 
 export interface Subscriber {
@@ -10,16 +10,14 @@ export interface Subscriber {
 
 export class ClientSubscription extends Subscription {
   declare readonly owner: Subscriber;
-  readonly sid: string;
-  readonly sidBytes: string;
+  readonly sid: Sid;
   delivered = 0;
   /** The total after which it ends, or 0 for never. */
   limit = 0;
 
-  constructor(pattern: string, queue: string | undefined, sid: string, owner: Subscriber) {
+  constructor(pattern: string, queue: string | undefined, sid: Sid, owner: Subscriber) {
     super(pattern, queue, owner);
     this.sid = sid;
-    this.sidBytes = toByteString(sid);
   }
 
   deliver(message: Message): boolean {

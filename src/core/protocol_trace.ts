@@ -3,6 +3,7 @@ import { decodeText, quote } from "../base/text.ts";
 import type { Log } from "../log/log.ts";
 import type { ConnectRequest } from "../protocol/connect_request.ts";
 import type { Message } from "../protocol/message.ts";
+import type { Sid } from "../protocol/sid.ts";
 
 export interface TraceSettings {
   /** Whether payloads are left out of the trace. */
@@ -38,7 +39,7 @@ export class ProtocolTrace {
   }
 
   /** A publish if there is no `sid`, or else a delivery. */
-  message(message: Message, sid: string | undefined, withHeader: boolean): void {
+  message(message: Message, sid: Sid | undefined, withHeader: boolean): void {
     const direction = sid === undefined ? "<<-" : "->>";
     const verb = (withHeader ? "H" : "") + (sid === undefined ? "PUB" : "MSG");
     const { subject, reply, header, payload } = message;

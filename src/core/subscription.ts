@@ -7,14 +7,17 @@ export abstract class Subscription {
   /** A publisher can ask that its own subscriptions be passed over. */
   readonly owner: object;
   /** False once it has ended, even if it was matched before that or has yet to leave the index. */
-  isActive = false;
+  isActive: boolean;
   /** Its place among its pattern's plain subscribers or its group's members, which makes removal O(1). */
-  position = 0;
+  position: number;
 
   constructor(pattern: string, queue: string | undefined, owner: object) {
     this.pattern = pattern;
     this.queue = queue;
     this.owner = owner;
+    // Bun sizes an object by what its constructor assigns, and keeps any other field in a second allocation.
+    this.isActive = false;
+    this.position = 0;
   }
 
   /** Returns whether the message was taken. It may publish, subscribe and unsubscribe. */

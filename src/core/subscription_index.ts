@@ -12,10 +12,40 @@ interface QueueGroup {
 }
 
 /** Everyone who is subscribed to one pattern. */
-interface Audience {
-  readonly plain: Subscription[];
-  groups: Map<string, QueueGroup> | undefined;
+class Audience {
+  readonly plain: Subscription[] = [];
+  groups: Map<string, QueueGroup> | undefined = undefined;
+
+  add(subscription: Subscription): this {
+    const list = subscription.queue === undefined ? this.plain : this.#group(subscription.queue).members;
+    subscription.position = list.push(subscription) - 1;
+    return this;
+  }
+
+  /** Returns undefined if that leaves nobody. */
+  remove(subscription: Subscription): this | undefined {
+    const { queue, position } = subscription;
+    const list = queue === undefined ? this.plain : this.groups!.get(queue)!.members;
+    const last = list.pop()!;
+    if (last !== subscription) (list[position] = last).position = position;
+    if (queue !== undefined && list.length === 0) this.groups!.delete(queue);
+    if (this.groups?.size === 0) this.groups = undefined;
+    return this.plain.length === 0 && this.groups === undefined ? undefined : this;
+  }
+
+  everyone(): Subscription[] {
+    return [this.plain, ...Array.from(this.groups?.values() ?? [], ({ members }) => members)].flat();
+  }
+
+  #group(name: string): QueueGroup {
+    let group = (this.groups ??= new Map()).get(name);
+    if (group === undefined) this.groups.set(name, group = { name, members: [], sibling: undefined });
+    return group;
+  }
 }
+
+/** Most patterns have one plain subscriber for life, which then stands for its audience and saves the memory. */
+type Listeners = Audience | Subscription;
 
 /** An account's subscriptions, and the choice of who gets a message. */
 export class SubscriptionIndex {
@@ -23,8 +53,8 @@ export class SubscriptionIndex {
   inserts = 0;
   matches = 0;
   readonly #random: FastRandom;
-  readonly #tree: SubjectTree<Audience>;
-  readonly #audiences: (Audience | undefined)[] = [];
+  readonly #tree: SubjectTree<Listeners>;
+  readonly #audiences: (Listeners | undefined)[] = [];
 
   constructor(random: FastRandom) {
     this.#random = random;
@@ -32,31 +62,21 @@ export class SubscriptionIndex {
   }
 
   add(subscription: Subscription): void {
-    const { pattern, queue } = subscription;
-    let audience = this.#tree.get(pattern);
-    if (audience === undefined && queue === undefined) {
-      // Most patterns have one subscriber for life, and a literal array takes no room for more.
-      this.#tree.set(pattern, { plain: [subscription], groups: undefined });
-      subscription.position = 0;
-    } else {
-      if (audience === undefined) this.#tree.set(pattern, audience = { plain: [], groups: undefined });
-      const list = queue === undefined ? audience.plain : groupOf(audience, queue).members;
-      subscription.position = list.push(subscription) - 1;
-    }
+    this.#tree.update(subscription.pattern, (listeners) => {
+      if (listeners instanceof Audience) return listeners.add(subscription);
+      if (listeners !== undefined) return new Audience().add(listeners).add(subscription);
+      return subscription.queue === undefined ? subscription : new Audience().add(subscription);
+    });
     subscription.isActive = true;
     this.count++;
     this.inserts++;
   }
 
   remove(subscription: Subscription): void {
-    const { pattern, queue, position } = subscription;
-    const audience = this.#tree.get(pattern)!;
-    const list = queue === undefined ? audience.plain : audience.groups!.get(queue)!.members;
-    const last = list.pop()!;
-    if (last !== subscription) (list[position] = last).position = position;
-    if (queue !== undefined && list.length === 0) audience.groups!.delete(queue);
-    if (audience.groups?.size === 0) audience.groups = undefined;
-    if (audience.plain.length === 0 && audience.groups === undefined) this.#tree.delete(pattern);
+    this.#tree.update(
+      subscription.pattern,
+      (listeners) => listeners instanceof Audience ? listeners.remove(subscription) : undefined,
+    );
     subscription.isActive = false;
     this.count--;
   }
@@ -78,12 +98,17 @@ export class SubscriptionIndex {
     let withGroups = 0;
     for (let index = 0; index < count; index++) {
       const audience = audiences[index]!;
+      if (!(audience instanceof Audience)) {
+        audiences[index] = undefined;
+        if (audience.owner !== excluded) chosen[top++] = audience;
+        continue;
+      }
       const plain = audience.plain;
       for (let at = 0; at < plain.length; at++) if (plain[at].owner !== excluded) chosen[top++] = plain[at];
       if (audience.groups !== undefined) audiences[withGroups++] = audience;
     }
     if (withGroups === 0) return top;
-    const groups = withGroups === 1 ? audiences[0]!.groups! : this.#mergeGroups(withGroups);
+    const groups = withGroups === 1 ? (audiences[0] as Audience).groups! : this.#mergeGroups(withGroups);
     for (const group of groups.values()) {
       if (withGroups === 1) group.sibling = undefined;
       const member = this.#pickMember(group, excluded);
@@ -94,29 +119,30 @@ export class SubscriptionIndex {
 
   /** Every subscription that matches, queue members included. */
   matching(subject: Span): Subscription[] {
-    const audiences: Audience[] = [];
-    this.#tree.match(subject, audiences, 0);
-    return audiences.flatMap(({ plain, groups }) =>
-      groups === undefined ? plain : [plain, ...Array.from(groups.values(), (group) => group.members)].flat()
-    );
+    const found: Listeners[] = [];
+    this.#tree.match(subject, found, 0);
+    return found.flatMap((listeners) => listeners instanceof Audience ? listeners.everyone() : listeners);
   }
 
   /** Whether anyone subscribes to exactly that pattern, plainly or in that queue. */
   has(pattern: string, queue: string | undefined): boolean {
     const audience = this.#tree.get(pattern);
-    const candidates = queue === undefined ? audience?.plain : audience?.groups?.get(queue)?.members;
+    if (!(audience instanceof Audience)) return queue === undefined && audience?.isActive === true;
+    const candidates = queue === undefined ? audience.plain : audience.groups?.get(queue)?.members;
     return candidates?.some(({ isActive }) => isActive) ?? false;
   }
 
   hasInterest(subject: Span): boolean {
-    return this.#tree.match(subject, this.#audiences, 0) > 0;
+    const count = this.#tree.match(subject, this.#audiences, 0);
+    this.#audiences.fill(undefined, 0, count);
+    return count > 0;
   }
 
   /** A queue is one group across all the patterns that match, so those of one name are chained. */
   #mergeGroups(audienceCount: number): Map<string, QueueGroup> {
     const merged = new Map<string, QueueGroup>();
     for (let index = 0; index < audienceCount; index++) {
-      for (const group of this.#audiences[index]!.groups!.values()) {
+      for (const group of (this.#audiences[index] as Audience).groups!.values()) {
         group.sibling = merged.get(group.name);
         merged.set(group.name, group);
       }
@@ -139,11 +165,4 @@ export class SubscriptionIndex {
     }
     return undefined;
   }
-}
-
-function groupOf(audience: Audience, name: string): QueueGroup {
-  audience.groups ??= new Map();
-  let group = audience.groups.get(name);
-  if (group === undefined) audience.groups.set(name, group = { name, members: [], sibling: undefined });
-  return group;
 }

@@ -24,7 +24,7 @@ export function subscriptionDetail(
     account_tag: account,
     subject: pattern,
     qgroup: queue,
-    sid,
+    sid: String(sid),
     msgs: delivered,
     max: limit || undefined,
     cid: clientId,

@@ -4,6 +4,7 @@ import { FrameReader, INCOMPLETE } from "./frame_reader.ts";
 import { Fields, findVerb, isBlank, type Verb } from "./line.ts";
 import { Message } from "./message.ts";
 import { ProtocolError } from "./protocol_error.ts";
+import { readSid, type Sid } from "./sid.ts";
 
 export interface ParserLimits {
   /** For the arguments of a line: the verb and the line's end do not count. */
@@ -17,9 +18,9 @@ export interface ClientOperations {
   onOperationBeforeConnect(): boolean;
   onConnect(json: string): void;
   onPublish(message: Message, isHeaderForm: boolean): void;
-  onSubscribe(pattern: string, queue: string | undefined, sid: string): void;
+  onSubscribe(pattern: string, queue: string | undefined, sid: Sid): void;
   /** `limit` is the total after which the subscription ends; 0 means now. */
-  onUnsubscribe(sid: string, limit: number): void;
+  onUnsubscribe(sid: Sid, limit: number): void;
   onPing(): void;
   onPong(): void;
   onError(text: string): void;
@@ -153,12 +154,16 @@ export class ClientParser extends FrameReader {
       case "SUB": {
         if (count !== 2 && count !== 3) throw badArguments(verb, bytes, newline);
         const queue = count === 3 ? fieldText(bytes, 1) : undefined;
-        return this.#handler.onSubscribe(fieldText(bytes, 0), queue, fieldText(bytes, count - 1));
+        return this.#handler.onSubscribe(
+          fieldText(bytes, 0),
+          queue,
+          readSid(bytes, starts[count - 1], ends[count - 1]),
+        );
       }
       case "UNSUB": {
         if (count !== 1 && count !== 2) throw badArguments(verb, bytes, newline);
         const limit = count === 2 ? readDecimal(bytes, starts[1], ends[1], MAX_SIZE_DIGITS) : 0;
-        return this.#handler.onUnsubscribe(fieldText(bytes, 0), Math.max(0, limit));
+        return this.#handler.onUnsubscribe(readSid(bytes, starts[0], ends[0]), Math.max(0, limit));
       }
       case "PING":
         return this.#handler.onPing();

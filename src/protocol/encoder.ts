@@ -1,6 +1,7 @@
-import { CRLF, MAX_DECIMAL_BYTES, SPACE, writeByteString, writeDecimal } from "../base/ascii.ts";
+import { CRLF, MAX_DECIMAL_BYTES, SPACE, writeDecimal } from "../base/ascii.ts";
 import { Span } from "../base/span.ts";
 import type { Message } from "./message.ts";
+import { maxSidBytes, type Sid, writeSid } from "./sid.ts";
 
 export const PING: Span = Span.of("PING\r\n");
 export const PONG: Span = Span.of("PONG\r\n");
@@ -22,27 +23,24 @@ export function infoLine(json: string): Span {
 }
 
 /** No less than `writeMessageLine` will write. */
-export function maxMessageLineBytes(message: Message, sid: string): number {
-  return MAX_LINE_OVERHEAD_BYTES + message.subject.length + sid.length + message.reply.length;
+export function maxMessageLineBytes(message: Message, sid: Sid): number {
+  return MAX_LINE_OVERHEAD_BYTES + message.subject.length + maxSidBytes(sid) + message.reply.length;
 }
 
-/**
- * Writes the MSG line, or the HMSG line if `headerSize` is not 0, and returns the position after it. `sid`
- * has one character for each byte.
- */
+/** Writes the MSG line, or the HMSG line if `headerSize` is not 0, and returns the position after it. */
 export function writeMessageLine(
   bytes: Uint8Array,
   words: DataView,
   at: number,
   message: Message,
-  sid: string,
+  sid: Sid,
   headerSize: number,
 ): number {
   if (headerSize > 0) bytes[at++] = H;
   words.setInt32(at, MSG_WORD, true);
   at = message.subject.copyTo(bytes, words, at + 4);
   bytes[at++] = SPACE;
-  at = writeByteString(bytes, at, sid);
+  at = writeSid(bytes, at, sid);
   bytes[at++] = SPACE;
   if (message.reply.length > 0) {
     at = message.reply.copyTo(bytes, words, at);

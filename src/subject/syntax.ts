@@ -3,6 +3,7 @@ import type { Span } from "../base/span.ts";
 
 const STAR = 0x2a;
 const GREATER = 0x3e;
+const EMPTY_TOKEN_OR_EARLY_TAIL = /(?:^|\.)(?:$|>?\.)/;
 const WHITESPACE = /[ \t\r\n\f]/;
 
 export function tokensOf(subject: string): string[] {
@@ -20,9 +21,7 @@ export function isValidPattern(pattern: string): boolean {
 
 /** No empty token, and `>` only at the end. It is all that is asked of a pattern from the wire. */
 export function hasValidTokens(pattern: string): boolean {
-  return tokensOf(pattern).every((token, index, all) =>
-    token !== "" && (token !== ">" || index === all.length - 1)
-  );
+  return !EMPTY_TOKEN_OR_EARLY_TAIL.test(pattern);
 }
 
 export function hasWildcard(pattern: string): boolean {

@@ -1,7 +1,9 @@
 export interface TokenTableEntry<Self> {
   readonly parent: Self | undefined;
-  /** One character for each byte. */
-  readonly token: string;
+  /** The token is a part of this text, which has one character for each byte. A slice would cost memory. */
+  readonly text: string;
+  readonly start: number;
+  readonly length: number;
   hash: number;
   nextInBucket: Self | undefined;
 }
@@ -36,31 +38,41 @@ export class TokenTable<Entry extends TokenTableEntry<Entry>> {
     for (let at = start; at < end; at++) hash = Math.imul(hash ^ bytes[at], FNV_PRIME);
     hash = finish(hash);
     for (let entry = this.#buckets[this.#indexOf(hash)]; entry !== undefined; entry = entry.nextInBucket) {
-      if (entry.hash !== hash || entry.parent !== parent) continue;
-      const token = entry.token;
-      if (token.length !== end - start) continue;
+      if (entry.hash !== hash || entry.parent !== parent || entry.length !== end - start) continue;
+      const { text, start: from, length } = entry;
       let same = 0;
-      while (same < token.length && token.charCodeAt(same) === bytes[start + same]) same++;
-      if (same === token.length) return entry;
+      while (same < length && text.charCodeAt(from + same) === bytes[start + same]) same++;
+      if (same === length) return entry;
     }
     return undefined;
   }
 
-  find(parent: Entry, token: string): Entry | undefined {
-    let entry = this.#buckets[this.#indexOf(this.#hashOf(parent, token))];
-    while (entry !== undefined && (entry.parent !== parent || entry.token !== token)) {
-      entry = entry.nextInBucket;
+  /** The child must exist. */
+  findWildcard(parent: Entry, byte: number): Entry {
+    const hash = finish(Math.imul(this.#seed ^ parent.hash ^ byte, FNV_PRIME));
+    let entry = this.#buckets[this.#indexOf(hash)]!;
+    while (entry.parent !== parent || entry.length !== 1 || entry.text.charCodeAt(entry.start) !== byte) {
+      entry = entry.nextInBucket!;
     }
     return entry;
   }
 
-  /** Every parent needs a hash, even one that is not in the table, because its children's start from it. */
-  assignHash(entry: Entry): void {
-    entry.hash = this.#hashOf(entry.parent!, entry.token);
+  /** The token is that part of `text`. */
+  find(parent: Entry, text: string, start: number, end: number): Entry | undefined {
+    const hash = this.#hashOf(parent, text, start, end);
+    for (let entry = this.#buckets[this.#indexOf(hash)]; entry !== undefined; entry = entry.nextInBucket) {
+      if (entry.hash !== hash || entry.parent !== parent || entry.length !== end - start) continue;
+      let same = 0;
+      while (
+        same < entry.length && entry.text.charCodeAt(entry.start + same) === text.charCodeAt(start + same)
+      ) same++;
+      if (same === entry.length) return entry;
+    }
+    return undefined;
   }
 
   add(entry: Entry): void {
-    this.assignHash(entry);
+    entry.hash = this.#hashOf(entry.parent!, entry.text, entry.start, entry.start + entry.length);
     this.#link(entry);
     if (++this.#size > this.#buckets.length) this.#grow();
   }
@@ -78,9 +90,9 @@ export class TokenTable<Entry extends TokenTableEntry<Entry>> {
     while (this.#buckets.length > Math.max(MIN_BUCKETS, 2 * this.#size)) this.#shrink();
   }
 
-  #hashOf(parent: Entry, token: string): number {
+  #hashOf(parent: Entry, text: string, start: number, end: number): number {
     let hash = this.#seed ^ parent.hash;
-    for (let at = 0; at < token.length; at++) hash = Math.imul(hash ^ token.charCodeAt(at), FNV_PRIME);
+    for (let at = start; at < end; at++) hash = Math.imul(hash ^ text.charCodeAt(at), FNV_PRIME);
     return finish(hash);
   }
 

@@ -1,30 +1,42 @@
 import { DOT } from "../base/ascii.ts";
 import type { Span } from "../base/span.ts";
 import { toByteString } from "../base/text.ts";
-import { tokensOf } from "./syntax.ts";
 import { TokenTable, type TokenTableEntry } from "./token_table.ts";
 
+const STAR = 0x2a;
+const TAIL = 0x3e;
+// What each kind of child adds to its parent's `children`.
+const HAS_STAR = 1;
+const HAS_TAIL = 2;
+const ONE_LITERAL = 4;
+
+/** There can be millions, so the constructor assigns every field: Bun then stores them all inline. */
 class Node<Value> implements TokenTableEntry<Node<Value>> {
   readonly parent: Node<Value> | undefined;
-  readonly token: string;
-  hash = 0;
-  nextInBucket: Node<Value> | undefined = undefined;
-  literalChildren = 0;
-  starChild: Node<Value> | undefined = undefined;
+  readonly text: string;
+  readonly start: number;
+  readonly length: number;
+  hash: number;
+  nextInBucket: Node<Value> | undefined;
+  children: number;
   /** For the pattern that ends at this node. */
-  value: Value | undefined = undefined;
-  /** For the pattern that goes on with `>`. */
-  tailValue: Value | undefined = undefined;
+  value: Value | undefined;
 
-  constructor(parent: Node<Value> | undefined, token: string) {
+  constructor(parent: Node<Value> | undefined, text: string, start: number, end: number) {
     this.parent = parent;
-    this.token = token;
+    this.text = text;
+    this.start = start;
+    this.length = end - start;
+    this.hash = 0;
+    this.nextInBucket = undefined;
+    this.children = 0;
+    this.value = undefined;
   }
+}
 
-  get isUnused(): boolean {
-    return this.literalChildren === 0 && this.starChild === undefined && this.value === undefined &&
-      this.tailValue === undefined;
-  }
+function weightOf({ text, start, length }: Node<unknown>): number {
+  const only = length === 1 ? text.charCodeAt(start) : 0;
+  return only === STAR ? HAS_STAR : only === TAIL ? HAS_TAIL : ONE_LITERAL;
 }
 
 /**
@@ -33,42 +45,38 @@ class Node<Value> implements TokenTableEntry<Node<Value>> {
  * than a hot one, and a change has nothing to invalidate.
  */
 export class SubjectTree<Value> {
-  readonly #root = new Node<Value>(undefined, "");
-  readonly #literals: TokenTable<Node<Value>>;
+  readonly #root = new Node<Value>(undefined, "", 0, 0);
+  readonly #table: TokenTable<Node<Value>>;
   // The branches that a match has yet to walk, and where in the subject each goes on.
   readonly #branches: (Node<Value> | undefined)[] = [];
   readonly #branchPositions: number[] = [];
 
   /** A secret `seed` keeps clients from choosing tokens that collide. */
   constructor(seed: number) {
-    this.#literals = new TokenTable(seed);
+    this.#table = new TokenTable(seed);
   }
 
   /** Here and below, the pattern must be valid. */
   get(pattern: string): Value | undefined {
-    const node = this.#find(pattern, false);
-    return endsInTail(pattern) ? node?.tailValue : node?.value;
+    return this.#find(pattern, false)?.value;
   }
 
   set(pattern: string, value: Value): void {
-    const node = this.#find(pattern, true)!;
-    if (endsInTail(pattern)) node.tailValue = value;
-    else node.value = value;
+    this.#find(pattern, true)!.value = value;
+  }
+
+  /** Replaces the pattern's value in one walk. Undefined stands for no value, in both directions. */
+  update(pattern: string, change: (value: Value | undefined) => Value | undefined): void {
+    let node = this.#find(pattern, true)!;
+    node.value = change(node.value);
+    for (; node.parent !== undefined && node.children === 0 && node.value === undefined; node = node.parent) {
+      node.parent.children -= weightOf(node);
+      this.#table.remove(node);
+    }
   }
 
   delete(pattern: string): void {
-    let node = this.#find(pattern, false);
-    if (node === undefined) return;
-    if (endsInTail(pattern)) node.tailValue = undefined;
-    else node.value = undefined;
-    for (; node.parent !== undefined && node.isUnused; node = node.parent) {
-      if (node.parent.starChild === node) {
-        node.parent.starChild = undefined;
-      } else {
-        node.parent.literalChildren--;
-        this.#literals.remove(node);
-      }
-    }
+    this.update(pattern, () => undefined);
   }
 
   /**
@@ -76,6 +84,7 @@ export class SubjectTree<Value> {
    * subject with an empty token matches nothing.
    */
   match({ bytes, start, end }: Span, found: (Value | undefined)[], base: number): number {
+    const table = this.#table;
     let top = base;
     let branches = 0;
     let node: Node<Value> | undefined = this.#root;
@@ -92,19 +101,23 @@ export class SubjectTree<Value> {
         node = undefined;
         continue;
       }
-      if (node.tailValue !== undefined && hasNoEmptyToken(bytes, at, end)) found[top++] = node.tailValue;
-      const star: Node<Value> | undefined = node.starChild;
-      if (star === undefined && node.literalChildren === 0) {
-        node = undefined;
-        continue;
+      const children: number = node.children;
+      if ((children & HAS_TAIL) !== 0 && hasNoEmptyToken(bytes, at, end)) {
+        found[top++] = table.findWildcard(node, TAIL).value;
       }
       const tokenStart = at;
-      while (at < end && bytes[at] !== DOT) at++;
+      const scanEnd = (children & ~HAS_TAIL) === 0 ? at : end;
+      while (at < scanEnd && bytes[at] !== DOT) at++;
       if (at === tokenStart) {
         node = undefined;
         continue;
       }
-      node = node.literalChildren > 0 ? this.#literals.findBytes(node, bytes, tokenStart, at) : undefined;
+      const star: Node<Value> | undefined = (children & HAS_STAR) !== 0
+        ? table.findWildcard(node, STAR)
+        : undefined;
+      // In a subject these two are ordinary tokens, which no literal child can have.
+      const looksWild = at === tokenStart + 1 && (bytes[tokenStart] === STAR || bytes[tokenStart] === TAIL);
+      node = children >= ONE_LITERAL && !looksWild ? table.findBytes(node, bytes, tokenStart, at) : undefined;
       at++;
       if (node === undefined) {
         node = star;
@@ -115,33 +128,23 @@ export class SubjectTree<Value> {
     }
   }
 
-  /** The node of the pattern's last token, or of the one before it if that is `>`. */
   #find(pattern: string, create: boolean): Node<Value> | undefined {
+    const text = toByteString(pattern);
     let node = this.#root;
-    for (const token of tokensOf(toByteString(pattern))) {
-      if (token === ">") break;
-      const child = token === "*" ? node.starChild : this.#literals.find(node, token);
-      if (child === undefined && !create) return undefined;
-      node = child ?? this.#addChild(node, token);
+    for (let start = 0; start <= text.length;) {
+      const dot = text.indexOf(".", start);
+      const end = dot < 0 ? text.length : dot;
+      let child = this.#table.find(node, text, start, end);
+      if (child === undefined) {
+        if (!create) return undefined;
+        this.#table.add(child = new Node(node, text, start, end));
+        node.children += weightOf(child);
+      }
+      node = child;
+      start = end + 1;
     }
     return node;
   }
-
-  #addChild(parent: Node<Value>, token: string): Node<Value> {
-    const child = new Node(parent, token);
-    if (token === "*") {
-      parent.starChild = child;
-      this.#literals.assignHash(child);
-    } else {
-      parent.literalChildren++;
-      this.#literals.add(child);
-    }
-    return child;
-  }
-}
-
-function endsInTail(pattern: string): boolean {
-  return pattern === ">" || pattern.endsWith(".>");
 }
 
 function hasNoEmptyToken(bytes: Uint8Array, start: number, end: number): boolean {
