@@ -66,17 +66,6 @@ export class StoreDirectory {
     return this.#disk.files.freeBytes(this.#streamsPath);
   }
 
-  /** Whether the Go nats-server has stored streams under the same `store_dir`. They are never touched. */
-  hasReferenceData(): boolean {
-    const { files } = this.#disk;
-    const entriesOf = (path: string) => files.stat(path)?.isDirectory ? files.list(path) : [];
-    const root = join(this.#storePath, "jetstream");
-    return entriesOf(root).some((account) =>
-      entriesOf(join(root, account)).includes("streams") &&
-      entriesOf(join(root, account, "streams")).length > 0
-    );
-  }
-
   /** The streams of every account. It also clears away those whose creation a crash cut short. */
   async listStreams(): Promise<StreamListing> {
     const disk = this.#disk;
@@ -146,6 +135,16 @@ export class StoreDirectory {
     const onRelease = () => void this.#open.delete(entry);
     return { place: { disk: this.#disk, parent: this.#streamsPath, account, name, onRelease }, entry };
   }
+}
+
+/** Whether the Go nats-server has stored streams under a `store_dir` and natter has none. It writes nothing. */
+export function hasOnlyReferenceData(files: FileSystem, storePath: string): boolean {
+  const entriesOf = (path: string) => files.stat(path)?.isDirectory ? files.list(path) : [];
+  const hasStreams = (path: string) =>
+    entriesOf(path).includes("streams") && entriesOf(join(path, "streams")).length > 0;
+  const root = join(storePath, "jetstream");
+  return !hasStreams(join(storePath, "natter")) &&
+    entriesOf(root).some((account) => hasStreams(join(root, account)));
 }
 
 async function makeDurableDirectory(files: FileSystem, path: string): Promise<void> {

@@ -7,6 +7,7 @@ import { join } from "node:path";
 import process from "node:process";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
+import { hasOnlyReferenceData } from "../../../src/store/directory/store_directory.ts";
 import { openRealDirectory } from "./real_writer.ts";
 import { allMessages, bytesOf, put, Rig, textOf } from "./rig.ts";
 
@@ -96,9 +97,9 @@ test("the reference's streams are noticed", async () => {
   const rig = await Rig.started();
   rig.outsider.makeDirectory("/data/jetstream/$G/streams");
   rig.outsider.writeFile("/data/jetstream/note", bytesOf(""));
-  assert.equal(rig.directory.hasReferenceData(), false);
+  assert.equal(hasOnlyReferenceData(rig.outsider, "/data"), false);
   rig.outsider.makeDirectory("/data/jetstream/$G/streams/ORDERS");
-  assert.equal(rig.directory.hasReferenceData(), true);
+  assert.equal(hasOnlyReferenceData(rig.outsider, "/data"), true);
 });
 
 async function inTemporaryDirectory(run) {

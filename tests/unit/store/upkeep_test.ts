@@ -217,3 +217,12 @@ test("many streams and journals share a few descriptors, and idle ones hold none
   await rig.clock.advance(15_000);
   assert.deepEqual([rig.files.openFiles, rig.clock.timerCount], [0, 0]);
 });
+
+test("a snapshot is never ahead of the synced log", async () => {
+  const rig = await Rig.started(1, { syncInterval: 60_000 });
+  fill(rig.store, 1500);
+  while (rig.paths("index").length === 0) assert.ok(await rig.clock.step());
+  for (const path of rig.paths(".seg")) {
+    assert.equal(rig.disk.files().get(path).durable.length, rig.sizeOf(path));
+  }
+});
