@@ -1,6 +1,7 @@
 import { bindEverywhere, plainAddress } from "./addresses.ts";
 import type { BunApi, BunSocket, BunSocketEvents } from "./bun_api.ts";
 import type { Address, ByteStream, HttpHandler, Listener, Network, StreamHandler } from "./network.ts";
+import { callHttp } from "./system_http.ts";
 
 declare const Bun: BunApi;
 
@@ -67,6 +68,8 @@ function eventsFor(opened: (stream: ByteStream) => void): BunSocketEvents<BunStr
 }
 
 export class BunNetwork implements Network {
+  readonly callHttp = callHttp;
+
   listen({ host, port }: Address, accept: (stream: ByteStream) => void): Listener {
     const listener = bindEverywhere(
       host,

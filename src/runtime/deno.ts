@@ -1,5 +1,6 @@
 import { bindEverywhere, plainAddress } from "./addresses.ts";
 import type { Address, ByteStream, HttpHandler, Listener, Network, StreamHandler } from "./network.ts";
+import { callHttp } from "./system_http.ts";
 
 // A read holds its buffer while it waits, so the size follows the traffic and an idle connection's is small.
 const MIN_READ_BYTES = 1024;
@@ -94,6 +95,8 @@ function isPeerGone(error: unknown): boolean {
 }
 
 export class DenoNetwork implements Network {
+  readonly callHttp = callHttp;
+
   listen({ host, port }: Address, accept: (stream: ByteStream) => void): Listener {
     const listener = bindEverywhere(
       host,

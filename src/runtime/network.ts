@@ -17,6 +17,7 @@ export interface StreamHandler {
 /** An ordered stream of bytes in both directions: a socket, or a transport that wraps one. */
 export interface ByteStream {
   readonly remote: Address;
+  readonly tls?: TlsSession;
   /** Starts reading. Call it once, in the turn that the stream was handed over in. */
   start(handler: StreamHandler): void;
   /**
@@ -39,10 +40,49 @@ export interface Listener {
 
 export type HttpHandler = (request: Request) => Response | Promise<Response>;
 
+/** Certificates and keys are PEM. */
+export interface HttpTls {
+  /** Replaces the system's authorities. */
+  readonly ca?: string;
+  readonly certificate?: string;
+  readonly key?: string;
+  readonly skipsVerification?: boolean;
+}
+
+export interface HttpCall {
+  readonly url: string;
+  readonly method?: "GET" | "POST";
+  readonly headers?: Readonly<Record<string, string>>;
+  readonly body?: Uint8Array;
+  /** For the whole exchange, up to the end of the answer's body. */
+  readonly timeoutMillis: number;
+  readonly maxBodyBytes: number;
+  readonly tls?: HttpTls;
+}
+
+export interface HttpReply {
+  readonly status: number;
+  readonly body: Uint8Array;
+}
+
 /** TCP, always with no-delay. A failure to listen throws, with the POSIX name in the error's `code`. */
 export interface Network {
   listen(address: Address, accept: (stream: ByteStream) => void): Listener;
   /** Hands the stream over by callback, so that no data can arrive before it is started. */
   dial(address: Address, connected: (stream: ByteStream) => void): Promise<void>;
   serveHttp(address: Address, handler: HttpHandler): Listener;
+  /** Resolves with any status, and follows no redirect. Rejects when a limit of the call is passed. */
+  callHttp(call: HttpCall): Promise<HttpReply>;
+}
+
+/** What a TLS handshake established. */
+export interface TlsSession {
+  /** Such as `1.3`. */
+  readonly version: string;
+  /** The standard name of the cipher suite. */
+  readonly cipher: string;
+  /** The peer's verified chain in DER, its own certificate first. Empty if it was not asked for one. */
+  readonly peerChain: readonly Uint8Array[];
+  /** Whether the handshake came before INFO. */
+  readonly cameFirst: boolean;
 }

@@ -59,6 +59,7 @@ export class SimulatedNetwork {
       listen: (address, accept) => this.#bind(this.#acceptors, owner, address, accept),
       serveHttp: (address, handler) => this.#bind(this.#sites, owner, address, handler),
       dial: (address, connected) => this.#dial(owner, address, connected),
+      callHttp: () => Promise.reject(new Error("the simulated network carries no outbound HTTP")),
     };
   }
 

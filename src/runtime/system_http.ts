@@ -1,0 +1,42 @@
+import { Buffer } from "node:buffer";
+import type { IncomingMessage } from "node:http";
+import type { HttpCall, HttpReply } from "./network.ts";
+
+/** Goes through node:http on every engine: unlike `fetch`, it takes certificates in the same way on each. */
+export async function callHttp(call: HttpCall): Promise<HttpReply> {
+  const url = new URL(call.url);
+  if (url.protocol !== "http:" && url.protocol !== "https:") throw new Error("the URL is not http or https");
+  const { request } = url.protocol === "https:" ? await import("node:https") : await import("node:http");
+  const { method = "GET", body, tls, timeoutMillis, maxBodyBytes } = call;
+  const outgoing = request(url, {
+    method,
+    headers: { ...call.headers, ...body && { "content-length": String(body.length) } },
+    agent: false,
+    ca: tls?.ca,
+    cert: tls?.certificate,
+    key: tls?.key,
+    rejectUnauthorized: !tls?.skipsVerification,
+  });
+  const { promise, resolve, reject } = Promise.withResolvers<HttpReply>();
+  const timer = setTimeout(() => reject(new Error(`no answer within ${timeoutMillis} ms`)), timeoutMillis);
+  outgoing.on("error", reject);
+  outgoing.on("response", (incoming) => readReply(incoming, maxBodyBytes).then(resolve, reject));
+  outgoing.end(body);
+  try {
+    return await promise;
+  } finally {
+    clearTimeout(timer);
+    outgoing.destroy();
+  }
+}
+
+async function readReply(incoming: IncomingMessage, maxBodyBytes: number): Promise<HttpReply> {
+  const chunks: Uint8Array[] = [];
+  let size = 0;
+  for await (const chunk of incoming as AsyncIterable<Uint8Array>) {
+    size += chunk.length;
+    if (size > maxBodyBytes) throw new Error(`the answer is longer than ${maxBodyBytes} bytes`);
+    chunks.push(chunk);
+  }
+  return { status: incoming.statusCode ?? 0, body: Buffer.concat(chunks) };
+}
