@@ -5,7 +5,7 @@ import type { Turn } from "../core/turn.ts";
 import type { Log } from "../log/log.ts";
 import { throttled } from "../log/throttle.ts";
 import type { Runtime } from "../runtime/runtime.ts";
-import { StoreDirectory } from "../store/directory/store_directory.ts";
+import { hasOnlyReferenceData, StoreDirectory } from "../store/directory/store_directory.ts";
 import { Api } from "./api/api.ts";
 import { Catalog } from "./catalog.ts";
 import type { JetStreamServices, JetStreamSettings } from "./context.ts";
@@ -55,6 +55,12 @@ export class JetStream {
     log.info("Starting JetStream");
     if (options.storePath === undefined) {
       log.warn("Temporary storage directory used, data could be lost on system reboot");
+    }
+    if (hasOnlyReferenceData(runtime.files, path)) {
+      throw new Error(
+        `${join(path, "jetstream")} holds nats-server's streams, which this version of natter cannot ` +
+          "import; starting without them would look like their loss, so choose another store_dir",
+      );
     }
     const directory = await StoreDirectory.open(runtime, {
       log,
@@ -126,14 +132,6 @@ export class JetStream {
     const { log, usage } = this.services;
     const { streams, unreadable } = await this.#directory.listStreams();
     this.#unreadable = unreadable;
-    if (streams.length === 0 && this.#directory.hasReferenceData()) {
-      throw new Error(
-        `${
-          join(this.storePath, "jetstream")
-        } holds nats-server's streams, which this version of natter cannot ` +
-          "import; starting without them would look like their loss, so choose another store_dir",
-      );
-    }
     for (const account of accounts) {
       const context = { ...this.services, exchange: new Exchange(account, this.services) };
       const catalog = new Catalog(context, this.#directory);

@@ -41,14 +41,9 @@ export class RecentIds {
 
   /** The sequence of the message with that ID, if it came after that time, or else 0. */
   find(id: string, afterNanos: bigint): number {
-    const { ids, messages } = this.#storage;
-    if (!ids?.loadLast(id, entry) || entry.timeNanos <= afterNanos) return 0;
+    if (!this.#storage.ids?.loadLast(id, entry) || entry.timeNanos <= afterNanos) return 0;
     const sequence = sequenceOf(entry);
-    // A power loss can take a message and leave its ID, and the sequence then goes to another message.
-    const isStale = messages.load(sequence, message)
-      ? idOf(message) !== id
-      : sequence > messages.lastSequence;
-    return isStale ? 0 : sequence;
+    return this.#isStale(id, sequence, entry.timeNanos) ? 0 : sequence;
   }
 
   /** Throws while IDs cannot be stored. Call it before storing a message that has one. */
@@ -90,8 +85,12 @@ export class RecentIds {
 
   /** The two stores are written one after the other, so a crash can leave either ahead. */
   reconcile(afterNanos: bigint): void {
-    const { messages } = this.#storage;
-    this.dropUnstored();
+    const { ids, messages } = this.#storage;
+    while (
+      this.#loadNewest() && this.#isStale(entry.subject.toString(), sequenceOf(entry), entry.timeNanos)
+    ) {
+      ids!.remove(entry.sequence);
+    }
     const known = this.#loadNewest() ? sequenceOf(entry) : 0;
     const from = Math.max(
       known + 1,
@@ -99,6 +98,13 @@ export class RecentIds {
       messages.lastSequence - MAX_UNSYNCED_MESSAGES,
     );
     this.#learnFrom(messages, from);
+  }
+
+  /** A power loss can take a message and leave its ID, and the sequence then goes to another message. */
+  #isStale(id: string, sequence: number, timeNanos: bigint): boolean {
+    const { messages } = this.#storage;
+    if (messages.load(sequence, message)) return idOf(message) !== id;
+    return messages.sequenceAt(timeNanos + 1n) <= sequence;
   }
 
   #learnFrom(messages: MessageStore, from: number): void {

@@ -124,6 +124,7 @@ export class Stream implements ApplierOwner, MessageSource {
     const isTighter = limit > 0 && (old.max_msgs_per_subject <= 0 || limit < old.max_msgs_per_subject);
     await (isTighter ? this.#janitor.trimAll() : this.#janitor.trimStream());
     if (config.retention !== old.retention) await this.retention.sweep();
+    if (this.isClosed) throw new Error("stream closed");
   }
 
   /** Replaces all that the configuration's journal holds. */

@@ -93,13 +93,14 @@ test("a stream without its configuration is unreadable, not absent", async () =>
   assert.match(rig.paths(".seg")[0], /\.damaged\//);
 });
 
-test("the reference's streams are noticed", async () => {
-  const rig = await Rig.started();
-  rig.outsider.makeDirectory("/data/jetstream/$G/streams");
-  rig.outsider.writeFile("/data/jetstream/note", bytesOf(""));
-  assert.equal(hasOnlyReferenceData(rig.outsider, "/data"), false);
-  rig.outsider.makeDirectory("/data/jetstream/$G/streams/ORDERS");
-  assert.equal(hasOnlyReferenceData(rig.outsider, "/data"), true);
+test("the reference's streams are noticed, unless natter has its own", async () => {
+  const { outsider } = await Rig.started();
+  outsider.makeDirectory("/old/jetstream/$G/streams");
+  outsider.writeFile("/old/jetstream/note", bytesOf(""));
+  assert.equal(hasOnlyReferenceData(outsider, "/old"), false);
+  for (const root of ["/old", "/data"]) outsider.makeDirectory(`${root}/jetstream/$G/streams/ORDERS`);
+  assert.equal(hasOnlyReferenceData(outsider, "/old"), true);
+  assert.equal(hasOnlyReferenceData(outsider, "/data"), false);
 });
 
 async function inTemporaryDirectory(run) {
