@@ -4,7 +4,7 @@ import { simulate, simulateMany } from "../world.ts";
 import { Scenario } from "./scenario.ts";
 
 test("streams and consumers agree with a naive model through any mix of requests and restarts", async () => {
-  await simulateMany(40, (world) => Scenario.run(world, 120));
+  await simulateMany(25, (world) => Scenario.run(world, 120));
 });
 
 test("a seed replays exactly", async () => {

@@ -59,7 +59,10 @@ export class Scenario {
       [3, () => this.#restart(random.pick(["stop", "kill"]))],
       [consumer ? 0 : 20, () => this.#createConsumer(name)],
       [consumer ? 16 : 0, () => this.#pull(name, consumer!)],
-      [consumer ? 16 : 0, () => this.#acknowledge(name, consumer!)],
+      [
+        consumer && consumer.settings.ack_policy !== "none" ? 16 : 0,
+        () => this.#acknowledge(name, consumer!),
+      ],
       [consumer ? 3 : 0, () => this.#updateConsumer(name, consumer!)],
       [consumer ? 2 : 0, () => this.#resetConsumer(name, consumer!)],
       [consumer ? 2 : 0, () => this.#deleteConsumer(name)],
