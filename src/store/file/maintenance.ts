@@ -60,6 +60,7 @@ export class Maintenance {
     if (failure !== undefined || (this.#running === undefined && !this.#hasErasures())) {
       return callback(failure);
     }
+    if (this.#isStopped) return callback(new Error("the store closed during an erasure"));
     this.#awaitingErasure.push(callback);
     this.request(true);
   }

@@ -104,7 +104,13 @@ export class CrashWorkload {
       await Promise.all(
         (await session.fetch("C", 1e6, name)).map((each) => this.#finish(each, promises, true)),
       );
-      for (const body of stored.keys()) assert(promises.ackSent.has(body), `${name} > C skipped ${body}`);
+      for (const [body, sequence] of stored) {
+        // A consumer passes a message once it is deleted, and a power loss may then undo the deletion.
+        assert(
+          promises.ackSent.has(body) || promises.deleteSent.has(sequence),
+          `${name} > C skipped ${body}`,
+        );
+      }
       const { num_pending, num_ack_pending } = await session.consumerInfo("C", name);
       assert.deepEqual([num_pending, num_ack_pending], [0, 0]);
     }

@@ -81,3 +81,15 @@ test("a new filter starts from the same place with or without a restart", async 
     assert.deepEqual(await counts(), [2, 1]);
   });
 });
+
+test("a shutdown that overtakes an erasure still ends", async () => {
+  await simulateMany(10, async (world) => {
+    const session = await Session.start(world, { syncsAlways: true });
+    await session.createStream();
+    await session.fill(2, () => "s.a");
+    const answer = session.attempt("STREAM.MSG.DELETE.S", { seq: 1 });
+    await world.sleep(0.1);
+    await Promise.all([answer, session.restart("stop")]);
+    assert.deepEqual(await session.sequences(), [2]);
+  });
+});
