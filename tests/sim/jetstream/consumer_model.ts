@@ -34,6 +34,8 @@ export class ConsumerModel {
   next = 1;
   /** The last sequence that it passed other than by a purge. */
   passed = 0;
+  /** Whether the last move of `delivered` was over purged messages. */
+  hasSkipped = false;
   /** How many more messages its waiting pull request takes. */
   credit = 0;
   readonly unacknowledged = new Map<number, Unacknowledged>();
@@ -93,6 +95,7 @@ export class ConsumerModel {
     this.exhausted.clear();
     this.delivered = { consumer_seq: 0, stream_seq: sequence - 1 };
     this.floor = { ...this.delivered };
+    this.hasSkipped = false;
     this.moveTo(sequence);
   }
 
@@ -107,6 +110,7 @@ export class ConsumerModel {
     this.next = Math.max(this.next, sequence + 1);
     if (sequence <= this.delivered.stream_seq) return;
     this.delivered.stream_seq = sequence;
+    this.hasSkipped = true;
     if (this.unacknowledged.size === 0) this.#raiseFloor();
   }
 
@@ -125,6 +129,7 @@ export class ConsumerModel {
     const sequence = again?.[0] ?? (isFull ? undefined : this.ahead()[0]);
     if (this.credit === 0 || sequence === undefined) return false;
     this.credit--;
+    this.hasSkipped = false;
     const consumerSequence = ++this.delivered.consumer_seq;
     const entry = again?.[1] ?? { firstNumber: consumerSequence, deliveries: 0, dueMillis: 0 };
     const deliveries = ++entry.deliveries;

@@ -200,7 +200,7 @@ export class Scenario {
     for (const [name, consumer] of this.#stream.consumers) {
       const { delivered, ack_floor } = await this.#infoOf(name);
       // A move over purged messages is stored only with the consumer's next change.
-      const mayBeLost = how === "kill" && consumer.delivered.stream_seq > consumer.passed;
+      const mayBeLost = how === "kill" && consumer.hasSkipped;
       if (mayBeLost && delivered.stream_seq < consumer.delivered.stream_seq) {
         assert(ack_floor.stream_seq <= consumer.floor.stream_seq);
         consumer.delivered.stream_seq = delivered.stream_seq;
