@@ -195,11 +195,12 @@ for (const syncsAlways of [true, false]) {
 for (const how of ["stop", "kill"] as const) {
   test(`a damaged message is logged and reported after a ${how}, and the rest are served`, async () => {
     await simulate(1, async (world) => {
-      const session = await Session.start(world);
+      const session = await Session.start(world, { diskBytes: DISK_BYTES });
       const { machine } = session;
       await session.createStream();
       await session.putConsumer("C");
-      for (const number of range(1, 9)) await session.publish("s.a", `message ${number}`);
+      // With this much, a start trusts the saved index, and the damage is met only later.
+      for (const number of range(1, 9)) await session.publish("s.a", `message ${number}`.padEnd(500_000));
       await world.sleep(2000);
       await machine[how]();
       const [path, position] = locate(machine.disk, "message 5");
@@ -208,7 +209,7 @@ for (const how of ["stop", "kill"] as const) {
       await session.consumerInfo("C");
       const deliveries = await session.fetch("C", 5);
       assert.deepEqual(
-        deliveries.map(({ body }) => body),
+        deliveries.map(({ body }) => body.slice(0, 9)),
         [1, 2, 3, 4, 6].map((number) => `message ${number}`),
       );
       assert.equal((await session.consumerInfo("C")).num_pending, 3);

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { QUICK_LINK } from "../network.ts";
 import { simulate, simulateMany } from "../world.ts";
 import { type Delivery, sequencesOf, Session } from "./session.ts";
 
@@ -88,7 +89,7 @@ test("a shutdown that overtakes an erasure still ends", async () => {
     await session.createStream();
     await session.fill(2, () => "s.a");
     const answer = session.attempt("STREAM.MSG.DELETE.S", { seq: 1 });
-    await world.sleep(0.1);
+    await world.sleep(QUICK_LINK.maxDelayMillis + 0.001);
     await Promise.all([answer, session.restart("stop")]);
     assert.deepEqual(await session.sequences(), [2]);
   });
