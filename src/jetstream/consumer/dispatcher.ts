@@ -129,6 +129,7 @@ export class Dispatcher implements TurnJob {
       if (this.#budgetBytes <= 0) return this.#alarm.ringWithin(0);
       // Counting may use the store, so it comes before a message is loaded from it.
       const remaining = cursor.remaining;
+      const { lost } = stream.store;
       const again = redelivery.next;
       if (again !== undefined && !stream.store.load(again.sequence, stored)) {
         this.#consumer.onRemoved(again.sequence);
@@ -136,6 +137,8 @@ export class Dispatcher implements TurnJob {
       }
       if (again === undefined && state.pending.size >= maxPending) return outlet.onIdle(false);
       if (again === undefined && !cursor.peek(stored, stream.durableSequence)) return outlet.onIdle(true);
+      // Loading may have met damage, which changes the count.
+      if (stream.store.lost !== lost) continue;
       if (!this.#send(again, again === undefined ? remaining - 1 : remaining, nowMillis)) return;
       this.lastDeliveryNanos = nowNanos;
       if (turn.backlog !== undefined) return this.#waitForBacklog();

@@ -6,6 +6,8 @@ import type { StreamStorage } from "./storage.ts";
 
 /** How far the IDs can be behind the messages after a power loss: more than a second of publishing. */
 const MAX_UNSYNCED_MESSAGES = 500_000;
+/** Without a store of IDs, only messages this close to the end can have had one that a power loss took. */
+const MAX_UNSYNCED_NANOS = 5_000_000_000n;
 
 const NOTHING = new Span();
 const sequenceBytes = Span.of(new Uint8Array(8));
@@ -95,6 +97,7 @@ export class RecentIds {
     const from = Math.max(
       known + 1,
       messages.sequenceAt(afterNanos),
+      ids === undefined ? messages.sequenceAt((messages.lastTimeNanos ?? 0n) - MAX_UNSYNCED_NANOS) : 0,
       messages.lastSequence - MAX_UNSYNCED_MESSAGES,
     );
     this.#learnFrom(messages, from);

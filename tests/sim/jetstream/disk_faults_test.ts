@@ -199,8 +199,7 @@ for (const how of ["stop", "kill"] as const) {
       const { machine } = session;
       await session.createStream();
       await session.putConsumer("C");
-      // With this much, a start trusts the saved index, and the damage is met only later.
-      for (const number of range(1, 9)) await session.publish("s.a", `message ${number}`.padEnd(500_000));
+      for (const number of range(1, 9)) await session.publish("s.a", `message ${number}`);
       await world.sleep(2000);
       await machine[how]();
       const [path, position] = locate(machine.disk, "message 5");
@@ -209,7 +208,7 @@ for (const how of ["stop", "kill"] as const) {
       await session.consumerInfo("C");
       const deliveries = await session.fetch("C", 5);
       assert.deepEqual(
-        deliveries.map(({ body }) => body.slice(0, 9)),
+        deliveries.map(({ body }) => body),
         [1, 2, 3, 4, 6].map((number) => `message ${number}`),
       );
       assert.equal((await session.consumerInfo("C")).num_pending, 3);
@@ -251,3 +250,21 @@ for (const victim of ["stream", "consumer"]) {
     });
   });
 }
+
+test("damage that is met while delivering leaves the pending count exact", async () => {
+  await simulate(1, async (world) => {
+    const session = await Session.start(world, { diskBytes: DISK_BYTES });
+    await session.createStream();
+    await session.putConsumer("C");
+    for (const number of range(1, 9)) await session.publish("s.a", `message ${number}`.padEnd(100_000));
+    // A start reads the latest messages for their IDs. The damage must be in one that is not cached.
+    await world.sleep(10_000);
+    await session.publish("s.a");
+    await session.restart("stop");
+    assert.equal((await session.consumerInfo("C")).num_pending, 10);
+    const [path, position] = locate(session.machine.disk, "message 3");
+    session.machine.disk.flipBit(path, position);
+    const got = (await session.fetch("C", 4)).map(({ sequence, pending }) => [sequence, pending]);
+    assert.deepEqual(got, [[1, 9], [2, 8], [4, 6], [5, 5]]);
+  });
+});
