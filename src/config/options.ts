@@ -6,7 +6,6 @@ import type { Entry, Node } from "./language/tree.ts";
 import { serverBlock, type serverTable } from "./settings/server.ts";
 import type { Input } from "./table/declarations.ts";
 
-export type { User } from "./settings/authorization.ts";
 export type { JetStreamOptions } from "./settings/jetstream.ts";
 
 /**

@@ -2,6 +2,7 @@ import type { FastRandom } from "../base/fast_random.ts";
 import type { Span } from "../base/span.ts";
 import type { Message } from "../protocol/message.ts";
 import type { Clock } from "../runtime/clock.ts";
+import { type AccountLimits, type AccountSpec, NO_ACCOUNT_LIMITS } from "./account_spec.ts";
 import type { Subscription } from "./subscription.ts";
 import { SubscriptionIndex } from "./subscription_index.ts";
 
@@ -13,6 +14,8 @@ const REMOVALS_PER_SLICE = 5000;
 export class Account {
   readonly name: string;
   readonly subscriptions: SubscriptionIndex;
+  nameTag: string | undefined = undefined;
+  limits: AccountLimits = NO_ACCOUNT_LIMITS;
   // A stack, because a delivery can publish: each message's recipients lie above those of its cause.
   readonly #recipients: (Subscription | undefined)[] = [];
   #recipientsTop = 0;
@@ -23,6 +26,11 @@ export class Account {
     this.name = name;
     this.#clock = clock;
     this.subscriptions = new SubscriptionIndex(random);
+  }
+
+  configure({ nameTag, limits }: AccountSpec): void {
+    this.nameTag = nameTag;
+    this.limits = limits;
   }
 
   subscribe(subscription: Subscription): void {
@@ -66,7 +74,7 @@ export class Account {
       for (let index = base; index < top; index++) {
         const recipient = recipients[index]!;
         recipients[index] = undefined;
-        if (recipient.isActive && recipient.deliver(message)) isTaken = true;
+        if (recipient.isActive && recipient.deliver(message, address)) isTaken = true;
       }
     } finally {
       this.#recipientsTop = base;

@@ -2,6 +2,7 @@ import { joinHostPort } from "../base/addresses.ts";
 import { CRLF } from "../base/ascii.ts";
 import type { Span } from "../base/span.ts";
 import { quote } from "../base/text.ts";
+import { uniqueId } from "../base/unique_id.ts";
 import { type ClientOperations, ClientParser } from "../protocol/client_parser.ts";
 import { type ConnectRequest, IMPLIED_CONNECT, parseConnect } from "../protocol/connect_request.ts";
 import * as wire from "../protocol/encoder.ts";
@@ -9,19 +10,21 @@ import { encodeHeader } from "../protocol/headers.ts";
 import { Message } from "../protocol/message.ts";
 import { ProtocolError, type ProtocolFault } from "../protocol/protocol_error.ts";
 import type { Sid } from "../protocol/sid.ts";
-import type { Timer } from "../runtime/clock.ts";
 import type { ByteStream } from "../runtime/network.ts";
 import { hasValidTokens, isValidLiteralSpan, tokensOf } from "../subject/syntax.ts";
 import type { Account } from "./account.ts";
+import { Admission, type Candidate } from "./admission.ts";
 import type { ClientContext } from "./client_context.ts";
 import { eventFactsOf } from "./client_facts.ts";
 import { ClientSubscription, type Subscriber } from "./client_subscription.ts";
 import type { CloseReason } from "./close_reason.ts";
 import { Connection } from "./connection.ts";
-import type { Grant } from "./gatekeeper.ts";
+import { ACCOUNT_IS_FULL, type Grant, Refusal } from "./gatekeeper.ts";
 import { Keepalive, type KeepaliveOwner } from "./keepalive.ts";
+import type { Permissions } from "./permissions.ts";
 import { ProtocolTrace } from "./protocol_trace.ts";
 import { isReservedReply, isReservedSubject, RESERVED_QUEUE } from "./reserved_subjects.ts";
+import { Rights } from "./rights.ts";
 import { Traffic } from "./traffic.ts";
 
 /** The first ping comes early, to measure the round trip. */
@@ -30,6 +33,7 @@ const FIRST_PING_MILLIS = 2000;
 const MAX_CONTIGUOUS_BYTES = 16 * 1024;
 /** From this version on, a client accepts INFO at any time. */
 const ASYNC_INFO_PROTOCOL = 1;
+const NONCE_LENGTH = 22;
 
 const FAULT_OUTCOMES: Record<ProtocolFault, readonly [reply: string | undefined, reason: CloseReason]> = {
   "unknown operation": ["Unknown Protocol Operation", "Protocol Violation"],
@@ -39,8 +43,10 @@ const FAULT_OUTCOMES: Record<ProtocolFault, readonly [reply: string | undefined,
 };
 
 /** One client's connection: what each of its operations does, and how messages reach it. */
-export class Client extends Connection implements ClientOperations, Subscriber, KeepaliveOwner {
+export class Client extends Connection implements ClientOperations, Subscriber, KeepaliveOwner, Candidate {
   readonly id: number;
+  readonly type = "STANDARD";
+  readonly nonce: string | undefined;
   readonly traffic: Traffic = new Traffic();
   readonly subscriptions: Map<Sid, ClientSubscription> = new Map();
   readonly startMillis: number;
@@ -48,13 +54,15 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
   lastActivityMillis: number;
   lastHeardMillis: number;
   account: Account;
-  user: string | undefined = undefined;
+  grant: Grant | undefined = undefined;
+  rights: Rights | undefined = undefined;
   request: ConnectRequest = IMPLIED_CONNECT;
   protected readonly reader: ClientParser;
   readonly #context: ClientContext;
   readonly #keepalive: Keepalive;
-  readonly #trace: ProtocolTrace | undefined;
-  #admissionTimer: Timer | undefined = undefined;
+  readonly #admission: Admission;
+  #trace: ProtocolTrace | undefined = undefined;
+  #maxSubscriptions: number;
   #takesHeaders = false;
   #isOwedAccountInfo = false;
 
@@ -66,7 +74,10 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     this.startMillis = this.lastActivityMillis = this.lastHeardMillis = context.clock.monotonicMillis();
     this.reader = new ClientParser(this, context.settings);
     this.#keepalive = new Keepalive(context.clock, this);
-    this.#trace = context.log.tracing ? new ProtocolTrace(context.log, context.settings, this) : undefined;
+    this.#admission = new Admission(this, context);
+    this.#maxSubscriptions = context.settings.maxSubscriptions;
+    this.nonce = context.gatekeeper.needsNonce ? uniqueId(context.secureRandom, NONCE_LENGTH) : undefined;
+    this.#followTracing();
   }
 
   get label(): string {
@@ -77,6 +88,14 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     return [address, `cid:${this.id}`, ...[program, user].filter((part) => part !== "").map(quote)].join(
       " - ",
     );
+  }
+
+  get user(): string | undefined {
+    return this.grant?.user;
+  }
+
+  get maxPayloadBytes(): number {
+    return this.reader.limits.maxPayloadBytes;
   }
 
   get rttMillis(): number | undefined {
@@ -97,16 +116,56 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
 
   /** Sends INFO and starts the clocks. */
   greet(): void {
-    const { gatekeeper, clock, log } = this.#context;
+    const { log } = this.#context;
     if (log.debugging) log.debug(`${this.label} - Client connection created`);
     this.send(wire.infoLine(this.#context.infoFor(this, false)));
     this.#keepalive.schedule(this.pingIntervalMillis);
-    if (!gatekeeper.isGuarding) return;
     this.reader.gated = true;
-    this.#admissionTimer = clock.after(gatekeeper.timeoutMillis, () => {
-      log.debug(`${this.label} - Authentication Timeout`);
-      this.dismiss("Authentication Timeout", "Authentication Timeout");
-    });
+    this.#admission.startDeadline();
+  }
+
+  /** The server's rules have changed. */
+  review(): void {
+    this.#followTracing();
+    this.#admission.review();
+  }
+
+  assume(grant: Grant): Refusal | undefined {
+    const { account, permissions } = grant;
+    if (this.request.account !== "" || this.request.new_account) {
+      return new Refusal("a client cannot choose its account");
+    }
+    if (!this.#context.roster.enrol(this, account)) return ACCOUNT_IS_FULL;
+    // What it subscribed to in one account must not carry over to another.
+    if (account !== this.account) this.#unsubscribeAll();
+    this.account = account;
+    this.grant = grant;
+    this.reader.gated = false;
+    if (permissions === undefined) this.rights = undefined;
+    else this.#applyPermissions(permissions);
+    this.applyLimits();
+    return undefined;
+  }
+
+  /** Takes the lowest of the server's limits, the account's and the user's. */
+  applyLimits(): void {
+    const { settings } = this.#context;
+    const lowest = (name: "maxSubscriptions" | "maxPayloadBytes") =>
+      Math.min(settings[name], this.account.limits[name], this.grant?.[name] ?? Infinity);
+    const maxPayloadBytes = lowest("maxPayloadBytes");
+    const { maxControlLineBytes } = settings;
+    this.reader.limits = maxPayloadBytes === settings.maxPayloadBytes
+      ? settings
+      : { maxControlLineBytes, maxPayloadBytes };
+    this.#maxSubscriptions = lowest("maxSubscriptions");
+    if (this.subscriptions.size <= this.#maxSubscriptions) return;
+    this.dismiss("maximum subscriptions exceeded", "Maximum Subscriptions Exceeded");
+  }
+
+  mayDirect(subject: Span): boolean {
+    if (this.rights === undefined || this.rights.mayDirect(subject)) return true;
+    this.#forbid(`Publish with Reply of ${quote(`${subject}`)}`);
+    return false;
   }
 
   /** Tells the client why, and closes. */
@@ -116,7 +175,7 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
   }
 
   onOperationBeforeConnect(): boolean {
-    this.#seekAdmission(IMPLIED_CONNECT, () => {});
+    this.#admission.seek(() => {});
     return !this.reader.gated;
   }
 
@@ -134,7 +193,8 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     this.#takesHeaders = request.headers && this.#context.settings.supportsHeaders;
     const delay = Math.min(this.pingIntervalMillis, FIRST_PING_MILLIS);
     this.#keepalive.schedule(delay + this.#context.random.below(Math.ceil(delay / 5)));
-    this.#seekAdmission(request, () => this.#finishConnect());
+    this.reader.gated = true;
+    this.#admission.seek(() => this.#finishConnect());
   }
 
   onPublish(message: Message, isHeaderForm: boolean): void {
@@ -147,7 +207,12 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     traffic.inBytes += message.size;
     this.#noteActivity();
     if (request.pedantic && !isValidLiteralSpan(message.subject)) this.#sendError("Invalid Publish Subject");
-    if (isReservedSubject(message.subject)) return this.#forbid(`Publish to ${quote(`${message.subject}`)}`);
+    if (
+      isReservedSubject(message.subject) ||
+      this.rights?.mayPublish(message.subject, this.lastHeardMillis) === false
+    ) {
+      return this.#forbid(`Publish to ${quote(`${message.subject}`)}`);
+    }
     if (isReservedReply(message.reply)) {
       return this.#forbid(`Publish with Reply of ${quote(`${message.reply}`)}`);
     }
@@ -159,19 +224,22 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
   }
 
   onSubscribe(pattern: string, queue: string | undefined, sid: Sid): void {
-    const { maxSubscriptions, maxSubscriptionTokens } = this.#context.settings;
+    const { maxSubscriptionTokens } = this.#context.settings;
     this.#trace?.operation("<<-", "SUB", pattern, queue, sid);
     this.#noteActivity();
-    if (queue === RESERVED_QUEUE) {
-      return this.#forbid(`Subscription to ${quote(pattern)} using queue ${quote(queue)}`);
+    const subscription = new ClientSubscription(pattern, queue, sid, this);
+    if (queue === RESERVED_QUEUE || this.rights?.maySubscribe(subscription) === false) {
+      return this.#forbid(describeSubscription(subscription));
     }
     if (maxSubscriptionTokens < pattern.length && tokensOf(pattern).length > maxSubscriptionTokens) {
       return this.#forbid(`Subscription to ${quote(pattern)}, too many tokens`);
     }
-    if (this.subscriptions.size >= maxSubscriptions) return this.#refuse("maximum subscriptions exceeded");
+    if (this.subscriptions.size >= this.#maxSubscriptions) {
+      return this.#refuse("maximum subscriptions exceeded");
+    }
     if (!this.subscriptions.has(sid)) {
       if (!hasValidTokens(pattern)) return this.#sendError("Invalid Subject");
-      const subscription = new ClientSubscription(pattern, queue, sid, this);
+      this.rights?.screen(subscription);
       this.subscriptions.set(sid, subscription);
       this.account.subscribe(subscription);
     }
@@ -241,6 +309,7 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     traffic.outMessages++;
     traffic.outBytes += size;
     this.lastActivityMillis = this.#context.turn.nowMillis;
+    this.rights?.onDelivered(message, this.lastActivityMillis);
     this.#trace?.message(message, sid, headerSize > 0);
     if (outbox.pendingBytes > this.backlogBytes) this.onBacklog();
     return true;
@@ -248,6 +317,7 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
 
   unsubscribe(subscription: ClientSubscription): void {
     this.subscriptions.delete(subscription.sid);
+    this.rights?.forget(subscription);
     this.account.unsubscribe(subscription);
   }
 
@@ -261,7 +331,7 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
   protected onClosed(reason: CloseReason): void {
     const { log, roster } = this.#context;
     if (log.debugging) log.debug(`${this.label} - Client connection closed: ${reason}`);
-    this.#admissionTimer?.cancel();
+    this.#admission.stop();
     this.#keepalive.stop();
     roster.onClosed(this, reason);
     this.#unsubscribeAll();
@@ -271,29 +341,22 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     this.#context.roster.onGone(this);
   }
 
-  #seekAdmission(request: ConnectRequest, proceed: () => void): void {
-    this.#admissionTimer?.cancel();
-    const verdict = this.#context.gatekeeper.admit(request);
-    if (!(verdict instanceof Promise)) return this.#takeVerdict(verdict, proceed);
-    this.holdInput();
-    verdict.then((grant) => {
-      if (!this.isClosed) this.#takeVerdict(grant, proceed);
-      this.releaseInput();
-    }).catch((error) => this.fail(error));
+  #followTracing(): void {
+    const { log, settings } = this.#context;
+    this.#trace = log.tracing ? new ProtocolTrace(log, settings, this) : undefined;
   }
 
-  #takeVerdict(grant: Grant | undefined, proceed: () => void): void {
-    const { user, account, new_account } = this.request;
-    if (grant === undefined || account !== "" || new_account) {
-      this.#context.log.error(`${this.label} - authentication error${user && ` - User ${quote(user)}`}`);
-      return this.dismiss("Authorization Violation", "Authentication Failure");
+  #applyPermissions(permissions: Permissions): void {
+    const rights = this.rights ??= new Rights(permissions);
+    rights.change(permissions);
+    for (const subscription of this.subscriptions.values()) {
+      if (rights.maySubscribe(subscription)) {
+        rights.screen(subscription);
+      } else {
+        this.unsubscribe(subscription);
+        this.#forbid(`${describeSubscription(subscription)} (sid ${quote(String(subscription.sid))})`);
+      }
     }
-    // What it subscribed to as one user must not carry over to another.
-    if (grant.account !== this.account || grant.user !== this.user) this.#unsubscribeAll();
-    this.account = grant.account;
-    this.user = grant.user;
-    this.reader.gated = false;
-    proceed();
   }
 
   #finishConnect(): void {
@@ -364,4 +427,8 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     this.#trace?.operation("->>", "-ERR", text);
     this.send(wire.errorLine(text));
   }
+}
+
+function describeSubscription({ pattern, queue }: ClientSubscription): string {
+  return `Subscription to ${quote(pattern)}${queue === undefined ? "" : ` using queue ${quote(queue)}`}`;
 }

@@ -1,11 +1,12 @@
 import type { FastRandom } from "../base/fast_random.ts";
 import type { ParserLimits } from "../protocol/client_parser.ts";
+import type { RandomSource } from "../runtime/runtime.ts";
 import type { Account } from "./account.ts";
 import type { Client } from "./client.ts";
-import type { CloseReason } from "./close_reason.ts";
 import type { ConnectionServices, OutputLimits } from "./connection.ts";
 import type { Gatekeeper } from "./gatekeeper.ts";
 import type { TraceSettings } from "./protocol_trace.ts";
+import type { Roster } from "./roster.ts";
 
 export interface ClientSettings extends ParserLimits, OutputLimits, TraceSettings {
   readonly maxSubscriptions: number;
@@ -19,16 +20,14 @@ export interface ClientSettings extends ParserLimits, OutputLimits, TraceSetting
 
 /** All that a client needs from the server, shared by every client. */
 export interface ClientContext extends ConnectionServices {
+  /** A reload changes these in place. */
   readonly settings: ClientSettings;
   readonly random: FastRandom;
+  readonly secureRandom: RandomSource;
   readonly gatekeeper: Gatekeeper;
   /** The account of a client that has not been admitted to another. */
   readonly defaultAccount: Account;
-  readonly roster: {
-    /** Called while the client's subscriptions can still be listed. */
-    onClosed(client: Client, reason: CloseReason): void;
-    onGone(client: Client): void;
-  };
+  readonly roster: Roster;
   /** The JSON of the client's INFO. Once it is connected, that names its account. */
   infoFor(client: Client, isConnected: boolean): string;
 }

@@ -5,6 +5,7 @@ import type { Address } from "../runtime/network.ts";
 import type { Client } from "./client.ts";
 import type { ClientSubscription } from "./client_subscription.ts";
 import type { CloseReason } from "./close_reason.ts";
+import type { Grant } from "./gatekeeper.ts";
 import type { Traffic } from "./traffic.ts";
 
 export interface SubscriptionFacts {
@@ -21,6 +22,7 @@ export interface ClientFacts {
   readonly remote: Address;
   readonly account: string;
   readonly user: string | undefined;
+  readonly details: Grant["details"];
   readonly name: string;
   readonly lang: string;
   readonly version: string;
@@ -47,6 +49,7 @@ export function factsOf(client: Client): ClientFacts {
     account: client.account.name,
     // A token is its own user, and so a secret.
     user: user ?? (client.request.user || (client.request.auth_token ? "[REDACTED]" : undefined)),
+    details: client.grant?.details,
     name,
     lang,
     version,
@@ -74,6 +77,7 @@ export function eventFactsOf(client: Client, clock: Clock): object {
     lang: lang || undefined,
     ver: version || undefined,
     rtt: rttMillis === undefined ? undefined : millisToNanos(rttMillis),
+    ...client.grant?.details,
     kind: "Client",
     client_type: "nats",
   };

@@ -1,11 +1,15 @@
+import type { Span } from "../base/span.ts";
 import type { Message } from "../protocol/message.ts";
 import type { Sid } from "../protocol/sid.ts";
+import type { Rights } from "./rights.ts";
 import { Subscription } from "./subscription.ts";
 
 export interface Subscriber {
   /** Queues the message for the subscription, and returns whether it did. */
   deliver(message: Message, subscription: ClientSubscription): boolean;
   unsubscribe(subscription: ClientSubscription): void;
+  /** Undefined for a subscriber that may receive anything. */
+  readonly rights: Rights | undefined;
 }
 
 export class ClientSubscription extends Subscription {
@@ -20,7 +24,15 @@ export class ClientSubscription extends Subscription {
     this.sid = sid;
   }
 
-  deliver(message: Message): boolean {
+  override isScreenedFrom(subject: Span): boolean {
+    return this.owner.rights?.isScreened(this, subject) === true;
+  }
+
+  deliver(message: Message, address: Span): boolean {
+    const { rights } = this.owner;
+    if (
+      rights !== undefined && (rights.isScreened(this, address) || rights.isScreened(this, message.subject))
+    ) return false;
     if (!this.owner.deliver(message, this)) return false;
     if (++this.delivered === this.limit) this.owner.unsubscribe(this);
     return true;

@@ -6,7 +6,7 @@ import type { Log } from "../log/log.ts";
 import type { FrameReader } from "../protocol/frame_reader.ts";
 import { ProtocolError } from "../protocol/protocol_error.ts";
 import type { Clock } from "../runtime/clock.ts";
-import type { Address, ByteStream, StreamHandler } from "../runtime/network.ts";
+import type { Address, ByteStream, StreamHandler, TlsSession } from "../runtime/network.ts";
 import type { BlockPool } from "./block_pool.ts";
 import { type CloseReason, isSlowConsumer } from "./close_reason.ts";
 import { Outbox, type OutboxOwner } from "./outbox.ts";
@@ -61,6 +61,7 @@ export abstract class Connection implements StreamHandler, OutboxOwner, WriteWat
   /** Names the connection in the log. */
   abstract get label(): string;
   abstract describe(): object;
+  abstract mayDirect(subject: Span): boolean;
   protected abstract onProtocolError(error: ProtocolError): void;
   /** The connection takes no further part, though its last output may still be on its way. */
   protected abstract onClosed(reason: CloseReason): void;
@@ -69,6 +70,10 @@ export abstract class Connection implements StreamHandler, OutboxOwner, WriteWat
 
   get remote(): Address {
     return this.#stream.remote;
+  }
+
+  get tls(): TlsSession | undefined {
+    return this.#stream.tls;
   }
 
   get pendingBytes(): number {
@@ -169,14 +174,14 @@ export abstract class Connection implements StreamHandler, OutboxOwner, WriteWat
   }
 
   /** Stops handling input after the current operation, until `releaseInput`. */
-  protected holdInput(): void {
+  holdInput(): void {
     if (this.isClosed) return;
     this.#held ??= [];
     this.reader.stop();
     this.#stream.pause();
   }
 
-  protected releaseInput(): void {
+  releaseInput(): void {
     const held = this.#held;
     if (held === undefined) return;
     this.#held = undefined;

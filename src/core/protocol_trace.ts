@@ -34,7 +34,14 @@ export class ProtocolTrace {
 
   /** Shows what was understood, not the text, so no spelling of a field can carry a secret into the log. */
   connect(request: ConnectRequest): void {
-    const shown = { ...request, pass: request.pass && REDACTED, auth_token: request.auth_token && REDACTED };
+    const shown = {
+      ...request,
+      pass: request.pass && REDACTED,
+      auth_token: request.auth_token && REDACTED,
+      jwt: request.jwt && REDACTED,
+      sig: request.sig && REDACTED,
+      nkey: request.nkey.startsWith("S") ? REDACTED : request.nkey,
+    };
     this.operation("<<-", "CONNECT", JSON.stringify(shown, (_, value) => value === "" ? undefined : value));
   }
 

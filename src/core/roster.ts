@@ -1,7 +1,9 @@
 import type { Clock } from "../runtime/clock.ts";
+import type { Account } from "./account.ts";
 import type { Client } from "./client.ts";
 import { type ClientFacts, finalFactsOf } from "./client_facts.ts";
 import { type CloseReason, isSlowConsumer } from "./close_reason.ts";
+import { ACCOUNT_IS_FULL } from "./gatekeeper.ts";
 import { Traffic } from "./traffic.ts";
 
 /** Who is connected, who was lately, and the totals of everyone who ever was. */
@@ -18,6 +20,7 @@ export class Roster {
   readonly #pastTraffic = new Traffic();
   /** Open clients, and closed ones whose last output is still being written. */
   readonly #withStreams = new Set<Client>();
+  readonly #members = new Map<Account, Set<Client>>();
   #onEmpty: (() => void) | undefined;
 
   constructor(clock: Clock, maxClosed: number) {
@@ -42,7 +45,39 @@ export class Roster {
     this.#withStreams.add(client);
   }
 
+  /** The clients that were admitted to the account, oldest first. */
+  clientsOf(account: Account): Client[] {
+    return [...this.#members.get(account) ?? []];
+  }
+
+  /** Moves the client from the account that it is in. Returns false if the new one has no room. */
+  enrol(client: Client, account: Account): boolean {
+    const members = this.#members.get(account) ?? new Set();
+    if (members.has(client)) return true;
+    if (members.size >= account.limits.maxConnections) return false;
+    this.#withdraw(client);
+    this.#members.set(account, members.add(client));
+    return true;
+  }
+
+  /** Holds the account's clients to its limits, which have changed. */
+  applyLimits(account: Account): void {
+    for (const [index, client] of this.clientsOf(account).entries()) {
+      if (index < account.limits.maxConnections) client.applyLimits();
+      else client.dismiss(ACCOUNT_IS_FULL.text, ACCOUNT_IS_FULL.reason);
+    }
+  }
+
+  /** Dismisses the newest clients beyond that many. */
+  shed(maxClients: number): void {
+    for (const client of [...this.open.values()].slice(maxClients)) {
+      client.dismiss("maximum connections exceeded", "Maximum Connections Exceeded");
+    }
+  }
+
+  /** Called while the client's subscriptions can still be listed. */
   onClosed(client: Client, reason: CloseReason): void {
+    this.#withdraw(client);
     this.open.delete(client.id);
     this.#pastTraffic.add(client.traffic);
     if (isSlowConsumer(reason)) this.slowConsumers++;
@@ -67,5 +102,10 @@ export class Roster {
     );
     await new Promise<void>((resolve) => this.#onEmpty = resolve);
     timer.cancel();
+  }
+
+  #withdraw(client: Client): void {
+    const members = this.#members.get(client.account);
+    if (members?.delete(client) && members.size === 0) this.#members.delete(client.account);
   }
 }

@@ -1,3 +1,4 @@
+import type { Span } from "../base/span.ts";
 import type { Message } from "../protocol/message.ts";
 
 /** An interest in a pattern. Clients, streams and links each have their own kind. */
@@ -20,8 +21,16 @@ export abstract class Subscription {
     this.position = 0;
   }
 
-  /** Returns whether the message was taken. It may publish, subscribe and unsubscribe. */
-  abstract deliver(message: Message): boolean;
+  /** Whether a permission keeps that subject from it, though its pattern matches. */
+  isScreenedFrom(_subject: Span): boolean {
+    return false;
+  }
+
+  /**
+   * Returns whether the message was taken. It may publish, subscribe and unsubscribe. `address` is what the
+   * pattern matched: the message's own subject, unless it is being forwarded.
+   */
+  abstract deliver(message: Message, address: Span): boolean;
 }
 
 /** A subscription of the server's own. */

@@ -111,7 +111,7 @@ export class SubscriptionIndex {
     const groups = withGroups === 1 ? (audiences[0] as Audience).groups! : this.#mergeGroups(withGroups);
     for (const group of groups.values()) {
       if (withGroups === 1) group.sibling = undefined;
-      const member = this.#pickMember(group, excluded);
+      const member = this.#pickMember(group, subject, excluded);
       if (member !== undefined) chosen[top++] = member;
     }
     return top;
@@ -151,7 +151,7 @@ export class SubscriptionIndex {
   }
 
   /** A random member of the chain, or the next one after it that can take the message. */
-  #pickMember(first: QueueGroup, excluded: object | undefined): Subscription | undefined {
+  #pickMember(first: QueueGroup, subject: Span, excluded: object | undefined): Subscription | undefined {
     let total = 0;
     for (let group: QueueGroup | undefined = first; group !== undefined; group = group.sibling) {
       total += group.members.length;
@@ -161,7 +161,7 @@ export class SubscriptionIndex {
     for (let tries = 0; tries < total; tries++, at++) {
       for (; at >= group.members.length; group = group.sibling ?? first) at -= group.members.length;
       const member = group.members[at];
-      if (member.isActive && member.owner !== excluded) return member;
+      if (member.isActive && member.owner !== excluded && !member.isScreenedFrom(subject)) return member;
     }
     return undefined;
   }

@@ -1,4 +1,5 @@
 import { describeFault } from "../base/errors.ts";
+import type { Span } from "../base/span.ts";
 import type { Log } from "../log/log.ts";
 import type { Clock } from "../runtime/clock.ts";
 
@@ -18,6 +19,8 @@ export interface Backlog {
 export interface Origin {
   /** As events describe a client. */
   describe(): object;
+  /** Whether it may have the server send to that subject. If not, it is told so. */
+  mayDirect(subject: Span): boolean;
 }
 
 /** After queueing this much, a publisher lets the sockets have a turn: one read can fan out to gigabytes. */

@@ -5,6 +5,7 @@ import type { Clock } from "../runtime/clock.ts";
 import type { RandomSource } from "../runtime/runtime.ts";
 import type { ConfigLimits } from "./config/limits.ts";
 import type { Exchange } from "./exchange.ts";
+import type { Quota } from "./quota.ts";
 import type { Usage } from "./usage.ts";
 
 export interface JetStreamSettings {
@@ -36,4 +37,5 @@ export interface JetStreamServices {
 
 export interface JetStreamContext extends JetStreamServices {
   readonly exchange: Exchange;
+  readonly quota: Quota;
 }

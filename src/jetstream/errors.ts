@@ -59,6 +59,9 @@ export const errors = {
   storageResourcesExceeded: fixed(10047, 500, "insufficient storage resources available"),
   maximumStreams: fixed(10027, 400, "maximum number of streams reached"),
   maximumConsumers: fixed(10026, 400, "maximum consumers limit reached"),
+  noLimitsForTier: fixed(10120, 400, "no JetStream default or applicable tiered limit present"),
+  streamMaxBytesRequired: fixed(10113, 400, "account requires a stream config to have max bytes set"),
+  streamMaxBytesTooLarge: fixed(10122, 400, "stream max bytes exceeds account limit max stream bytes"),
 
   // Streams
   streamNotFound: fixed(10059, 404, "stream not found"),

@@ -6,9 +6,11 @@ import type { Account } from "../core/account.ts";
 import { InternalSubscription, type Subscription } from "../core/subscription.ts";
 import { encodeHeader, findHeader, type HeaderField } from "../protocol/headers.ts";
 import { Message, type MessageParts } from "../protocol/message.ts";
-import type { Runtime } from "../runtime/runtime.ts";
 import { meetsApiLevel } from "./config/api_level.ts";
+import type { JetStreamServices } from "./context.ts";
 import { Status } from "./wire/status.ts";
+
+type ExchangeServices = Pick<JetStreamServices, "clock" | "random" | "turn">;
 
 export const REQUIRED_API_LEVEL: Status = new Status(412, "Required Api Level");
 
@@ -25,22 +27,22 @@ export function asksForNewerApi({ header }: Message): boolean {
  */
 export class Exchange {
   readonly account: Account;
-  readonly #runtime: Pick<Runtime, "clock" | "random">;
+  readonly #services: ExchangeServices;
 
-  constructor(account: Account, runtime: Pick<Runtime, "clock" | "random">) {
+  constructor(account: Account, services: ExchangeServices) {
     this.account = account;
-    this.#runtime = runtime;
+    this.#services = services;
   }
 
   serve(pattern: string, handler: (request: Message) => void): Subscription {
-    const subscription = new InternalSubscription(pattern, this, handler);
+    const subscription = new InternalSubscription(pattern, this, this.#guarded(handler));
     this.account.subscribe(subscription);
     return subscription;
   }
 
   /** Unlike `serve`, it hears JetStream too, so the handler must do no more than queue the message. */
   capture(pattern: string, handler: (message: Message) => void): Subscription {
-    const subscription = new InternalSubscription(pattern, handler, handler);
+    const subscription = new InternalSubscription(pattern, handler, this.#guarded(handler));
     this.account.subscribe(subscription);
     return subscription;
   }
@@ -71,12 +73,20 @@ export class Exchange {
   announce(subject: string, type: string, fields: () => object): void {
     const address = Span.of(`$JS.EVENT.${subject}`);
     if (!this.hasInterest(address)) return;
-    const { clock, random } = this.#runtime;
+    const { clock, random } = this.#services;
     const event = {
       type: `io.nats.jetstream.${type}`,
       id: uniqueId(random),
       timestamp: formatTime(clock.wallNanos()),
     };
     this.send({ subject: address.view(), payload: stringifyJson({ ...event, ...fields() }) });
+  }
+
+  /** The answer would go where the client says, so that must be somewhere its permissions reach. */
+  #guarded(handler: (message: Message) => void): (message: Message) => void {
+    const { turn } = this.#services;
+    return (message) => {
+      if (message.reply.length === 0 || turn.origin?.mayDirect(message.reply) !== false) handler(message);
+    };
   }
 }

@@ -1,4 +1,6 @@
 import { join } from "node:path";
+import type { AccountPlan } from "../auth/account_plan.ts";
+import { describeFault } from "../base/errors.ts";
 import { WriterPool } from "../base/writer_pool.ts";
 import type { Account } from "../core/account.ts";
 import type { Turn } from "../core/turn.ts";
@@ -6,10 +8,12 @@ import type { Log } from "../log/log.ts";
 import { throttled } from "../log/throttle.ts";
 import type { Runtime } from "../runtime/runtime.ts";
 import { hasOnlyReferenceData, StoreDirectory } from "../store/directory/store_directory.ts";
-import { Api } from "./api/api.ts";
-import { Catalog } from "./catalog.ts";
+import { overlap } from "../subject/syntax.ts";
+import { refuseRequests } from "./api/not_enabled.ts";
+import { API_PREFIX } from "./api/routes.ts";
 import type { JetStreamServices, JetStreamSettings } from "./context.ts";
 import { Exchange } from "./exchange.ts";
+import { Tenant } from "./tenant.ts";
 import { Allowance } from "./usage.ts";
 
 /** The share of the machine's memory, or of the free disk, that streams may use unless told otherwise. */
@@ -28,12 +32,6 @@ export interface JetStreamParts {
   readonly turn: Turn;
 }
 
-/** JetStream in one account. */
-export interface Tenant {
-  readonly catalog: Catalog;
-  readonly api: Api;
-}
-
 /** JetStream on one server. */
 export class JetStream {
   readonly options: JetStreamOptions;
@@ -41,15 +39,18 @@ export class JetStream {
   readonly services: JetStreamServices;
   readonly tenants: Map<string, Tenant> = new Map();
   readonly #directory: StoreDirectory;
+  /** The stored streams of accounts that are not being served, by account. */
+  readonly #dormant = new Map<string, string[]>();
+  /** The way to stop answering, for each account that is told that it has no JetStream. */
+  readonly #refusals = new Map<string, () => void>();
+  /** The changes to one account happen one at a time. */
+  readonly #changes = new Map<string, Promise<void>>();
+  #isStopping = false;
   /** Folders too damaged to say which stream they are. */
   #unreadable: readonly string[] = [];
 
-  /** Resolves when every stored stream of those accounts is open. */
-  static async start(
-    options: JetStreamOptions,
-    parts: JetStreamParts,
-    accounts: readonly Account[],
-  ): Promise<JetStream> {
+  /** Opens the store. No account is served until it is configured. */
+  static async start(options: JetStreamOptions, parts: JetStreamParts): Promise<JetStream> {
     const { runtime, log } = parts;
     const path = options.storePath ?? join(runtime.host.temporaryDirectory, "nats");
     log.info("Starting JetStream");
@@ -69,7 +70,7 @@ export class JetStream {
     });
     const jetStream = new JetStream(options, parts, path, directory);
     try {
-      await jetStream.#restore(accounts);
+      await jetStream.#survey();
     } catch (error) {
       await jetStream.stop();
       throw error;
@@ -102,6 +103,57 @@ export class JetStream {
     };
   }
 
+  /** The accounts that have stored streams and are not being served. */
+  get storedAccounts(): string[] {
+    return [...this.#dormant.keys()];
+  }
+
+  /** Turns JetStream on or off for the account, or changes its quota. Resolves when that is done. */
+  configure(account: Account, plan: Pick<AccountPlan, "jetStream" | "imports">): Promise<void> {
+    return this.#change(account, async () => {
+      const { name } = account;
+      if (plan.jetStream === undefined) {
+        await this.#close(name);
+        if (!importsTheApi(plan)) this.#refuse(account);
+      } else if (this.tenants.has(name)) {
+        this.tenants.get(name)!.quota.change(plan.jetStream);
+      } else {
+        const stored = this.#dormant.get(name) ?? [];
+        this.#dormant.delete(name);
+        this.tenants.set(
+          name,
+          await Tenant.open(account, plan.jetStream, stored, this.services, this.#directory),
+        );
+        if (stored.length > 0) this.#fitToDisk();
+      }
+    });
+  }
+
+  /** Stops serving an account that no longer exists. Its stored streams stay. */
+  forget(account: Account): Promise<void> {
+    return this.#change(account, () => this.#close(account.name));
+  }
+
+  /** Takes up limits that a reload has raised. */
+  resize({ maxMemoryBytes, maxFileBytes }: JetStreamOptions): void {
+    const { memory, file } = this.services.usage;
+    memory.maxBytes = maxMemoryBytes ?? memory.maxBytes;
+    file.maxBytes = maxFileBytes ?? file.maxBytes;
+  }
+
+  /** Logs how it stands once the accounts have been configured. */
+  report(): void {
+    const { log, usage } = this.services;
+    for (const [account, streams] of this.#dormant) {
+      log.warn(
+        `The ${streams.length} stored streams of '${account}' are not served: the account has no JetStream`,
+      );
+    }
+    log.info(`  Store Directory: ${JSON.stringify(this.storePath)}`);
+    log.info(`  Max Memory:      ${usage.memory.maxBytes} bytes`);
+    log.info(`  Max Storage:     ${usage.file.maxBytes} bytes`);
+  }
+
   /** What is stored but cannot be served, if anything. */
   ailment(): string | undefined {
     if (this.#unreadable.length > 0) return "a JetStream stream's folder could not be read";
@@ -122,31 +174,62 @@ export class JetStream {
   async stop(): Promise<void> {
     const { log } = this.services;
     log.info("Initiating JetStream Shutdown...");
-    const tenants = [...this.tenants.values()];
-    await Promise.all(tenants.flatMap(({ api, catalog }) => [api.close(), catalog.close()]));
+    this.#isStopping = true;
+    if (this.#changes.size > 0) await Promise.all(this.#changes.values());
+    this.#refusals.forEach((stop) => stop());
+    await Promise.all([...this.tenants.values()].map((tenant) => tenant.close()));
     await this.#directory.close();
     log.info("JetStream Shutdown");
   }
 
-  async #restore(accounts: readonly Account[]): Promise<void> {
-    const { log, usage } = this.services;
+  async #survey(): Promise<void> {
     const { streams, unreadable } = await this.#directory.listStreams();
     this.#unreadable = unreadable;
-    for (const account of accounts) {
-      const context = { ...this.services, exchange: new Exchange(account, this.services) };
-      const catalog = new Catalog(context, this.#directory);
-      this.tenants.set(account.name, { catalog, api: new Api(context, catalog) });
+    for (const [account, own] of Map.groupBy(streams, ({ account }) => account)) {
+      this.#dormant.set(account, own.map(({ name }) => name));
     }
-    for (const { account, name } of streams) {
-      const tenant = this.tenants.get(account);
-      if (tenant === undefined) {
-        log.warn(`Stream '${account} > ${name}' is not served: its account has no JetStream`);
-      } else await tenant.catalog.restore(name);
-    }
-    // What the streams hold already is theirs, though it is no longer free.
-    if (this.options.maxFileBytes === undefined) usage.file.maxBytes += usage.file.usedBytes;
-    log.info(`  Store Directory: ${JSON.stringify(this.storePath)}`);
-    log.info(`  Max Memory:      ${usage.memory.maxBytes} bytes`);
-    log.info(`  Max Storage:     ${usage.file.maxBytes} bytes`);
   }
+
+  #change({ name }: Account, step: () => Promise<void>): Promise<void> {
+    const change = (this.#changes.get(name) ?? Promise.resolve())
+      .then(() => {
+        if (this.#isStopping) return;
+        this.#refusals.get(name)?.();
+        this.#refusals.delete(name);
+        return step();
+      })
+      .catch((error) =>
+        this.services.log.error(`JetStream could not follow account '${name}': ${describeFault(error)}`)
+      )
+      .finally(() => this.#changes.get(name) === change && this.#changes.delete(name));
+    this.#changes.set(name, change);
+    return change;
+  }
+
+  async #close(name: string): Promise<void> {
+    const tenant = this.tenants.get(name);
+    this.tenants.delete(name);
+    const stored = await tenant?.close() ?? [];
+    if (stored.length > 0) this.#dormant.set(name, stored);
+  }
+
+  #refuse(account: Account): void {
+    const exchange = new Exchange(account, this.services);
+    const subscription = refuseRequests(exchange);
+    this.#refusals.set(account.name, () => exchange.cancel([subscription]));
+  }
+
+  /** What the streams hold already is theirs, though it is no longer free. */
+  #fitToDisk(): void {
+    const { file } = this.services.usage;
+    const fitted = Math.floor(this.#directory.freeBytes() * DEFAULT_SHARE) + file.usedBytes;
+    if (this.options.maxFileBytes === undefined) file.maxBytes = Math.max(file.maxBytes, fitted);
+  }
+}
+
+/** Such an account uses another's JetStream as if it were its own. */
+function importsTheApi({ imports }: Pick<AccountPlan, "imports">): boolean {
+  return imports.some(({ kind, subject, localSubject }) =>
+    kind === "service" && overlap(localSubject ?? subject, `${API_PREFIX}>`)
+  );
 }

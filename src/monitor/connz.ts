@@ -107,6 +107,7 @@ function describe(
     version: client.version || undefined,
     authorized_user: parts.auth ? client.user : undefined,
     account: parts.auth && client.account !== GLOBAL_ACCOUNT ? client.account : undefined,
+    ...parts.auth ? client.details : undefined,
     subscriptions_list: parts.subscriptions ? list()?.map(({ pattern }) => pattern) : undefined,
     subscriptions_list_detail: parts.detail ? list()?.map((each) => subscriptionDetail(each, id)) : undefined,
   };

@@ -3,9 +3,10 @@ import { API_LEVEL } from "../base/version.ts";
 import { accountUsage } from "../jetstream/api/account_handlers.ts";
 import { reportStreamConfig } from "../jetstream/config/api_level.ts";
 import { consumerInfo } from "../jetstream/consumer/info.ts";
-import type { JetStream, Tenant } from "../jetstream/jetstream.ts";
+import type { JetStream } from "../jetstream/jetstream.ts";
 import { streamState } from "../jetstream/stream/info.ts";
 import type { Stream } from "../jetstream/stream/stream.ts";
+import type { Tenant } from "../jetstream/tenant.ts";
 import { DEFAULT_SYNC_MILLIS } from "../store/disk/disk.ts";
 import type { Query } from "./query.ts";
 import type { ServerView } from "./server_view.ts";
@@ -84,12 +85,17 @@ export function jsz(server: ServerView, query: Query): object {
   };
 }
 
-function accountDetail(name: string, { catalog, api }: Tenant, depth: Depth, jetStream: JetStream): object {
+function accountDetail(
+  name: string,
+  { catalog, api, quota }: Tenant,
+  depth: Depth,
+  jetStream: JetStream,
+): object {
   const streams = depth.streams ? [...catalog.streams.values()] : [];
   return {
     name,
     id: name,
-    ...accountUsage(catalog),
+    ...accountUsage(quota),
     accounts: 0,
     ha_assets: 0,
     api: { level: API_LEVEL, ...api.counters },

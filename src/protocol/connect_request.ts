@@ -13,6 +13,10 @@ const DEFAULTS = {
   user: "",
   pass: "",
   auth_token: "",
+  nkey: "",
+  jwt: "",
+  sig: "",
+  proxy_sig: "",
   account: "",
   new_account: false,
 };

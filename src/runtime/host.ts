@@ -20,6 +20,8 @@ export interface Host {
   cpuMillis(): number;
   residentBytes(): number;
   totalMemoryBytes(): number;
+  /** Checks a password against a bcrypt hash without holding up the event loop. */
+  checkBcrypt(password: string, hash: string): Promise<boolean>;
   writeOutput(text: string): void;
   writeError(text: string): void;
   readonly errorIsTerminal: boolean;

@@ -1,3 +1,5 @@
+import type { TlsContext, TlsProfile } from "./tls.ts";
+
 export interface Address {
   /** A name, or an IP address without brackets. */
   readonly host: string;
@@ -18,7 +20,7 @@ export interface StreamHandler {
 export interface ByteStream {
   readonly remote: Address;
   readonly tls?: TlsSession;
-  /** Starts reading. Call it once, in the turn that the stream was handed over in. */
+  /** Starts reading. Call it in the turn that the stream was handed over in. A later call replaces the handler. */
   start(handler: StreamHandler): void;
   /**
    * Returns how many bytes were taken. After a short write, leave the rest unchanged and write nothing
@@ -67,12 +69,19 @@ export interface HttpReply {
 
 /** TCP, always with no-delay. A failure to listen throws, with the POSIX name in the error's `code`. */
 export interface Network {
-  listen(address: Address, accept: (stream: ByteStream) => void): Listener;
+  /** `onFailure` hears of connections that could not be accepted, at any rate. The listener goes on. */
+  listen(
+    address: Address,
+    accept: (stream: ByteStream) => void,
+    onFailure?: (error: Error) => void,
+  ): Listener;
   /** Hands the stream over by callback, so that no data can arrive before it is started. */
   dial(address: Address, connected: (stream: ByteStream) => void): Promise<void>;
   serveHttp(address: Address, handler: HttpHandler): Listener;
   /** Resolves with any status, and follows no redirect. Rejects when a limit of the call is passed. */
   callHttp(call: HttpCall): Promise<HttpReply>;
+  /** Throws if the profile is faulty, or if the engine cannot hold to it. */
+  createTlsContext(profile: TlsProfile): TlsContext;
 }
 
 /** What a TLS handshake established. */

@@ -3,6 +3,7 @@ import os from "node:os";
 import { basename } from "node:path";
 import process from "node:process";
 import { errorCode } from "../base/errors.ts";
+import { checkBcrypt } from "./bcrypt.ts";
 import { shutDebuggerOut } from "./deno_debugger.ts";
 import type { Host, ProcessEntry, SignalName } from "./host.ts";
 
@@ -49,6 +50,10 @@ export class SystemHost implements Host {
 
   totalMemoryBytes(): number {
     return os.totalmem();
+  }
+
+  checkBcrypt(password: string, hash: string): Promise<boolean> {
+    return checkBcrypt(password, hash);
   }
 
   writeOutput(text: string): void {

@@ -1,12 +1,7 @@
-import { Codec } from "nkeys.js/lib/codec.js";
-import { decodeText } from "../base/text.ts";
 import { NATTER_VERSION, REFERENCE_VERSION } from "../base/version.ts";
 import type { Options } from "../config/options.ts";
-import type { RandomSource, Runtime } from "../runtime/runtime.ts";
+import type { Runtime } from "../runtime/runtime.ts";
 
-/** The first five bits of an nkey that begins with N. */
-const SERVER_KEY_PREFIX = 13 << 3;
-const KEY_BYTES = 32;
 const PROTOCOL_VERSION = 1;
 
 /** What INFO and `/varz` both say about the server, under their names there. */
@@ -21,8 +16,7 @@ export interface Identity {
   readonly go: string;
 }
 
-export function createIdentity(options: Options, runtime: Runtime): Identity {
-  const id = createServerId(runtime.random);
+export function createIdentity(id: string, options: Options, runtime: Runtime): Identity {
   return {
     server_id: id,
     server_name: options.server_name ?? id,
@@ -31,10 +25,4 @@ export function createIdentity(options: Options, runtime: Runtime): Identity {
     proto: PROTOCOL_VERSION,
     go: runtime.name,
   };
-}
-
-function createServerId(random: RandomSource): string {
-  const key = new Uint8Array(KEY_BYTES);
-  random.fill(key);
-  return decodeText(Codec.encode(SERVER_KEY_PREFIX, key));
 }

@@ -1,45 +1,55 @@
-import { PasswordGatekeeper } from "../auth/password_gatekeeper.ts";
-import { joinHostPort } from "../base/addresses.ts";
+import type { Authority, AuthorityParts } from "../auth/authority.ts";
+import { createServerKey } from "../auth/nkeys.ts";
 import { errorMessage } from "../base/errors.ts";
 import { FastRandom } from "../base/fast_random.ts";
 import { formatTime } from "../base/time.ts";
 import { API_LEVEL } from "../base/version.ts";
-import type { Options } from "../config/options.ts";
-import { Account, GLOBAL_ACCOUNT } from "../core/account.ts";
+import type { Configuration, Options } from "../config/options.ts";
+import { systemAccountOf } from "../config/settings/accounts.ts";
+import type { Account } from "../core/account.ts";
 import { BlockPool } from "../core/block_pool.ts";
-import { Client } from "../core/client.ts";
+import type { Client } from "../core/client.ts";
 import type { ClientContext } from "../core/client_context.ts";
+import { CLOSED_GATE, type Gatekeeper } from "../core/gatekeeper.ts";
 import { Roster } from "../core/roster.ts";
 import { Turn } from "../core/turn.ts";
 import { JetStream } from "../jetstream/jetstream.ts";
 import type { Log } from "../log/log.ts";
-import { monitorApp } from "../monitor/app.ts";
 import type { ServerView } from "../monitor/server_view.ts";
-import type { Address, ByteStream, Listener } from "../runtime/network.ts";
+import type { Address } from "../runtime/network.ts";
 import type { Runtime } from "../runtime/runtime.ts";
+import { Accounts, configuredPlans } from "./accounts.ts";
+import { createAuthority } from "./authority.ts";
+import { ClientListener } from "./client_listener.ts";
 import { createIdentity, type Identity } from "./identity.ts";
+import { MonitorListener } from "./monitor_listener.ts";
 import { writePidFile, writePortsFile } from "./process_files.ts";
-import { clientSettings, jetStreamOptions, passwordRules, reportedSettings } from "./settings.ts";
-import { attemptListen, StartError } from "./start_error.ts";
+import { checkReload } from "./reload_rules.ts";
+import { clientSettings, jetStreamOptions, reportedSettings } from "./settings.ts";
+import { StartError } from "./start_error.ts";
 
 /** How long a shutdown waits for clients to read what is queued for them. */
 const SHUTDOWN_FLUSH_MILLIS = 2000;
 
-/** Puts the parts together, and starts and stops them in order. */
+/** Puts the parts together, and starts, reloads and stops them in order. */
 export class Server implements ServerView {
   readonly runtime: Runtime;
   readonly startNanos: bigint;
   readonly roster: Roster;
-  readonly accounts: ReadonlyMap<string, Account>;
   jetStream: JetStream | undefined;
-  readonly #options: Options;
   readonly #log: Log;
   readonly #identity: Identity;
-  readonly #clients: ClientContext;
-  #lastClientId = 0;
-  #listener: Listener | undefined;
-  #monitor: Listener | undefined;
+  readonly #accounts: Accounts;
+  readonly #authorityParts: AuthorityParts;
+  readonly #clients: ClientContext & { gatekeeper: Gatekeeper };
+  readonly #listener: ClientListener;
+  readonly #monitor: MonitorListener;
+  #options: Options;
+  #loadedNanos: bigint;
+  #authority: Authority | undefined;
   #removePortsFile: (() => void) | undefined;
+  /** Reloads and the stop happen one at a time. */
+  #lastChange: Promise<unknown> = Promise.resolve();
   #stopping: Promise<void> | undefined;
 
   /** Rejects with a {@link StartError}, having released all that it took. */
@@ -61,41 +71,60 @@ export class Server implements ServerView {
     return server;
   }
 
+  /** Throws if the options need a file that is unfit, or something that this runtime cannot do. */
+  static async check(options: Options, runtime: Runtime, log: Log): Promise<void> {
+    await new Server(options, runtime, log).#prepare(options);
+  }
+
   private constructor(options: Options, runtime: Runtime, log: Log) {
     const { clock } = runtime;
     const random = new FastRandom(runtime.random);
-    const defaultAccount = new Account(GLOBAL_ACCOUNT, random, clock);
+    const key = createServerKey(runtime.random);
     this.runtime = runtime;
-    this.startNanos = clock.wallNanos();
+    this.startNanos = this.#loadedNanos = clock.wallNanos();
     this.roster = new Roster(clock, options.max_closed_clients);
-    this.accounts = new Map([[defaultAccount.name, defaultAccount]]);
     this.#options = options;
     this.#log = log;
-    this.#identity = createIdentity(options, runtime);
+    this.#identity = createIdentity(key.id, options, runtime);
+    this.#accounts = new Accounts(random, clock, this.roster);
+    this.#authorityParts = {
+      runtime,
+      log,
+      key,
+      accounts: this.#accounts,
+      describeServer: () => this.#describe(),
+    };
     this.#clients = {
       clock,
       log,
       random,
-      defaultAccount,
+      secureRandom: runtime.random,
+      defaultAccount: this.#accounts.global,
       turn: new Turn(clock, log),
       blocks: new BlockPool(clock),
       settings: clientSettings(options),
-      gatekeeper: new PasswordGatekeeper(passwordRules(options), defaultAccount),
+      gatekeeper: CLOSED_GATE,
       roster: this.roster,
       infoFor: (client, isConnected) => this.#infoFor(client, isConnected),
     };
+    this.#listener = new ClientListener(options, runtime, this.#clients);
+    this.#monitor = new MonitorListener(options, this, runtime, log);
   }
 
   get id(): string {
     return this.#identity.server_id;
   }
 
+  get accounts(): ReadonlyMap<string, Account> {
+    return this.#accounts.byName;
+  }
+
   get address(): Address {
-    return this.#listener!.address;
+    return this.#listener.address!;
   }
 
   get monitorAddress(): Address | undefined {
-    return this.#monitor?.address;
+    return this.#monitor.address;
   }
 
   settings(): Record<string, unknown> {
@@ -103,11 +132,11 @@ export class Server implements ServerView {
       ...this.#identity,
       ...this.#advertised(),
       auth_required: this.#clients.gatekeeper.isGuarding || undefined,
-      http_host: this.monitorAddress?.host ?? "",
-      http_port: this.monitorAddress?.port ?? 0,
-      https_port: 0,
+      ...this.#listener.info,
+      ...this.#monitor.settings,
       ...reportedSettings(this.#options),
-      config_load_time: formatTime(this.startNanos),
+      config_load_time: formatTime(this.#loadedNanos),
+      system_account: systemAccountOf(this.#options),
       cluster: {},
       gateway: {},
       leaf: {},
@@ -118,104 +147,173 @@ export class Server implements ServerView {
 
   ailment(): string | undefined {
     if (this.#stopping !== undefined) return "the server is shutting down";
-    return this.#listener === undefined ? "the server is starting" : undefined;
+    return this.#listener.address === undefined ? "the server is starting" : undefined;
+  }
+
+  /**
+   * Puts new options in force, or rejects and changes nothing. `prepareLog` is the last step that may fail, and
+   * is where the log's owner takes up its own settings.
+   */
+  reload({ options, warnings }: Configuration, prepareLog: () => void): Promise<void> {
+    const reloaded = this.#lastChange.then(async () => {
+      if (this.#stopping !== undefined) throw new Error("the server is shutting down");
+      const changed = checkReload(this.#options, options);
+      const commit = await this.#prepare(options);
+      const started = this.jetStream === undefined ? await this.#startJetStream(options) : undefined;
+      try {
+        prepareLog();
+      } catch (error) {
+        await started?.stop();
+        throw error;
+      }
+      for (const warning of warnings) this.#log.warn(warning);
+      await commit();
+      await this.#useJetStream(options.jetstream && (started ?? this.jetStream));
+      if (changed.includes("pid_file") || changed.includes("ports_file_dir")) this.#rewriteProcessFiles();
+      for (const name of changed) this.#log.info(`Reloaded: ${name}`);
+      this.#log.info(`Reloaded server configuration (${options.config_digest})`);
+    });
+    this.#lastChange = reloaded.catch(() => {});
+    return reloaded;
   }
 
   stop(): Promise<void> {
-    return this.#stopping ??= (async () => {
+    return this.#stopping ??= this.#lastChange.then(async () => {
       this.#log.info("Initiating Shutdown...");
       await this.#release();
       this.#log.info("Server Exiting..");
-    })();
+    });
   }
 
   #announce(warnings: readonly string[]): void {
     const { server_id, server_name, version, natter_version, go } = this.#identity;
+    const { config_file, config_digest } = this.#options;
     this.#log.info(`Starting natter ${natter_version} on ${go}`);
     this.#log.info(`  Version:  ${version}`);
     this.#log.info(`  Name:     ${server_name}`);
     this.#log.info(`  ID:       ${server_id}`);
-    if (this.#options.config_file !== undefined) {
-      this.#log.info(
-        `Using configuration file: ${this.#options.config_file} (${this.#options.config_digest})`,
-      );
+    if (config_file !== undefined) {
+      this.#log.info(`Using configuration file: ${config_file} (${config_digest})`);
     }
     for (const warning of warnings) this.#log.warn(warning);
   }
 
   async #open(): Promise<void> {
-    const { host, port, http_host, http_port, http_base_path, pid_file, ports_file_dir } = this.#options;
-    const { network } = this.runtime;
-    if (http_port !== undefined) {
-      const address = { host: http_host ?? host, port: http_port };
-      const app = monitorApp(this, http_base_path ?? "", this.#log);
-      this.#monitor = attemptListen("the monitor port", address, () => network.serveHttp(address, app));
-      this.#log.info(`Starting http monitor on ${joinHostPort(address.host, this.#monitor.address.port)}`);
+    try {
+      await (await this.#prepare(this.#options))();
+    } catch (cause) {
+      throw new StartError(errorMessage(cause), { cause });
     }
-    await this.#startJetStream();
-    const accept = (stream: ByteStream) => this.#accept(stream);
-    this.#listener = attemptListen("port", { host, port }, () => network.listen({ host, port }, accept));
-    this.#log.info(`Listening for client connections on ${joinHostPort(host, this.address.port)}`);
+    this.#monitor.open();
+    await this.#useJetStream(await this.#startJetStream(this.#options));
+    this.#listener.open();
     // Only now: a second server that fails to get the port must not overwrite the first one's pid.
-    if (pid_file !== undefined) writePidFile(this.runtime, pid_file);
-    if (ports_file_dir !== undefined) {
-      const ports = { nats: this.address, monitoring: this.monitorAddress };
-      this.#removePortsFile = writePortsFile(this.runtime, ports_file_dir, ports, this.#log);
-    }
+    this.#writeProcessFiles();
   }
 
-  async #startJetStream(): Promise<void> {
-    const options = jetStreamOptions(this.#options, this.#identity);
-    if (options === undefined) return;
+  /** Does all that can fail, without any effect. Returns the step that puts the options in force. */
+  async #prepare(options: Options): Promise<() => Promise<void>> {
+    const authority = await createAuthority(options, this.#authorityParts);
+    const commits = [await this.#listener.prepare(options), await this.#monitor.prepare(options)];
+    return async () => {
+      const plans = configuredPlans(options);
+      const names = new Set(plans.map(({ name }) => name));
+      const gone = configuredPlans(this.#options).filter(({ name }) => !names.has(name));
+      this.#options = options;
+      this.#loadedNanos = this.runtime.clock.wallNanos();
+      Object.assign(this.#clients.settings, clientSettings(options));
+      for (const commit of commits) commit();
+      for (const { name } of gone) this.#accounts.remove(name);
+      const served = plans.map((plan) => this.#accounts.put(plan));
+      this.#authority?.stop();
+      this.#clients.gatekeeper = this.#authority = authority;
+      await authority.start();
+      this.#accounts.reviewClients();
+      this.roster.shed(options.max_connections);
+      await Promise.all(served);
+    };
+  }
+
+  async #startJetStream(options: Options): Promise<JetStream | undefined> {
+    const settings = jetStreamOptions(options, this.#identity);
     const parts = { runtime: this.runtime, log: this.#log, turn: this.#clients.turn };
-    this.jetStream = await JetStream.start(options, parts, [...this.accounts.values()]).catch((cause) => {
+    return settings && await JetStream.start(settings, parts).catch((cause) => {
       throw new StartError(`Can't start JetStream: ${errorMessage(cause)}`, { cause });
     });
   }
 
+  async #useJetStream(jetStream: JetStream | undefined): Promise<void> {
+    const old = this.jetStream;
+    if (jetStream === old) return old?.resize(jetStreamOptions(this.#options, this.#identity)!);
+    this.jetStream = jetStream;
+    await this.#accounts.useJetStream(jetStream);
+    await old?.stop().catch((error) => this.#log.error(`Error stopping JetStream: ${errorMessage(error)}`));
+    for (const name of jetStream?.storedAccounts ?? []) await this.#authority!.loadAccount(name);
+    jetStream?.report();
+  }
+
+  #writeProcessFiles(): void {
+    const { pid_file, ports_file_dir } = this.#options;
+    this.#removePortsFile?.();
+    this.#removePortsFile = undefined;
+    if (pid_file !== undefined) writePidFile(this.runtime, pid_file);
+    if (ports_file_dir === undefined) return;
+    const ports = { nats: this.address, monitoring: this.monitorAddress };
+    this.#removePortsFile = writePortsFile(this.runtime, ports_file_dir, ports, this.#log);
+  }
+
+  #rewriteProcessFiles(): void {
+    try {
+      this.#writeProcessFiles();
+    } catch (error) {
+      this.#log.error(errorMessage(error));
+    }
+  }
+
   async #release(): Promise<void> {
-    await this.#listener?.close();
+    await this.#listener.close();
+    this.#authority?.stop();
     await this.jetStream?.stop().catch((error) =>
       this.#log.error(`Error stopping JetStream: ${errorMessage(error)}`)
     );
     await this.roster.closeAll(Math.min(this.#options.write_deadline, SHUTDOWN_FLUSH_MILLIS));
-    await this.#monitor?.close();
+    for (const name of [...this.accounts.keys()]) this.#accounts.remove(name);
+    await this.#monitor.close();
     this.#clients.blocks.close();
     this.#removePortsFile?.();
-  }
-
-  #accept(stream: ByteStream): void {
-    const isFull = this.roster.open.size >= this.#options.max_connections;
-    const client = new Client(++this.#lastClientId, stream, this.#clients);
-    this.roster.add(client);
-    stream.start(client);
-    client.greet();
-    if (!isFull) return;
-    this.#log.error(`${client.label} - maximum connections exceeded`);
-    client.dismiss("maximum connections exceeded", "Maximum Connections Exceeded");
   }
 
   #advertised(): Address {
     const { host, port, client_advertise } = this.#options;
     return {
       host: client_advertise?.host ?? host,
-      port: client_advertise?.port ?? this.#listener?.address.port ?? port,
+      port: client_advertise?.port ?? this.#listener.address?.port ?? port,
     };
+  }
+
+  #describe(): Record<string, unknown> {
+    const { server_name: name, server_id: id, version: ver } = this.#identity;
+    const { server_tags: tags } = this.#options;
+    return { name, host: this.#advertised().host, id, ver, tags: tags.length > 0 ? tags : undefined };
   }
 
   #infoFor(client: Client, isConnected: boolean): string {
     const { settings, gatekeeper } = this.#clients;
+    const account = isConnected ? client.account.name : undefined;
     return JSON.stringify({
       ...this.#identity,
       ...this.#advertised(),
       headers: settings.supportsHeaders,
       auth_required: gatekeeper.needsCredentials || undefined,
-      max_payload: settings.maxPayloadBytes,
+      ...this.#listener.info,
+      max_payload: client.maxPayloadBytes,
       jetstream: this.jetStream !== undefined || undefined,
       client_id: client.id,
       client_ip: client.remote.host,
+      nonce: isConnected ? undefined : client.nonce,
       connect_info: isConnected || undefined,
-      remote_account: isConnected ? client.account.name : undefined,
+      remote_account: account,
+      acc_is_sys: (isConnected && account === systemAccountOf(this.#options)) || undefined,
       api_lvl: API_LEVEL,
     });
   }

@@ -1,6 +1,5 @@
 // The options, as each part of the server wants them.
 
-import type { PasswordRules } from "../auth/password_gatekeeper.ts";
 import { millisToNanos } from "../base/time.ts";
 import type { Options } from "../config/options.ts";
 import type { ClientSettings } from "../core/client_context.ts";
@@ -22,17 +21,6 @@ export function clientSettings(options: Options): ClientSettings {
     stallsFastPublishers: !options.no_fast_producer_stall,
     tracesHeadersOnly: options.trace_headers,
     maxTracedBytes: options.max_traced_msg_len,
-  };
-}
-
-export function passwordRules({ authorization, no_auth_user }: Options): PasswordRules {
-  const { user, password = "", token, users, timeout } = authorization;
-  const everyone = user === undefined ? users : [{ user, password }];
-  return {
-    token,
-    passwords: new Map(everyone.map((entry) => [entry.user, entry.password])),
-    anonymousUser: no_auth_user,
-    timeoutMillis: timeout,
   };
 }
 

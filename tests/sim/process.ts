@@ -21,6 +21,7 @@ function simulatedHost(name: string): Host {
     cpuMillis: () => 0,
     residentBytes: () => 0,
     totalMemoryBytes: () => 2 ** 33,
+    checkBcrypt: async (password, hash) => (await import("bcryptjs")).compareSync(password, hash),
     writeOutput() {},
     writeError() {},
     addresses: () => [name],

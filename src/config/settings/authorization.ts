@@ -1,40 +1,16 @@
+import { isBcryptHash } from "../../auth/secret.ts";
+import type { UserEntry } from "../../auth/users.ts";
+import { GLOBAL_ACCOUNT } from "../../core/account.ts";
 import { quote } from "../errors.ts";
 import { block, type Review } from "../table/block.ts";
 import { refused, setting, type Values } from "../table/declarations.ts";
 import { duration, ZERO_IS_DEFAULT } from "../table/number_types.ts";
 import { listOf, text } from "../table/value_types.ts";
+import type { accountSettings } from "./accounts.ts";
+import { permissionsBlock } from "./permissions.ts";
+import { userBlock, withDefaultPermissions } from "./users.ts";
 
-const BCRYPT_HASH = /^\$2[abxy]\$\d\d\$/;
 const LONG_TIMEOUT_MILLIS = 60_000;
-
-export interface User {
-  readonly user: string;
-  /** Plain text or a bcrypt hash. It is empty for a user who has none. */
-  readonly password: string;
-}
-
-const userBlock = block({
-  user: setting({
-    aliases: ["username"],
-    type: text,
-    unset: "required",
-    reloads: true,
-    about: "The user's name.",
-  }),
-  password: setting({
-    aliases: ["pass"],
-    type: text,
-    reloads: true,
-    about: "The user's password, or its bcrypt hash.",
-  }),
-  nkey: refused({ unless: [""] }),
-  permissions: refused({ aliases: ["permission", "authorization"], unless: [{}] }),
-  allowed_connection_types: refused({ aliases: ["connection_types", "clients"], unless: [[]] }),
-  proxy_required: refused({ unless: [false] }),
-}, {
-  finish: ({ user, password = "" }, review): User | undefined =>
-    user === undefined ? review.error(["user"], "each entry of users needs a user") : { user, password },
-});
 
 const authorizationTable = {
   user: setting({
@@ -66,7 +42,12 @@ const authorizationTable = {
     reloads: true,
     about: "How long a client has to authenticate.",
   }),
-  default_permissions: refused({ aliases: ["default_permission", "permissions"], unless: [{}] }),
+  default_permissions: setting({
+    aliases: ["default_permission", "permissions"],
+    type: permissionsBlock,
+    reloads: true,
+    about: "For `user`, and for those of `users` who have none of their own.",
+  }),
   auth_callout: refused({ aliases: ["auth_hook"] }),
   proxy_required: refused({ unless: [false] }),
 };
@@ -88,18 +69,16 @@ function finishAuthorization(values: Authorization, review: Review<keyof Authori
     review.error(["password"], "a password needs a user: by itself it would protect nothing");
   }
 
-  const names = new Set<string>();
-  for (const { user: name } of users) {
-    if (names.has(name)) review.error(["users"], `user ${quote(name)} is listed more than once`);
-    names.add(name);
+  if (token !== undefined && values.default_permissions !== undefined) {
+    review.error(
+      ["default_permissions"],
+      "permissions apply to users, so beside a token they would restrict nobody",
+    );
   }
 
   const emptied = (["user", "password", "token", "users"] as const).find((name) => review.given(name));
   if (emptied && !hasLogin && token === undefined && users.length === 0) {
     review.warn([emptied], `authorization.${emptied} is empty, so clients connect without credentials`);
-  }
-  if ([values, ...users].some(({ password }) => password && !BCRYPT_HASH.test(password))) {
-    review.warn(["password", "users"], "Plaintext passwords detected, use bcrypt hashes instead");
   }
   if (values.timeout > LONG_TIMEOUT_MILLIS) {
     review.warn(
@@ -125,10 +104,39 @@ export const authorizationSettings = {
   }),
 };
 
-export function checkNoAuthUser(
-  { authorization, no_auth_user }: Values<typeof authorizationSettings>,
-  review: Review<"no_auth_user">,
+type UserSettings = Values<typeof authorizationSettings> & Pick<Values<typeof accountSettings>, "accounts">;
+
+/** The users of every account, each with the permissions that hold for it. */
+export function everyUser({ authorization, accounts }: UserSettings): UserEntry[] {
+  const { user, password = "", users, default_permissions } = authorization;
+  const global = user === undefined ? users : [{ name: user, isNkey: false, password }];
+  return [
+    ...withDefaultPermissions(global, default_permissions).map((each) => ({
+      ...each,
+      account: GLOBAL_ACCOUNT,
+    })),
+    ...[...accounts].flatMap(([account, { users }]) => users.map((each) => ({ ...each, account }))),
+  ];
+}
+
+export function checkUsers(
+  values: UserSettings,
+  review: Review<"no_auth_user" | "authorization" | "accounts">,
 ): void {
-  if (no_auth_user === undefined || authorization.users.some(({ user }) => user === no_auth_user)) return;
-  review.error(["no_auth_user"], `no_auth_user ${quote(no_auth_user)} is not one of authorization.users`);
+  const { no_auth_user } = values;
+  const users = everyUser(values);
+  const names = new Set<string>();
+  const placeOf = ({ account }: UserEntry) =>
+    [account === GLOBAL_ACCOUNT ? "authorization" : "accounts"] as const;
+  for (const user of users) {
+    if (names.has(user.name)) {
+      review.error(placeOf(user), `user ${quote(user.name)} is listed more than once`);
+    }
+    names.add(user.name);
+  }
+  const exposed = users.find(({ password }) => password !== "" && !isBcryptHash(password));
+  if (exposed) review.warn(placeOf(exposed), "Plaintext passwords detected, use bcrypt hashes instead");
+  if (no_auth_user !== undefined && !names.has(no_auth_user)) {
+    review.error(["no_auth_user"], `no_auth_user ${quote(no_auth_user)} is not one of the users`);
+  }
 }

@@ -23,7 +23,7 @@ const syncInterval: ValueType<number | "always", string | number> = {
 
 type SwitchWord = boolean | "enabled" | "enable" | "disabled" | "disable";
 
-const switchWord: ValueType<{ enabled: boolean }, SwitchWord> = {
+export const switchWord: ValueType<{ enabled: boolean }, SwitchWord> = {
   label: 'boolean, "enabled" or "disabled"',
   read(node, name, findings) {
     if (node.kind === "boolean") return { enabled: node.value };

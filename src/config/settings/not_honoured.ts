@@ -19,11 +19,6 @@ export const internalSettings = {
     type: boolean,
     about: "The cache of subject matches.",
   }),
-  no_system_account: internal({
-    aliases: ["no_system", "no_sys_acc"],
-    type: boolean,
-    about: "The system account.",
-  }),
   feature_flags: internal({ type: featureFlags, about: "Features that nats-server has on trial." }),
   prof_port: internal({ type: anyNumber, about: "Go's profiler." }),
   prof_block_rate: internal({ type: anyNumber, about: "Go's profiler." }),
@@ -47,9 +42,7 @@ export const refusedSettings = {
   proxy_protocol: refused({ unless: [false] }),
   proxies: refused({ unless: [{}] }),
 
-  accounts: refused({ unless: [{}, []] }),
   mappings: refused({ aliases: ["maps"], unless: [{}] }),
-  system_account: refused({ aliases: ["system"], unless: [""] }),
   operator: refused({
     aliases: ["operators", "root", "roots", "root_operator", "root_operators"],
     unless: [[]],

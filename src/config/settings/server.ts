@@ -1,5 +1,6 @@
 import { block } from "../table/block.ts";
-import { authorizationSettings, checkNoAuthUser } from "./authorization.ts";
+import { accountSettings, checkAccounts } from "./accounts.ts";
+import { authorizationSettings, checkUsers } from "./authorization.ts";
 import { identitySettings } from "./identity.ts";
 import { jetStreamSettings, resolveJetStream } from "./jetstream.ts";
 import { limitSettings, resolveLimits } from "./limits.ts";
@@ -11,6 +12,7 @@ export const serverTable = {
   ...identitySettings,
   ...limitSettings,
   ...authorizationSettings,
+  ...accountSettings,
   ...loggingSettings,
   ...monitoringSettings,
   ...jetStreamSettings,
@@ -21,13 +23,15 @@ export const serverTable = {
 /** The top level of a configuration. */
 export const serverBlock = block(serverTable, {
   finish(values, review) {
-    checkNoAuthUser(values, review);
+    checkUsers(values, review);
+    checkAccounts(values, false, review);
     checkRotation(values, review);
     const { store_dir: _folded, ...kept } = values;
     return {
       ...kept,
       ...resolveLimits(values, review),
       ...resolveTracing(values, review),
+      has_authorization: review.given("authorization") !== undefined,
       http_host: values.http_host ?? values.host,
       jetstream: resolveJetStream(values, review),
     };

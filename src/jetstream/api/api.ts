@@ -10,9 +10,7 @@ import { ApiError, errors } from "../errors.ts";
 import { asksForNewerApi } from "../exchange.ts";
 import { describeDiskError } from "../stream/applier.ts";
 import type { ApiCounters } from "./call.ts";
-import { type Route, ROUTES } from "./routes.ts";
-
-const PREFIX = "$JS.API.";
+import { API_PREFIX, replyType, type Route, ROUTES } from "./routes.ts";
 
 /** A request, copied out of the buffer that it came in. */
 interface Request {
@@ -38,7 +36,7 @@ export class Api {
     this.#context = context;
     this.#catalog = catalog;
     this.#subscriptions = ROUTES.map((route) =>
-      context.exchange.serve(PREFIX + route.subject, (message) => this.#receive(route, message))
+      context.exchange.serve(API_PREFIX + route.subject, (message) => this.#receive(route, message))
     );
   }
 
@@ -70,7 +68,7 @@ export class Api {
 
   async #answer(route: Route, request: Request, asksForNewer: boolean): Promise<void> {
     const { settings, warnSparingly, log } = this.#context;
-    const firstName = tokensOf(PREFIX + route.subject).findIndex(isWildcard);
+    const firstName = tokensOf(API_PREFIX + route.subject).findIndex(isWildcard);
     const warn = (problem: string) =>
       warnSparingly(`Invalid JetStream request '${request.subject}': ${problem}`);
     try {
@@ -78,6 +76,7 @@ export class Api {
       const result = await route.handle({
         names: firstName < 0 ? [] : tokensOf(request.subject).slice(firstName),
         body: request.body,
+        sender: this.#context.turn.origin,
         strictness: { strict: settings.strict, warn },
         catalog: this.#catalog,
         context: this.#context,
@@ -126,8 +125,4 @@ export class Api {
     const event = () => ({ server: settings.serverName, dropped: 1 });
     exchange.announce("ADVISORY.API.LIMIT_REACHED", "advisory.v1.api_limit_reached", event);
   }
-}
-
-function replyType({ type }: Route): string {
-  return `io.nats.jetstream.api.v1.${type}_response`;
 }

@@ -1,3 +1,4 @@
+import type { Origin } from "../../core/turn.ts";
 import type { Catalog } from "../catalog.ts";
 import type { JetStreamContext } from "../context.ts";
 import { ApiError } from "../errors.ts";
@@ -14,6 +15,8 @@ export interface Call {
   /** The tokens of the subject that stand for its wildcards. */
   readonly names: readonly string[];
   readonly body: Uint8Array;
+  /** Undefined if the server itself asks. */
+  readonly sender: Origin | undefined;
   readonly strictness: Strictness;
   readonly catalog: Catalog;
   readonly context: JetStreamContext;

@@ -7,6 +7,7 @@ import {
   pausedUntil,
   resolvedConsumerConfig,
 } from "../config/consumer.ts";
+import { isPull } from "../config/consumer_settings.ts";
 import type { Consumer } from "../consumer/consumer.ts";
 import { consumerInfo } from "../consumer/info.ts";
 import { PullOutlet } from "../consumer/pull_outlet.ts";
@@ -42,11 +43,15 @@ async function createOrUpdate(call: Call, durable: boolean): Promise<object> {
   const { config: stream, consumers } = call.catalog.stream(streamName);
   const config = resolvedConsumerConfig(request, {
     stream,
-    limits: context.settings.configLimits,
+    limits: context.quota.configLimits,
     consumers: consumers.byName,
     hasInterest: (subject) => context.exchange.hasInterest(Span.of(subject)),
   });
   const existing = consumers.byName.get(config.name);
+  if (existing === undefined) context.quota.checkConsumer(consumers.size);
+  if (!isPull(config) && call.sender?.mayDirect(Span.of(config.deliver_subject)) === false) {
+    throw errors.consumerCreateFailed("the user may neither publish nor subscribe to the deliver subject");
+  }
   return await orRefuse(
     errors.consumerCreateFailed,
     () =>

@@ -17,6 +17,12 @@ export interface Route {
   readonly isQuiet?: boolean;
 }
 
+export const API_PREFIX = "$JS.API.";
+
+export function replyType({ type }: Route): string {
+  return `io.nats.jetstream.api.v1.${type}_response`;
+}
+
 const NO_PAGE = { total: 0, offset: 0, limit: 0 };
 
 const needsCluster: Handler = () => {

@@ -32,6 +32,7 @@ export async function createStream(
   const existing = catalog.streams.get(name);
   if (existing !== undefined && !isSameStreamConfig(existing.config, config)) throw errors.streamNameInUse();
   if (existing === undefined) {
+    context.quota.checkStream(config, undefined, catalog.streams.size);
     checkReservation(context.usage, config);
     checkSubjectsAreFree(config, catalog.streams.values());
   }
@@ -50,6 +51,7 @@ export async function updateStream(
   const proposed = proposedStreamConfig(request, name, context.settings.configLimits);
   const stream = catalog.stream(name);
   const config = updatedStreamConfig(stream.config, proposed);
+  context.quota.checkStream(config, stream.config, catalog.streams.size);
   checkReservation(context.usage, config, stream.config);
   checkConsumersFit(stream.config, config, stream.consumers.byName);
   checkSubjectsAreFree(config, catalog.streams.values());

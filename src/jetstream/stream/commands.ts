@@ -12,6 +12,8 @@ export const Verdict = {
   unwanted: 1,
   /** The server is over its limit for this kind of storage. */
   noRoom: 2,
+  /** It would put the account over its own limit. */
+  overQuota: 3,
 } as const;
 export type Verdict = typeof Verdict[keyof typeof Verdict];
 

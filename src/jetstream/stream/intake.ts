@@ -3,6 +3,7 @@ import type { Backlog } from "../../core/turn.ts";
 import { hasStatus, withoutStatus } from "../../protocol/header_edit.ts";
 import { encodeHeader } from "../../protocol/headers.ts";
 import type { Message } from "../../protocol/message.ts";
+import type { MessageStore } from "../../store/message_store.ts";
 import type { JetStreamContext } from "../context.ts";
 import { errors } from "../errors.ts";
 import type { Allowance } from "../usage.ts";
@@ -15,6 +16,7 @@ import type { Receipts } from "./receipts.ts";
 
 export interface IntakeOwner {
   readonly config: StreamConfig;
+  readonly store: MessageStore;
   isWanted(subject: Span): boolean;
 }
 
@@ -28,6 +30,7 @@ export class Intake implements Backlog {
   readonly #receipts: Receipts;
   readonly #context: JetStreamContext;
   readonly #allowance: Allowance;
+  readonly #accountAllowance: Allowance;
   #unsettledMessages = 0;
   /** Of the batches that were proposed, which leaves out the one being gathered. */
   #unsettledBytes = 0;
@@ -39,6 +42,7 @@ export class Intake implements Backlog {
     this.#receipts = receipts;
     this.#context = context;
     this.#allowance = context.usage[stream.config.storage];
+    this.#accountAllowance = context.quota.usage[stream.config.storage];
   }
 
   get pendingBytes(): number {
@@ -80,12 +84,14 @@ export class Intake implements Backlog {
       this.pendingBytes >= maxBufferedBytes * share;
   }
 
-  #verdictOn({ subject }: Message): Verdict {
-    const { config } = this.#stream;
+  #verdictOn({ subject, header, payload }: Message): Verdict {
+    const { config, store } = this.#stream;
     if (this.#allowance.usedBytes + this.#proposer.gatheredBytes > this.#allowance.maxBytes) {
       this.#context.warnSparingly(`JetStream ${config.storage} resource limits exceeded for server`);
       return Verdict.noRoom;
     }
+    const bytes = this.#proposer.gatheredBytes + store.sizeOf(subject.length, header.length, payload.length);
+    if (this.#accountAllowance.usedBytes + bytes > this.#accountAllowance.maxBytes) return Verdict.overQuota;
     return config.retention === "interest" && !this.#stream.isWanted(subject)
       ? Verdict.unwanted
       : Verdict.store;

@@ -44,7 +44,7 @@ export class Stream implements ApplierOwner, MessageSource {
   readonly #orders = new Map<number, PromiseWithResolvers<OrderResult>>();
   #lastTicket = 0;
   #subscriptions: Subscription[] = [];
-  /** What the server's usage has for this stream. */
+  /** What the usage of the server and the account have for this stream. */
   #counted = { usedBytes: 0, reservedBytes: 0 };
 
   constructor(
@@ -198,11 +198,13 @@ export class Stream implements ApplierOwner, MessageSource {
   }
 
   #countUsage(): void {
-    const allowance = this.#context.usage[this.config.storage];
+    const { usage, quota } = this.#context;
     const usedBytes = this.isClosed ? 0 : this.store.bytes;
     const reservedBytes = this.isClosed ? 0 : reservationOf(this.config);
-    allowance.usedBytes += usedBytes - this.#counted.usedBytes;
-    allowance.reservedBytes += reservedBytes - this.#counted.reservedBytes;
+    for (const allowance of [usage[this.config.storage], quota.usage[this.config.storage]]) {
+      allowance.usedBytes += usedBytes - this.#counted.usedBytes;
+      allowance.reservedBytes += reservedBytes - this.#counted.reservedBytes;
+    }
     this.#counted = { usedBytes, reservedBytes };
   }
 

@@ -183,6 +183,7 @@ export class StreamState implements CommandHandler {
 
   #checkSpace(message: Message, verdict: Verdict, isRollup: boolean): ApiError | undefined {
     if (verdict === Verdict.noRoom) return errors.insufficientResources();
+    if (verdict === Verdict.overQuota) return errors.accountResourcesExceeded();
     if (this.store.lastSequence >= Number.MAX_SAFE_INTEGER - 1) {
       return errors.storeFailed("sequences are used up");
     }

@@ -1,0 +1,143 @@
+import { GLOBAL_ACCOUNT } from "../core/account.ts";
+import {
+  type Applicant,
+  type ConnectionType,
+  type Grant,
+  Refusal,
+  type Verdict,
+} from "../core/gatekeeper.ts";
+import { type PermissionRules, Permissions } from "../core/permissions.ts";
+import type { Authority, AuthorityParts } from "./authority.ts";
+import { signedNonce } from "./nkeys.ts";
+import { SecretChecker } from "./secret.ts";
+
+export interface UserEntry {
+  /** A name, or a public nkey. */
+  readonly name: string;
+  readonly isNkey: boolean;
+  /** Plain text or a bcrypt hash. It is empty for a user who has none. */
+  readonly password: string;
+  readonly account: string;
+  readonly permissions?: PermissionRules;
+  /** Undefined allows all. */
+  readonly connectionTypes?: readonly ConnectionType[];
+}
+
+export interface UserRules {
+  readonly users: readonly UserEntry[];
+  /** It admits to the global account. */
+  readonly token: string | undefined;
+  /** The user that a client without credentials becomes. */
+  readonly anonymousUser: string | undefined;
+  /** Whether a client without credentials gets the global account though there are users. */
+  readonly isGlobalAccountOpen: boolean;
+  readonly timeoutMillis: number;
+}
+
+/** The secret that each grant was checked against, so that a reload need not run bcrypt again. */
+const checkedSecrets = new WeakMap<Grant, string>();
+
+/** Admits the users that the configuration lists, or everyone if it lists none and has no token. */
+export class UserAuthority implements Authority {
+  readonly isGuarding: boolean;
+  readonly needsCredentials: boolean;
+  readonly needsNonce: boolean;
+  readonly timeoutMillis: number;
+  readonly #rules: UserRules;
+  readonly #parts: AuthorityParts;
+  readonly #byName = new Map<string, UserEntry>();
+  readonly #byNkey = new Map<string, UserEntry>();
+  readonly #permissions = new Map<PermissionRules, Permissions>();
+  readonly #secrets: SecretChecker;
+
+  constructor(rules: UserRules, parts: AuthorityParts) {
+    this.#rules = rules;
+    this.#parts = parts;
+    this.#secrets = new SecretChecker(parts.runtime.host);
+    for (const user of rules.users) (user.isNkey ? this.#byNkey : this.#byName).set(user.name, user);
+    this.isGuarding = rules.token !== undefined || rules.users.length > 0;
+    this.needsCredentials = this.isGuarding && rules.anonymousUser === undefined &&
+      !rules.isGlobalAccountOpen;
+    this.needsNonce = this.#byNkey.size > 0;
+    this.timeoutMillis = rules.timeoutMillis;
+  }
+
+  start(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  stop(): void {}
+
+  loadAccount(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  admit(applicant: Applicant): Verdict | Promise<Verdict> {
+    return this.#judge(applicant, undefined);
+  }
+
+  review(applicant: Applicant, grant: Grant): Verdict | Promise<Verdict> {
+    return this.#judge(applicant, checkedSecrets.get(grant));
+  }
+
+  #judge(applicant: Applicant, checkedSecret: string | undefined): Verdict | Promise<Verdict> {
+    const { user, pass, auth_token, nkey, sig } = applicant.request;
+    const { token, anonymousUser, isGlobalAccountOpen } = this.#rules;
+    if (!this.isGuarding) return this.#grant(undefined, applicant);
+    if (nkey !== "" && this.needsNonce) {
+      const entry = this.#byNkey.get(nkey);
+      if (entry === undefined) return new Refusal("no such nkey");
+      return signedNonce(nkey, applicant.nonce, sig)
+        ? this.#grant(entry, applicant)
+        : new Refusal("wrong signature");
+    }
+    if (user !== "" && this.#byName.size > 0) {
+      const entry = this.#byName.get(user);
+      if (entry === undefined) return new Refusal("no such user");
+      return this.#grantForSecret(entry, pass, entry.password, checkedSecret, applicant);
+    }
+    if (token !== undefined) {
+      return this.#grantForSecret(undefined, auth_token, token, checkedSecret, applicant);
+    }
+    if (user !== "" || pass !== "" || auth_token !== "" || nkey !== "") return new Refusal("no such user");
+    if (isGlobalAccountOpen) return this.#grant(undefined, applicant);
+    const entry = this.#byName.get(anonymousUser ?? "") ?? this.#byNkey.get(anonymousUser ?? "");
+    return entry === undefined ? new Refusal("no credentials") : this.#grant(entry, applicant);
+  }
+
+  #grantForSecret(
+    entry: UserEntry | undefined,
+    offered: string,
+    secret: string,
+    checkedSecret: string | undefined,
+    applicant: Applicant,
+  ): Verdict | Promise<Verdict> {
+    const decide = (isRight: boolean) => {
+      if (!isRight) return new Refusal(entry === undefined ? "wrong token" : "wrong password");
+      const verdict = this.#grant(entry, applicant);
+      if (!(verdict instanceof Refusal)) checkedSecrets.set(verdict, secret);
+      return verdict;
+    };
+    const isRight = secret === checkedSecret || this.#secrets.matches(offered, secret, applicant);
+    return isRight instanceof Promise ? isRight.then(decide) : decide(isRight);
+  }
+
+  #grant(entry: UserEntry | undefined, { type }: Applicant): Verdict {
+    if (entry?.connectionTypes?.includes(type) === false) {
+      return new Refusal(`connection type ${type} is not allowed`);
+    }
+    const account = this.#parts.accounts.get(entry?.account ?? GLOBAL_ACCOUNT);
+    if (account === undefined) return new Refusal("its account is gone");
+    return {
+      account,
+      user: entry?.name,
+      permissions: entry?.permissions && this.#compile(entry.permissions),
+    };
+  }
+
+  #compile(rules: PermissionRules): Permissions {
+    const permissions = this.#permissions.get(rules) ?? new Permissions(rules);
+    this.#permissions.set(rules, permissions);
+    return permissions;
+  }
+}

@@ -1,0 +1,67 @@
+import { isPublicKey } from "../../auth/nkeys.ts";
+import type { UserEntry } from "../../auth/users.ts";
+import { CONNECTION_TYPES } from "../../core/gatekeeper.ts";
+import type { PermissionRules } from "../../core/permissions.ts";
+import { block } from "../table/block.ts";
+import { refused, setting } from "../table/declarations.ts";
+import { oneOrMore, refine, text } from "../table/value_types.ts";
+import { permissionsBlock } from "./permissions.ts";
+
+export type User = Omit<UserEntry, "account">;
+
+const connectionType = refine(
+  text,
+  (word, reject) =>
+    CONNECTION_TYPES.find((type) => type === word.toUpperCase()) ??
+      reject(`must be one of ${CONNECTION_TYPES.join(", ")}`),
+);
+
+export const userBlock = block({
+  user: setting({ aliases: ["username"], type: text, reloads: true, about: "The user's name." }),
+  password: setting({
+    aliases: ["pass"],
+    type: text,
+    reloads: true,
+    about: "The user's password, or its bcrypt hash.",
+  }),
+  nkey: setting({
+    type: refine(
+      text,
+      (key, reject) => isPublicKey(key, "user") ? key : reject("is not a valid public nkey for a user"),
+    ),
+    reloads: true,
+    about: "The user's public key, in the place of a name and password.",
+  }),
+  permissions: setting({
+    aliases: ["permission", "authorization"],
+    type: permissionsBlock,
+    unset: "`default_permissions`",
+    reloads: true,
+    about: "What the user may do.",
+  }),
+  allowed_connection_types: setting({
+    aliases: ["connection_types", "clients"],
+    type: oneOrMore(connectionType),
+    unset: "all",
+    reloads: true,
+    about: `How the user may connect: ${CONNECTION_TYPES.join(", ")}.`,
+  }),
+  proxy_required: refused({ unless: [false] }),
+}, {
+  finish({ user, password, nkey, permissions, allowed_connection_types: types }, review): User | undefined {
+    const name = nkey ?? user;
+    if (name === undefined) return review.error(["user"], "each entry of users needs a user or an nkey");
+    if (nkey !== undefined && (user ?? password) !== undefined) {
+      return review.error(["user", "password"], "an nkey user takes no name or password");
+    }
+    const connectionTypes = types?.length ? types : undefined;
+    return { name, isNkey: nkey !== undefined, password: password ?? "", permissions, connectionTypes };
+  },
+});
+
+export function withDefaultPermissions(
+  users: readonly User[],
+  defaults: PermissionRules | undefined,
+): User[] {
+  return users.map((user) => ({ ...user, permissions: user.permissions ?? defaults }));
+}

@@ -1,0 +1,101 @@
+import { type AccountPlan, NO_QUOTA } from "../auth/account_plan.ts";
+import type { AccountRegistry } from "../auth/authority.ts";
+import type { FastRandom } from "../base/fast_random.ts";
+import type { Options } from "../config/options.ts";
+import { systemAccountOf } from "../config/settings/accounts.ts";
+import { Account, GLOBAL_ACCOUNT } from "../core/account.ts";
+import { NO_ACCOUNT_LIMITS } from "../core/account_spec.ts";
+import type { Roster } from "../core/roster.ts";
+import type { JetStream } from "../jetstream/jetstream.ts";
+import type { Clock } from "../runtime/clock.ts";
+
+const PLAIN_ACCOUNT = {
+  limits: NO_ACCOUNT_LIMITS,
+  exports: [],
+  imports: [],
+  mappings: [],
+  jetStream: undefined,
+};
+
+/** Whether there are no tenants: no account but the global one and the system's. */
+export function hasOnlyGlobalAccount(options: Options): boolean {
+  return [...options.accounts.keys()].every((name) => name === systemAccountOf(options));
+}
+
+/** The accounts that the options call for. */
+export function configuredPlans(options: Options): AccountPlan[] {
+  const system = systemAccountOf(options);
+  const jetStream = hasOnlyGlobalAccount(options) ? new Map([["", NO_QUOTA]]) : undefined;
+  return [
+    { ...PLAIN_ACCOUNT, name: GLOBAL_ACCOUNT, jetStream },
+    ...system === undefined || options.accounts.has(system) ? [] : [{ ...PLAIN_ACCOUNT, name: system }],
+    ...Array.from(options.accounts, ([name, account]) => ({ ...account, name })),
+  ];
+}
+
+/** Keeps the accounts, and brings their clients and their JetStream in line with their plans. */
+export class Accounts implements AccountRegistry {
+  readonly byName: Map<string, Account> = new Map();
+  readonly global: Account;
+  readonly #plans = new Map<Account, AccountPlan>();
+  readonly #random: FastRandom;
+  readonly #clock: Clock;
+  readonly #roster: Roster;
+  #jetStream: JetStream | undefined;
+
+  constructor(random: FastRandom, clock: Clock, roster: Roster) {
+    this.#random = random;
+    this.#clock = clock;
+    this.#roster = roster;
+    this.global = this.#create(GLOBAL_ACCOUNT);
+  }
+
+  get(name: string): Account | undefined {
+    return this.byName.get(name);
+  }
+
+  async put(plan: AccountPlan): Promise<Account> {
+    const account = this.byName.get(plan.name) ?? this.#create(plan.name);
+    this.#plans.set(account, plan);
+    account.configure(plan);
+    this.#roster.applyLimits(account);
+    await this.#jetStream?.configure(account, plan);
+    return account;
+  }
+
+  remove(name: string): void {
+    const account = this.byName.get(name);
+    if (account === undefined) return;
+    this.byName.delete(name);
+    this.#plans.delete(account);
+    account.configure({ ...PLAIN_ACCOUNT, name });
+    for (const client of this.#roster.clientsOf(account)) {
+      client.dismiss("Authorization Violation", "Authentication Failure");
+    }
+    void this.#jetStream?.forget(account);
+  }
+
+  reviewClients(name?: string): void {
+    const account = name === undefined ? undefined : this.byName.get(name);
+    const clients = name === undefined
+      ? this.#roster.open.values()
+      : account
+      ? this.#roster.clientsOf(account)
+      : [];
+    for (const client of [...clients]) client.review();
+  }
+
+  /** Resolves when the stored streams of every account that is here are served. */
+  async useJetStream(jetStream: JetStream | undefined): Promise<void> {
+    this.#jetStream = jetStream;
+    for (const account of [...this.#plans.keys()]) {
+      if (this.#plans.has(account)) await jetStream?.configure(account, this.#plans.get(account)!);
+    }
+  }
+
+  #create(name: string): Account {
+    const account = new Account(name, this.#random, this.#clock);
+    this.byName.set(name, account);
+    return account;
+  }
+}

@@ -1,0 +1,25 @@
+import { changesBetween } from "../config/changes.ts";
+import type { Options } from "../config/options.ts";
+import { everyUser } from "../config/settings/authorization.ts";
+
+/** Returns the settings that a reload changes. Throws if any of them needs a restart. */
+export function checkReload(old: Options, fresh: Options): string[] {
+  const { reloadable, fixed } = changesBetween(old, fresh);
+  // Anonymous access can be withdrawn along with its user, but never opened by a reload.
+  const dropsAnonymousUser = fresh.no_auth_user === undefined &&
+    !everyUser(fresh).some(({ name }) => name === old.no_auth_user);
+  const refused = [
+    ...fixed.filter((name) => name !== "no_auth_user" || !dropsAnonymousUser),
+    ...loweredStoreLimits(old, fresh),
+  ];
+  if (refused.length > 0) throw new Error(`config reload not supported for ${refused.join(", ")}`);
+  return [...reloadable, ...fixed];
+}
+
+/** Streams were promised room under the old limit, so a limit that was set may only rise. */
+function loweredStoreLimits({ jetstream: old }: Options, { jetstream: fresh }: Options): string[] {
+  if (old === undefined || fresh === undefined) return [];
+  return (["max_memory_store", "max_file_store"] as const)
+    .filter((name) => old[name] !== fresh[name] && !((fresh[name] ?? NaN) > (old[name] ?? NaN)))
+    .map((name) => `jetstream.${name}, except to raise a limit that was set`);
+}
