@@ -3,6 +3,10 @@ import type { Span } from "../base/span.ts";
 import type { Message } from "../protocol/message.ts";
 import type { Clock } from "../runtime/clock.ts";
 import { type AccountLimits, type AccountSpec, NO_ACCOUNT_LIMITS } from "./account_spec.ts";
+import type { Mappings } from "./sharing/mappings.ts";
+import type { ResponseDesk } from "./sharing/responses.ts";
+import type { SharingSpec } from "./sharing/specs.ts";
+import { StreamImport } from "./sharing/stream_import.ts";
 import type { Subscription } from "./subscription.ts";
 import { SubscriptionIndex } from "./subscription_index.ts";
 
@@ -16,6 +20,11 @@ export class Account {
   readonly subscriptions: SubscriptionIndex;
   nameTag: string | undefined = undefined;
   limits: AccountLimits = NO_ACCOUNT_LIMITS;
+  /** What it is meant to share. `Sharing` puts that into effect, and keeps the three fields below. */
+  shares: SharingSpec = { exports: [], imports: [], mappings: [] };
+  mappings: Mappings | undefined = undefined;
+  responseDesk: ResponseDesk | undefined = undefined;
+  readonly streamImports: Set<StreamImport> = new Set();
   // A stack, because a delivery can publish: each message's recipients lie above those of its cause.
   readonly #recipients: (Subscription | undefined)[] = [];
   #recipientsTop = 0;
@@ -28,18 +37,27 @@ export class Account {
     this.subscriptions = new SubscriptionIndex(random);
   }
 
-  configure({ nameTag, limits }: AccountSpec): void {
+  configure({ nameTag, limits, exports, imports, mappings }: AccountSpec): void {
+    this.shares = { exports, imports, mappings };
     this.nameTag = nameTag;
     this.limits = limits;
   }
 
   subscribe(subscription: Subscription): void {
     this.subscriptions.add(subscription);
+    if (this.streamImports.size > 0) StreamImport.follow(subscription, this.streamImports);
     this.#tellWatchers(subscription);
   }
 
   unsubscribe(subscription: Subscription): void {
     if (subscription.isActive) this.#remove(subscription);
+  }
+
+  /** Whether a message to that subject would reach anyone. A response is followed to its requester. */
+  hasInterest(subject: Span): boolean {
+    const desk = this.responseDesk;
+    if (desk !== undefined && subject.startsWith(desk.prefix.bytes)) return desk.leadsSomewhere(subject);
+    return this.subscriptions.hasInterest(subject);
   }
 
   /** Calls back whenever a subscription to exactly that pattern comes or goes. Returns the way to stop. */
@@ -68,13 +86,13 @@ export class Account {
   publish(message: Message, address: Span, excluded: object | undefined): boolean {
     const recipients = this.#recipients;
     const base = this.#recipientsTop;
-    const top = this.#recipientsTop = this.subscriptions.choose(address, excluded, recipients, base);
+    const top = this.#recipientsTop = this.subscriptions.choose(message, address, excluded, recipients, base);
     let isTaken = false;
     try {
       for (let index = base; index < top; index++) {
         const recipient = recipients[index]!;
         recipients[index] = undefined;
-        if (recipient.isActive && recipient.deliver(message, address)) isTaken = true;
+        if (recipient.isActive && recipient.deliver(message, address, excluded)) isTaken = true;
       }
     } finally {
       this.#recipientsTop = base;
@@ -84,6 +102,7 @@ export class Account {
 
   #remove(subscription: Subscription): void {
     this.subscriptions.remove(subscription);
+    if (this.streamImports.size > 0) { for (const each of this.streamImports) each.forget(subscription); }
     this.#tellWatchers(subscription);
   }
 

@@ -198,7 +198,7 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
   }
 
   onPublish(message: Message, isHeaderForm: boolean): void {
-    const { request, traffic } = this;
+    const { request, traffic, account } = this;
     this.#trace?.message(message, undefined, isHeaderForm);
     if (isHeaderForm && !this.#takesHeaders) {
       throw new ProtocolError("bad arguments", "message headers not supported");
@@ -207,6 +207,8 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     traffic.inBytes += message.size;
     this.#noteActivity();
     if (request.pedantic && !isValidLiteralSpan(message.subject)) this.#sendError("Invalid Publish Subject");
+    // Permissions are about the subject that the message ends up with.
+    const isDropped = account.mappings !== undefined && account.mappings.apply(message.subject) === "dropped";
     if (
       isReservedSubject(message.subject) ||
       this.rights?.mayPublish(message.subject, this.lastHeardMillis) === false
@@ -218,7 +220,7 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     }
     if (request.verbose) this.#confirm();
 
-    const isTaken = this.account.publish(message, message.subject, request.echo ? undefined : this);
+    const isTaken = !isDropped && account.publish(message, message.subject, request.echo ? undefined : this);
     if (!isTaken && request.no_responders && message.reply.length > 0) this.#reportNoResponders(message);
     if (this.#context.turn.backlog !== undefined) this.#waitForBacklog();
   }

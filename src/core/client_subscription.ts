@@ -24,15 +24,17 @@ export class ClientSubscription extends Subscription {
     this.sid = sid;
   }
 
-  override isScreenedFrom(subject: Span): boolean {
-    return this.owner.rights?.isScreened(this, subject) === true;
+  override get hearsImports(): boolean {
+    return true;
+  }
+
+  override accepts({ subject }: Message, address: Span): boolean {
+    const { rights } = this.owner;
+    return rights === undefined || !(rights.isScreened(this, address) || rights.isScreened(this, subject));
   }
 
   deliver(message: Message, address: Span): boolean {
-    const { rights } = this.owner;
-    if (
-      rights !== undefined && (rights.isScreened(this, address) || rights.isScreened(this, message.subject))
-    ) return false;
+    if (this.owner.rights !== undefined && !this.accepts(message, address)) return false;
     if (!this.owner.deliver(message, this)) return false;
     if (++this.delivered === this.limit) this.owner.unsubscribe(this);
     return true;

@@ -1,6 +1,12 @@
 import type { Span } from "../base/span.ts";
 import type { Message } from "../protocol/message.ts";
 
+/**
+ * Owns the subscriptions by which the server takes requests, in every account. The server excludes it when it
+ * publishes, which also marks the message as the server's own on its way through imports.
+ */
+export const REQUEST_HANDLERS: object = {};
+
 /** An interest in a pattern. Clients, streams and links each have their own kind. */
 export abstract class Subscription {
   readonly pattern: string;
@@ -21,16 +27,21 @@ export abstract class Subscription {
     this.position = 0;
   }
 
-  /** Whether a permission keeps that subject from it, though its pattern matches. */
-  isScreenedFrom(_subject: Span): boolean {
+  /** Whether it also gets what its account's stream imports bring. */
+  get hearsImports(): boolean {
     return false;
+  }
+
+  /** Whether it may have a message that its pattern matches. A queue passes over a member that may not. */
+  accepts(_message: Message, _address: Span, _excluded: object | undefined): boolean {
+    return true;
   }
 
   /**
    * Returns whether the message was taken. It may publish, subscribe and unsubscribe. `address` is what the
    * pattern matched: the message's own subject, unless it is being forwarded.
    */
-  abstract deliver(message: Message, address: Span): boolean;
+  abstract deliver(message: Message, address: Span, excluded: object | undefined): boolean;
 }
 
 /** A subscription of the server's own. */
@@ -40,6 +51,11 @@ export class InternalSubscription extends Subscription {
   constructor(pattern: string, owner: object, handler: (message: Message) => void) {
     super(pattern, undefined, owner);
     this.#handler = handler;
+  }
+
+  /** Another account must not be able to make requests by publishing to its own stream. */
+  override get hearsImports(): boolean {
+    return this.owner !== REQUEST_HANDLERS;
   }
 
   deliver(message: Message): boolean {

@@ -1,5 +1,6 @@
 import type { FastRandom } from "../base/fast_random.ts";
 import type { Span } from "../base/span.ts";
+import type { Message } from "../protocol/message.ts";
 import { SubjectTree } from "../subject/tree.ts";
 import type { Subscription } from "./subscription.ts";
 
@@ -47,6 +48,10 @@ class Audience {
 /** Most patterns have one plain subscriber for life, which then stands for its audience and saves the memory. */
 type Listeners = Audience | Subscription;
 
+function membersOf(listeners: Listeners): Subscription | Subscription[] {
+  return listeners instanceof Audience ? listeners.everyone() : listeners;
+}
+
 /** An account's subscriptions, and the choice of who gets a message. */
 export class SubscriptionIndex {
   count = 0;
@@ -86,14 +91,15 @@ export class SubscriptionIndex {
    * every plain subscriber, and one member of each queue group, but none that `excluded` owns.
    */
   choose(
-    subject: Span,
+    message: Message,
+    address: Span,
     excluded: object | undefined,
     chosen: (Subscription | undefined)[],
     base: number,
   ): number {
     this.matches++;
     const audiences = this.#audiences;
-    const count = this.#tree.match(subject, audiences, 0);
+    const count = this.#tree.match(address, audiences, 0);
     let top = base;
     let withGroups = 0;
     for (let index = 0; index < count; index++) {
@@ -111,7 +117,7 @@ export class SubscriptionIndex {
     const groups = withGroups === 1 ? (audiences[0] as Audience).groups! : this.#mergeGroups(withGroups);
     for (const group of groups.values()) {
       if (withGroups === 1) group.sibling = undefined;
-      const member = this.#pickMember(group, subject, excluded);
+      const member = this.#pickMember(group, message, address, excluded);
       if (member !== undefined) chosen[top++] = member;
     }
     return top;
@@ -121,7 +127,11 @@ export class SubscriptionIndex {
   matching(subject: Span): Subscription[] {
     const found: Listeners[] = [];
     this.#tree.match(subject, found, 0);
-    return found.flatMap((listeners) => listeners instanceof Audience ? listeners.everyone() : listeners);
+    return found.flatMap(membersOf);
+  }
+
+  all(): Subscription[] {
+    return this.#tree.values().flatMap(membersOf);
   }
 
   /** Whether anyone subscribes to exactly that pattern, plainly or in that queue. */
@@ -151,7 +161,12 @@ export class SubscriptionIndex {
   }
 
   /** A random member of the chain, or the next one after it that can take the message. */
-  #pickMember(first: QueueGroup, subject: Span, excluded: object | undefined): Subscription | undefined {
+  #pickMember(
+    first: QueueGroup,
+    message: Message,
+    address: Span,
+    excluded: object | undefined,
+  ): Subscription | undefined {
     let total = 0;
     for (let group: QueueGroup | undefined = first; group !== undefined; group = group.sibling) {
       total += group.members.length;
@@ -161,7 +176,9 @@ export class SubscriptionIndex {
     for (let tries = 0; tries < total; tries++, at++) {
       for (; at >= group.members.length; group = group.sibling ?? first) at -= group.members.length;
       const member = group.members[at];
-      if (member.isActive && member.owner !== excluded && !member.isScreenedFrom(subject)) return member;
+      if (member.isActive && member.owner !== excluded && member.accepts(message, address, excluded)) {
+        return member;
+      }
     }
     return undefined;
   }

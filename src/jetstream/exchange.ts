@@ -3,7 +3,7 @@ import { Span } from "../base/span.ts";
 import { formatTime } from "../base/time.ts";
 import { uniqueId } from "../base/unique_id.ts";
 import type { Account } from "../core/account.ts";
-import { InternalSubscription, type Subscription } from "../core/subscription.ts";
+import { InternalSubscription, REQUEST_HANDLERS, type Subscription } from "../core/subscription.ts";
 import { encodeHeader, findHeader, type HeaderField } from "../protocol/headers.ts";
 import { Message, type MessageParts } from "../protocol/message.ts";
 import { meetsApiLevel } from "./config/api_level.ts";
@@ -21,7 +21,7 @@ export function asksForNewerApi({ header }: Message): boolean {
 /**
  * JetStream's place in one account's subject space.
  *
- * What JetStream sends never reaches its own request handlers. A reply or deliver subject is the client's
+ * What JetStream sends never reaches a request handler, in any account. A reply or deliver subject is the client's
  * choice, and could otherwise make the server call an API that the client may not. It also means that a
  * handler never runs in the middle of a delivery.
  */
@@ -35,7 +35,7 @@ export class Exchange {
   }
 
   serve(pattern: string, handler: (request: Message) => void): Subscription {
-    const subscription = new InternalSubscription(pattern, this, this.#guarded(handler));
+    const subscription = new InternalSubscription(pattern, REQUEST_HANDLERS, this.#guarded(handler));
     this.account.subscribe(subscription);
     return subscription;
   }
@@ -52,12 +52,12 @@ export class Exchange {
   }
 
   hasInterest(subject: Span): boolean {
-    return this.account.subscriptions.hasInterest(subject);
+    return this.account.hasInterest(subject);
   }
 
   /** Returns whether anyone took it. */
   deliver(message: Message, address: Span): boolean {
-    return this.account.publish(message, address, this);
+    return this.account.publish(message, address, REQUEST_HANDLERS);
   }
 
   send(parts: MessageParts): void {

@@ -6,6 +6,8 @@ import { systemAccountOf } from "../config/settings/accounts.ts";
 import { Account, GLOBAL_ACCOUNT } from "../core/account.ts";
 import { NO_ACCOUNT_LIMITS } from "../core/account_spec.ts";
 import type { Roster } from "../core/roster.ts";
+import type { SharingServices } from "../core/sharing/context.ts";
+import { Sharing } from "../core/sharing/sharing.ts";
 import type { JetStream } from "../jetstream/jetstream.ts";
 import type { Clock } from "../runtime/clock.ts";
 
@@ -27,7 +29,7 @@ export function configuredPlans(options: Options): AccountPlan[] {
   const system = systemAccountOf(options);
   const jetStream = hasOnlyGlobalAccount(options) ? new Map([["", NO_QUOTA]]) : undefined;
   return [
-    { ...PLAIN_ACCOUNT, name: GLOBAL_ACCOUNT, jetStream },
+    { ...PLAIN_ACCOUNT, name: GLOBAL_ACCOUNT, jetStream, mappings: options.mappings },
     ...system === undefined || options.accounts.has(system) ? [] : [{ ...PLAIN_ACCOUNT, name: system }],
     ...Array.from(options.accounts, ([name, account]) => ({ ...account, name })),
   ];
@@ -41,11 +43,13 @@ export class Accounts implements AccountRegistry {
   readonly #random: FastRandom;
   readonly #clock: Clock;
   readonly #roster: Roster;
+  readonly #sharing: Sharing;
   #jetStream: JetStream | undefined;
 
-  constructor(random: FastRandom, clock: Clock, roster: Roster) {
-    this.#random = random;
-    this.#clock = clock;
+  constructor(services: SharingServices, roster: Roster) {
+    this.#random = services.fastRandom;
+    this.#clock = services.clock;
+    this.#sharing = new Sharing(services, (name) => this.get(name));
     this.#roster = roster;
     this.global = this.#create(GLOBAL_ACCOUNT);
   }
@@ -55,12 +59,21 @@ export class Accounts implements AccountRegistry {
   }
 
   async put(plan: AccountPlan): Promise<Account> {
-    const account = this.byName.get(plan.name) ?? this.#create(plan.name);
-    this.#plans.set(account, plan);
-    account.configure(plan);
-    this.#roster.applyLimits(account);
-    await this.#jetStream?.configure(account, plan);
-    return account;
+    return (await this.putAll([plan]))[0];
+  }
+
+  /** They change together, so that no import is judged by an export that is about to change. */
+  async putAll(plans: readonly AccountPlan[]): Promise<Account[]> {
+    const accounts = plans.map((plan) => {
+      const account = this.byName.get(plan.name) ?? this.#create(plan.name);
+      this.#plans.set(account, plan);
+      account.configure(plan);
+      return account;
+    });
+    this.#sharing.rewire(plans.map(({ name }) => name));
+    for (const account of accounts) this.#roster.applyLimits(account);
+    await Promise.all(accounts.map((account, at) => this.#jetStream?.configure(account, plans[at])));
+    return accounts;
   }
 
   remove(name: string): void {
@@ -69,6 +82,7 @@ export class Accounts implements AccountRegistry {
     this.byName.delete(name);
     this.#plans.delete(account);
     account.configure({ ...PLAIN_ACCOUNT, name });
+    this.#sharing.rewire([name]);
     for (const client of this.#roster.clientsOf(account)) {
       client.dismiss("Authorization Violation", "Authentication Failure");
     }

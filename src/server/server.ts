@@ -86,7 +86,12 @@ export class Server implements ServerView {
     this.#options = options;
     this.#log = log;
     this.#identity = createIdentity(key.id, options, runtime);
-    this.#accounts = new Accounts(random, clock, this.roster);
+    const turn = new Turn(clock, log);
+    const serverName = this.#identity.server_name;
+    this.#accounts = new Accounts(
+      { clock, log, turn, serverName, random: runtime.random, fastRandom: random },
+      this.roster,
+    );
     this.#authorityParts = {
       runtime,
       log,
@@ -100,7 +105,7 @@ export class Server implements ServerView {
       random,
       secureRandom: runtime.random,
       defaultAccount: this.#accounts.global,
-      turn: new Turn(clock, log),
+      turn,
       blocks: new BlockPool(clock),
       settings: clientSettings(options),
       gatekeeper: CLOSED_GATE,
@@ -224,13 +229,13 @@ export class Server implements ServerView {
       Object.assign(this.#clients.settings, clientSettings(options));
       for (const commit of commits) commit();
       for (const { name } of gone) this.#accounts.remove(name);
-      const served = plans.map((plan) => this.#accounts.put(plan));
+      const served = this.#accounts.putAll(plans);
       this.#authority?.stop();
       this.#clients.gatekeeper = this.#authority = authority;
       await authority.start();
       this.#accounts.reviewClients();
       this.roster.shed(options.max_connections);
-      await Promise.all(served);
+      await served;
     };
   }
 

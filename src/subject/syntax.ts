@@ -67,3 +67,15 @@ export function overlap(first: string, second: string): boolean {
   }
   return firstTokens.length === secondTokens.length;
 }
+
+/** The pattern of the subjects that match both, given as tokens, or undefined if none does. */
+export function intersection(first: readonly string[], second: readonly string[]): string | undefined {
+  const common: string[] = [];
+  for (let index = 0; index < Math.min(first.length, second.length); index++) {
+    const [a, b] = [first[index], second[index]];
+    if (a === ">" || b === ">") return common.concat((a === ">" ? second : first).slice(index)).join(".");
+    if (a !== b && a !== "*" && b !== "*") return undefined;
+    common.push(a === "*" ? b : a);
+  }
+  return first.length === second.length ? common.join(".") : undefined;
+}

@@ -90,6 +90,11 @@ export class TokenTable<Entry extends TokenTableEntry<Entry>> {
     while (this.#buckets.length > Math.max(MIN_BUCKETS, 2 * this.#size)) this.#shrink();
   }
 
+  /** In no order. The table must not change meanwhile. */
+  forEach(visit: (entry: Entry) => void): void {
+    for (let entry of this.#buckets) for (; entry !== undefined; entry = entry.nextInBucket) visit(entry);
+  }
+
   #hashOf(parent: Entry, text: string, start: number, end: number): number {
     let hash = this.#seed ^ parent.hash;
     for (let at = start; at < end; at++) hash = Math.imul(hash ^ text.charCodeAt(at), FNV_PRIME);

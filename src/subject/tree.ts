@@ -79,6 +79,13 @@ export class SubjectTree<Value> {
     this.update(pattern, () => undefined);
   }
 
+  /** In no order. */
+  values(): Value[] {
+    const values: Value[] = [];
+    this.#table.forEach(({ value }) => value !== undefined && values.push(value));
+    return values;
+  }
+
   /**
    * Writes the matching values into `found` from index `base`, and returns the index after the last. A
    * subject with an empty token matches nothing.

@@ -8,7 +8,10 @@ import { internal, refused, setting, type Values, type ValueType } from "../tabl
 import { count, type Range, size, storageSize, ZERO_IS_UNLIMITED } from "../table/number_types.ts";
 import { boolean, listOf, mapOf, oneOf, refine, text } from "../table/value_types.ts";
 import { switchWord } from "./jetstream.ts";
+import { mappingSettings } from "./mappings.ts";
 import { permissionsBlock } from "./permissions.ts";
+import { sharingSettings } from "./sharing.ts";
+import { checkSharing } from "./sharing_checks.ts";
 import { type User, userBlock, withDefaultPermissions } from "./users.ts";
 
 export const DEFAULT_SYSTEM_ACCOUNT = "$SYS";
@@ -123,18 +126,19 @@ const accountBlock = block({
     reloads: true,
     about: "The account's public key. As in nats-server, it is checked and plays no further part.",
   }),
-  exports: refused({ unless: [[]] }),
-  imports: refused({ unless: [[]] }),
-  mappings: refused({ aliases: ["maps"], unless: [{}] }),
+  ...sharingSettings,
+  ...mappingSettings,
   msg_trace: refused({ aliases: ["trace_dest"] }),
 }, {
-  finish: ({ users, default_permissions, limits, jetstream }): AccountOptions => ({
+  finish: (
+    { users, default_permissions, limits, jetstream, exports, imports, mappings },
+  ): AccountOptions => ({
     users: withDefaultPermissions(users, default_permissions),
     limits,
     jetStream: jetstream && new Map([["", jetstream]]),
-    exports: [],
-    imports: [],
-    mappings: [],
+    exports,
+    imports,
+    mappings,
   }),
 });
 
@@ -144,7 +148,13 @@ const accountsByName = mapOf(accountBlock);
 const accountsType: typeof accountsByName = {
   ...accountsByName,
   read(node, name, findings) {
-    if (node.kind !== "list") return accountsByName.read(node, name, findings);
+    if (node.kind !== "list") {
+      const errorsBefore = findings.errorCount;
+      const accounts = accountsByName.read(node, name, findings);
+      // An account with an error is missing, and every import from it would be blamed.
+      if (accounts && findings.errorCount === errorsBefore) checkSharing(accounts, findings);
+      return accounts;
+    }
     const names = listOf(text).read(node, name, findings) ?? [];
     const empty = treeFromObject(Object.fromEntries(names.map((each) => [each, {}])), node.place);
     return accountsByName.read(empty, name, findings);
@@ -158,6 +168,7 @@ export const accountSettings = {
     reloads: true,
     about: "Separate subject spaces by name, each with its own users and limits.",
   }),
+  ...mappingSettings,
   system_account: setting({
     aliases: ["system"],
     type: text,

@@ -42,7 +42,6 @@ export const refusedSettings = {
   proxy_protocol: refused({ unless: [false] }),
   proxies: refused({ unless: [{}] }),
 
-  mappings: refused({ aliases: ["maps"], unless: [{}] }),
   operator: refused({
     aliases: ["operators", "root", "roots", "root_operator", "root_operators"],
     unless: [[]],

@@ -39,3 +39,9 @@ export interface MappingSpec {
     readonly cluster?: string;
   }>;
 }
+
+export interface SharingSpec {
+  readonly exports: readonly ExportSpec[];
+  readonly imports: readonly ImportSpec[];
+  readonly mappings: readonly MappingSpec[];
+}

@@ -106,7 +106,7 @@ export class Api {
     this.counters.total++;
     exchange.announce("ADVISORY.API", "advisory.v1.api_audit", () => ({
       server: settings.serverName,
-      client: { ...describeSender?.(), acc: exchange.account.name, server: settings.serverName },
+      client: { ...asSeenBy(exchange.account.name, describeSender?.()), server: settings.serverName },
       subject,
       request: decodeText(body) || undefined,
       response,
@@ -125,4 +125,10 @@ export class Api {
     const event = () => ({ server: settings.serverName, dropped: 1 });
     exchange.announce("ADVISORY.API.LIMIT_REACHED", "advisory.v1.api_limit_reached", event);
   }
+}
+
+/** A sender from another account keeps its own, and `svc` names the account whose JetStream it used. */
+function asSeenBy(account: string, sender: { acc?: string } = {}): object {
+  const { acc = account } = sender;
+  return { ...sender, acc, svc: acc === account ? undefined : account };
 }

@@ -1,4 +1,6 @@
+import { ByteWriter } from "../../base/byte_writer.ts";
 import { Span } from "../../base/span.ts";
+import { hasRequestInfo, replaceRequestInfo } from "../../core/sharing/request_info.ts";
 import type { Backlog } from "../../core/turn.ts";
 import { hasStatus, withoutStatus } from "../../protocol/header_edit.ts";
 import { encodeHeader } from "../../protocol/headers.ts";
@@ -18,6 +20,17 @@ export interface IntakeOwner {
   readonly config: StreamConfig;
   readonly store: MessageStore;
   isWanted(subject: Span): boolean;
+}
+
+const cleanedBytes = new ByteWriter(256);
+const cleaned = new Span();
+
+/** Neither a status nor who published it across accounts belongs to the message. Good until the next call. */
+function storedHeader(received: Span): Span {
+  const header = hasStatus(received) ? Span.of(withoutStatus(received)) : received;
+  if (!hasRequestInfo(header)) return header;
+  replaceRequestInfo(header, undefined, cleanedBytes);
+  return cleanedBytes.show(cleaned);
 }
 
 /**
@@ -52,7 +65,7 @@ export class Intake implements Backlog {
   readonly accept = (message: Message): void => {
     if (this.#isFilledTo(1)) return this.#turnAway(message);
     if (asksForFastBatch(message.reply)) return this.#refuseFastBatch(message);
-    const header = hasStatus(message.header) ? Span.of(withoutStatus(message.header)) : message.header;
+    const header = message.header.length === 0 ? message.header : storedHeader(message.header);
     this.#proposer.publish(message, header, this.#verdictOn(message));
     this.#unsettledMessages++;
     if (this.#isFilledTo(0.5)) this.#context.turn.backlog ??= this;

@@ -44,7 +44,7 @@ test("a message goes to every plain match and one member of each group, through 
 
         const eligible = matching.filter((each) => each.owner !== OWNERS[excluded]);
         const chosen = [];
-        chosen.length = index.choose(span, OWNERS[excluded], chosen, 0);
+        chosen.length = index.choose(new Message(), span, OWNERS[excluded], chosen, 0);
         const seat = (each) => each.queue ?? `${model.indexOf(each)}`;
         assert(chosen.every((each) => eligible.includes(each)));
         assert.deepEqual(chosen.map(seat).sort(), [...new Set(eligible.map(seat))].sort());
