@@ -8,6 +8,7 @@ import {
 } from "../core/gatekeeper.ts";
 import { type PermissionRules, Permissions } from "../core/permissions.ts";
 import type { Authority, AuthorityParts } from "./authority.ts";
+import { userOfCertificate } from "./certificate_users.ts";
 import { signedNonce } from "./nkeys.ts";
 import { SecretChecker } from "./secret.ts";
 
@@ -21,12 +22,15 @@ export interface UserEntry {
   readonly permissions?: PermissionRules;
   /** Undefined allows all. */
   readonly connectionTypes?: readonly ConnectionType[];
+  readonly needsProxy?: boolean;
 }
 
 export interface UserRules {
   readonly users: readonly UserEntry[];
   /** It admits to the global account. */
   readonly token: string | undefined;
+  /** Whether a user with a name is known by a client certificate, and by nothing else. */
+  readonly mapsCertificates?: boolean;
   /** The user that a client without credentials becomes. */
   readonly anonymousUser: string | undefined;
   /** Whether a client without credentials gets the global account though there are users. */
@@ -91,6 +95,7 @@ export class UserAuthority implements Authority {
         ? this.#grant(entry, applicant)
         : new Refusal("wrong signature");
     }
+    if (this.#rules.mapsCertificates && this.#byName.size > 0) return this.#grantForCertificate(applicant);
     if (user !== "" && this.#byName.size > 0) {
       const entry = this.#byName.get(user);
       if (entry === undefined) return new Refusal("no such user");
@@ -103,6 +108,14 @@ export class UserAuthority implements Authority {
     if (isGlobalAccountOpen) return this.#grant(undefined, applicant);
     const entry = this.#byName.get(anonymousUser ?? "") ?? this.#byNkey.get(anonymousUser ?? "");
     return entry === undefined ? new Refusal("no credentials") : this.#grant(entry, applicant);
+  }
+
+  #grantForCertificate(applicant: Applicant): Verdict {
+    const { tls, type } = applicant;
+    const eligible = this.#byName.values().filter((user) => user.connectionTypes?.includes(type) !== false);
+    const name = tls && userOfCertificate(tls, eligible.map((user) => user.name));
+    if (name === undefined) return new Refusal("no client certificate names a user");
+    return this.#grant(this.#byName.get(name), applicant);
   }
 
   #grantForSecret(
@@ -131,6 +144,7 @@ export class UserAuthority implements Authority {
     return {
       account,
       user: entry?.name,
+      needsProxy: entry?.needsProxy,
       permissions: entry?.permissions && this.#compile(entry.permissions),
     };
   }

@@ -19,7 +19,7 @@ export const COMMAND_FLAGS = {
     about: "Signal a server: stop, quit, term, reopen, reload or ldm",
   },
   version: { names: ["v", "version"], about: "Print the version" },
-  help: { names: ["h", "help"], about: "Print this list" },
+  help: { names: ["h", "help_tls", "help"], about: "Print this list" },
 } satisfies Record<string, Flag>;
 
 export const FLAG_GROUPS: Readonly<Record<string, readonly Flag[]>> = {
@@ -60,6 +60,20 @@ export const FLAG_GROUPS: Readonly<Record<string, readonly Flag[]>> = {
     { names: ["pass"], value: "PASSWORD", sets: ["authorization.password"], about: "Require this password" },
     { names: ["auth"], value: "TOKEN", sets: ["authorization.token"], about: "Require this token" },
   ],
+  TLS: [
+    { names: ["tls"], sets: ["tls.enabled"], about: "Require TLS; --tls=false turns off a file's" },
+    { names: ["tlscert"], value: "FILE", sets: ["tls.cert_file"], about: "Use this certificate" },
+    { names: ["tlskey"], value: "FILE", sets: ["tls.key_file"], about: "Use this private key" },
+    { names: ["tlsverify"], sets: ["tls.verify"], about: "Require a certificate of each client" },
+    { names: ["tlscacert"], value: "FILE", sets: ["tls.ca_file"], about: "Trust these authorities" },
+    {
+      names: ["ms", "https_port"],
+      value: "PORT",
+      isNumber: true,
+      sets: ["https_port"],
+      about: "Serve monitoring over HTTPS on this port",
+    },
+  ],
   JetStream: [
     { names: ["js", "jetstream"], sets: ["jetstream.enabled"], about: "Turn on JetStream" },
     { names: ["sd", "store_dir"], value: "DIR", sets: ["store_dir"], about: "Keep streams here" },
@@ -96,19 +110,12 @@ export type UnlistedFlag = Omit<Flag, "about">;
 /** Flags whose settings natter does not honour. The table of settings says what becomes of them. */
 export const UNLISTED_FLAGS: readonly UnlistedFlag[] = [
   { names: ["profile"], value: "PORT", isNumber: true, sets: ["prof_port"] },
-  { names: ["ms", "https_port"], value: "PORT", isNumber: true, sets: ["https_port"] },
   { names: ["s", "syslog"], sets: ["syslog"] },
   { names: ["r", "remote_syslog"], value: "URL", sets: ["remote_syslog"] },
 ];
 
 /** Flags of features that natter lacks. They stop the start, unless the value is false, 0 or empty. */
 export const REFUSED_FLAGS: readonly UnlistedFlag[] = [
-  { names: ["tls"] },
-  { names: ["tlsverify"] },
-  { names: ["tlscert"], value: "FILE" },
-  { names: ["tlskey"], value: "FILE" },
-  { names: ["tlscacert"], value: "FILE" },
-  { names: ["help_tls"] },
   { names: ["cluster", "cluster_listen"], value: "URL" },
   { names: ["cluster_name"], value: "NAME" },
   { names: ["cluster_advertise"], value: "HOST[:PORT]" },

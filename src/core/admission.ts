@@ -43,6 +43,7 @@ export class Admission {
   /** Gives the candidate its time to authenticate, if it has to. */
   startDeadline(): void {
     const { clock, gatekeeper, log } = this.#services;
+    this.#timer?.cancel();
     if (!gatekeeper.isGuarding) return;
     this.#timer = clock.after(gatekeeper.timeoutMillis, () => {
       log.debug(`${this.#candidate.label} - Authentication Timeout`);

@@ -114,11 +114,9 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     return eventFactsOf(this, this.#context.clock);
   }
 
-  /** Sends INFO and starts the clocks. */
-  greet(): void {
-    const { log } = this.#context;
-    if (log.debugging) log.debug(`${this.label} - Client connection created`);
-    this.send(wire.infoLine(this.#context.infoFor(this, false)));
+  /** Starts the clocks. INFO may have gone ahead of a TLS handshake. */
+  greet({ sendsInfo } = { sendsInfo: true }): void {
+    if (sendsInfo) this.send(wire.infoLine(this.#context.infoFor(this, false)));
     this.#keepalive.schedule(this.pingIntervalMillis);
     this.reader.gated = true;
     this.#admission.startDeadline();

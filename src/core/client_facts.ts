@@ -1,7 +1,7 @@
 import { formatTime, millisToNanos } from "../base/time.ts";
 import type { Sid } from "../protocol/sid.ts";
 import type { Clock } from "../runtime/clock.ts";
-import type { Address } from "../runtime/network.ts";
+import type { Address, TlsSession } from "../runtime/network.ts";
 import type { Client } from "./client.ts";
 import type { ClientSubscription } from "./client_subscription.ts";
 import type { CloseReason } from "./close_reason.ts";
@@ -23,6 +23,8 @@ export interface ClientFacts {
   readonly account: string;
   readonly user: string | undefined;
   readonly details: Grant["details"];
+  readonly tls: TlsSession | undefined;
+  readonly proxyKey: string | undefined;
   readonly name: string;
   readonly lang: string;
   readonly version: string;
@@ -50,6 +52,8 @@ export function factsOf(client: Client): ClientFacts {
     // A token is its own user, and so a secret.
     user: user ?? (client.request.user || (client.request.auth_token ? "[REDACTED]" : undefined)),
     details: client.grant?.details,
+    tls: client.tls,
+    proxyKey: client.grant?.proxyKey,
     name,
     lang,
     version,

@@ -18,6 +18,9 @@ export type CloseReason =
   | "Maximum Message Payload Exceeded"
   | "Maximum Control Line Exceeded"
   | "No Responders Requires Headers"
+  | "TLS Handshake Failure"
+  | "Proxy Not Trusted"
+  | "Proxy Required"
   | "Server Shutdown"
   | "Internal Error";
 

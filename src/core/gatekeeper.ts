@@ -39,6 +39,10 @@ export interface Grant {
   readonly maxPayloadBytes?: number;
   /** The wall time at which the connection is ended. */
   readonly expiresNanos?: bigint;
+  /** Whether it holds only for a connection that a trusted proxy has signed. */
+  readonly needsProxy?: boolean;
+  /** The trusted proxy that has signed. */
+  readonly proxyKey?: string;
   /** More fields for `/connz?auth=1` and for events, under their names there. */
   readonly details?: Readonly<Record<string, unknown>>;
 }

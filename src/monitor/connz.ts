@@ -5,6 +5,7 @@ import { type ClientFacts, factsOf } from "../core/client_facts.ts";
 import { formatUptime, subscriptionDetail } from "./formats.ts";
 import { BadQuery, type Query } from "./query.ts";
 import type { ServerView } from "./server_view.ts";
+import { tlsFacts } from "./tls_facts.ts";
 
 type Order = (a: ClientFacts, b: ClientFacts) => number;
 
@@ -105,6 +106,8 @@ function describe(
     name: client.name || undefined,
     lang: client.lang || undefined,
     version: client.version || undefined,
+    ...client.tls && tlsFacts(client.tls, parts.auth),
+    proxy: client.proxyKey && { key: client.proxyKey },
     authorized_user: parts.auth ? client.user : undefined,
     account: parts.auth && client.account !== GLOBAL_ACCOUNT ? client.account : undefined,
     ...parts.auth ? client.details : undefined,

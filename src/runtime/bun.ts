@@ -2,6 +2,8 @@ import { bindEverywhere, plainAddress } from "./addresses.ts";
 import type { BunApi, BunSocket, BunSocketEvents } from "./bun_api.ts";
 import type { Address, ByteStream, HttpHandler, Listener, Network, StreamHandler } from "./network.ts";
 import { callHttp } from "./system_http.ts";
+import { SystemTlsContext } from "./system_tls.ts";
+import type { TlsContext, TlsProfile } from "./tls.ts";
 
 declare const Bun: BunApi;
 
@@ -80,6 +82,10 @@ export class BunNetwork implements Network {
 
   async dial({ host, port }: Address, connected: (stream: ByteStream) => void): Promise<void> {
     await Bun.connect({ hostname: host, port, socket: eventsFor(connected) });
+  }
+
+  createTlsContext(profile: TlsProfile): TlsContext {
+    return new SystemTlsContext(profile, "Bun");
   }
 
   serveHttp({ host, port }: Address, fetch: HttpHandler): Listener {

@@ -1,6 +1,8 @@
 import { bindEverywhere, plainAddress } from "./addresses.ts";
 import type { Address, ByteStream, HttpHandler, Listener, Network, StreamHandler } from "./network.ts";
 import { callHttp } from "./system_http.ts";
+import { SystemTlsContext } from "./system_tls.ts";
+import type { TlsContext, TlsProfile } from "./tls.ts";
 
 // A read holds its buffer while it waits, so the size follows the traffic and an idle connection's is small.
 const MIN_READ_BYTES = 1024;
@@ -97,7 +99,11 @@ function isPeerGone(error: unknown): boolean {
 export class DenoNetwork implements Network {
   readonly callHttp = callHttp;
 
-  listen({ host, port }: Address, accept: (stream: ByteStream) => void): Listener {
+  listen(
+    { host, port }: Address,
+    accept: (stream: ByteStream) => void,
+    onFailure?: (error: Error) => void,
+  ): Listener {
     const listener = bindEverywhere(
       host,
       (hostname) => Deno.listen({ hostname, port, tcpBacklog: ACCEPT_BACKLOG }),
@@ -109,6 +115,7 @@ export class DenoNetwork implements Network {
           accept(new DenoStream(await listener.accept()));
         } catch (error) {
           if (!isOpen || isPeerGone(error)) continue;
+          onFailure?.(error as Error);
           await new Promise((resolve) => setTimeout(resolve, ACCEPT_RETRY_MILLIS));
         }
       }
@@ -125,6 +132,10 @@ export class DenoNetwork implements Network {
 
   async dial({ host, port }: Address, connected: (stream: ByteStream) => void): Promise<void> {
     connected(new DenoStream(await Deno.connect({ hostname: host, port })));
+  }
+
+  createTlsContext(profile: TlsProfile): TlsContext {
+    return new SystemTlsContext(profile, "Deno");
   }
 
   serveHttp({ host, port }: Address, handler: HttpHandler): Listener {

@@ -1,23 +1,43 @@
 import { joinHostPort } from "../base/addresses.ts";
+import { errorMessage } from "../base/errors.ts";
+import { formatTime, millisToNanos } from "../base/time.ts";
 import type { Options } from "../config/options.ts";
+import { DEFAULT_TLS_TIMEOUT_MILLIS } from "../config/settings/tls.ts";
 import { Client } from "../core/client.ts";
 import type { ClientContext } from "../core/client_context.ts";
+import type { CloseReason } from "../core/close_reason.ts";
+import { throttled } from "../log/throttle.ts";
+import { infoLine } from "../protocol/encoder.ts";
 import type { Address, ByteStream, Listener } from "../runtime/network.ts";
 import type { Runtime } from "../runtime/runtime.ts";
+import { HandshakeAbandoned } from "../runtime/tls.ts";
+import { OcspCache } from "../transport/ocsp/cache.ts";
+import { RevocationCheck } from "../transport/ocsp/revocation.ts";
+import { Opening, Throttled } from "../transport/opening.ts";
+import { ProxyHeaderError } from "../transport/proxy_header.ts";
+import { RateLimit } from "../transport/rate_limit.ts";
+import type { TlsEndpoint } from "../transport/tls_endpoint.ts";
 import { attemptListen } from "./start_error.ts";
+import { cacheRules, checkStapling, createTlsEndpoint, revocationRules } from "./tls_setup.ts";
 
 /** The port on which clients connect. */
 export class ClientListener {
   readonly #runtime: Runtime;
   readonly #context: ClientContext;
+  readonly #handshakes: RateLimit;
+  readonly #warnOfThrottling: (message: string) => void;
   #options: Options;
   #listener: Listener | undefined;
+  #tls: TlsEndpoint | undefined;
+  #ocspCache: OcspCache | undefined;
   #lastClientId = 0;
 
   constructor(options: Options, runtime: Runtime, context: ClientContext) {
     this.#options = options;
     this.#runtime = runtime;
     this.#context = context;
+    this.#handshakes = new RateLimit(runtime.clock);
+    this.#warnOfThrottling = throttled(runtime.clock, (message) => context.log.warn(message));
   }
 
   /** Undefined until it is open. */
@@ -25,38 +45,145 @@ export class ClientListener {
     return this.#listener?.address;
   }
 
+  get requiresTls(): boolean {
+    return this.#tls !== undefined && !this.#options.allow_non_tls;
+  }
+
+  /** Its part of `/varz`. */
+  get settings(): Record<string, unknown> {
+    const { tls, proxies } = this.#options;
+    const certificate = this.#tls?.identities[0].certificate;
+    return {
+      tls_required: this.requiresTls || undefined,
+      tls_verify: tls?.verify || undefined,
+      tls_ocsp_peer_verify: tls?.ocsp_peer && true,
+      tls_timeout: (tls?.timeout ?? DEFAULT_TLS_TIMEOUT_MILLIS) / 1000,
+      tls_cert_not_after: certificate && formatTime(millisToNanos(certificate.notAfterMillis)),
+      ocsp_peer_cache: this.#ocspCache?.describe(),
+      proxies: proxies.trusted.length > 0 ? proxies : undefined,
+    };
+  }
+
   /** What INFO says about the transport. */
-  get info(): Record<string, unknown> {
-    return {};
+  infoFor(client: Client, isConnected: boolean): Record<string, unknown> {
+    const { tls, allow_non_tls, proxy_protocol } = this.#options;
+    return {
+      tls_required: this.requiresTls || client.tls?.cameFirst || undefined,
+      tls_verify: tls?.verify || undefined,
+      tls_available: (tls && allow_non_tls) || undefined,
+      // Before the header is read, the address is the load balancer's, which is not for clients to know.
+      client_ip: proxy_protocol && !isConnected ? undefined : client.remote.host,
+    };
   }
 
   /** Checks and loads what the options need, and returns the step that puts them in force. It precedes `open`. */
   prepare(options: Options): Promise<() => void> {
-    return Promise.resolve(() => void (this.#options = options));
+    const { log, roster } = this.#context;
+    const peer = options.tls?.ocsp_peer;
+    const revocation = peer &&
+      new RevocationCheck(revocationRules(peer), this.#runtime, log, () => this.#ocspCache);
+    const tls = options.tls && createTlsEndpoint(options.tls, this.#runtime, revocation);
+    if (tls !== undefined) checkStapling(tls, options.ocsp);
+    return Promise.resolve(() => {
+      this.#options = options;
+      this.#tls = tls;
+      this.#handshakes.perSecond = options.tls?.connection_rate_limit ?? Infinity;
+      this.#renewOcspCache();
+      for (const client of roster.open.values()) this.#checkPin(client);
+    });
   }
 
   open(): void {
     const { host, port } = this.#options;
-    const listen = () => this.#runtime.network.listen({ host, port }, (stream) => this.#accept(stream));
+    const { log, clock } = this.#context;
+    const complain = throttled(clock, (message) => log.error(message));
+    const listen = () =>
+      this.#runtime.network.listen(
+        { host, port },
+        (stream) => this.#accept(stream),
+        (error) => complain(`Error accepting a client connection: ${errorMessage(error)}`),
+      );
     this.#listener = attemptListen("port", { host, port }, listen);
-    this.#context.log.info(
-      `Listening for client connections on ${joinHostPort(host, this.#listener.address.port)}`,
-    );
+    log.info(`Listening for client connections on ${joinHostPort(host, this.#listener.address.port)}`);
+    if (this.#tls) log.info(`TLS ${this.requiresTls ? "required" : "available"} for client connections`);
   }
 
   async close(): Promise<void> {
     await this.#listener?.close();
+    this.#ocspCache?.close();
+  }
+
+  #renewOcspCache(): void {
+    const rules = cacheRules(this.#options);
+    const old = this.#ocspCache;
+    if (old !== undefined && old.rules.directory === rules?.directory) return void (old.rules = rules);
+    old?.close();
+    this.#ocspCache = rules && new OcspCache(rules, this.#runtime, this.#context.log);
+  }
+
+  #checkPin(client: Client): void {
+    if (client.tls === undefined || this.#tls?.isPinned(client.tls) !== false) return;
+    this.#context.log.info(`${client.label} - Its certificate is no longer pinned`);
+    client.close("TLS Handshake Failure");
   }
 
   #accept(stream: ByteStream): void {
-    const { roster, log } = this.#context;
+    const { roster, log, clock } = this.#context;
     const isFull = roster.open.size >= this.#options.max_connections;
-    const client = new Client(++this.#lastClientId, stream, this.#context);
+    const hasOpening = !isFull && (this.#tls !== undefined || this.#options.proxy_protocol);
+    const opening = hasOpening ? new Opening(stream, clock) : undefined;
+    const client = new Client(++this.#lastClientId, opening ?? stream, this.#context);
     roster.add(client);
-    stream.start(client);
-    client.greet();
+    (opening ?? stream).start(client);
+    if (log.debugging) log.debug(`${client.label} - Client connection created`);
+    if (opening !== undefined) {
+      return void this.#negotiate(client, opening).catch((error) => this.#turnAway(client, error));
+    }
+    // With handshake_first, nothing about the server is told in the clear.
+    client.greet({ sendsInfo: !this.#options.tls?.handshake_first });
     if (!isFull) return;
     log.error(`${client.label} - maximum connections exceeded`);
     client.dismiss("maximum connections exceeded", "Maximum Connections Exceeded");
+  }
+
+  async #negotiate(client: Client, opening: Opening): Promise<void> {
+    const { log } = this.#context;
+    await opening.negotiate({
+      tls: this.#tls,
+      greetingDelayMillis: this.#options.tls?.handshake_first ?? 0,
+      allowsPlain: this.#options.allow_non_tls,
+      takesProxyHeader: this.#options.proxy_protocol,
+      handshakes: this.#handshakes,
+    }, () => infoLine(this.#context.infoFor(client, false)).view());
+    // A reload may have come in between.
+    this.#checkPin(client);
+    opening.begin(() => client.greet({ sendsInfo: !opening.hasGreeted }));
+    const { tls } = opening;
+    if (tls !== undefined && log.debugging) {
+      log.debug(`${client.label} - TLS version ${tls.version}, cipher suite ${tls.cipher}`);
+    }
+  }
+
+  #turnAway(client: Client, error: unknown): void {
+    if (!client.isClosed) client.close(this.#report(client, error));
+    client.abort();
+  }
+
+  #report({ label }: Client, error: unknown): CloseReason {
+    const { log } = this.#context;
+    if (error instanceof Throttled) {
+      this.#warnOfThrottling("Rejecting connections due to TLS rate limiting");
+      return "Maximum Connections Exceeded";
+    }
+    if (error instanceof ProxyHeaderError) {
+      log.warn(`${label} - Error reading PROXY protocol header: ${error.message}`);
+      return "Protocol Violation";
+    }
+    if (error instanceof HandshakeAbandoned && !this.requiresTls) return "Client Closed";
+    // Health checks connect and leave all day.
+    log[error instanceof HandshakeAbandoned ? "debug" : "error"](
+      `${label} - TLS handshake error: ${errorMessage(error)}`,
+    );
+    return "TLS Handshake Failure";
   }
 }

@@ -1,11 +1,16 @@
 import { joinHostPort } from "../base/addresses.ts";
+import { errorMessage } from "../base/errors.ts";
 import type { Options } from "../config/options.ts";
 import type { Log } from "../log/log.ts";
+import { throttled } from "../log/throttle.ts";
 import { monitorApp } from "../monitor/app.ts";
 import type { ServerView } from "../monitor/server_view.ts";
-import type { Address, Listener } from "../runtime/network.ts";
+import type { Address, HttpHandler, Listener } from "../runtime/network.ts";
 import type { Runtime } from "../runtime/runtime.ts";
+import { HttpsServer } from "../transport/https_server.ts";
+import type { TlsEndpoint } from "../transport/tls_endpoint.ts";
 import { attemptListen } from "./start_error.ts";
+import { createTlsEndpoint } from "./tls_setup.ts";
 
 /** The monitoring port, if there is one. */
 export class MonitorListener {
@@ -14,6 +19,8 @@ export class MonitorListener {
   readonly #log: Log;
   #options: Options;
   #listener: Listener | undefined;
+  #tls: TlsEndpoint | undefined;
+  #https: HttpsServer | undefined;
 
   constructor(options: Options, server: ServerView, runtime: Runtime, log: Log) {
     this.#options = options;
@@ -26,26 +33,55 @@ export class MonitorListener {
     return this.#listener?.address;
   }
 
+  get scheme(): "http" | "https" {
+    return this.#options.https_port === undefined ? "http" : "https";
+  }
+
   /** Its part of `/varz`. */
   get settings(): Record<string, unknown> {
-    return { http_host: this.address?.host ?? "", http_port: this.address?.port ?? 0, https_port: 0 };
+    const { host = "", port = 0 } = this.address ?? {};
+    return { http_host: host, http_port: 0, https_port: 0, [`${this.scheme}_port`]: port };
   }
 
   /** Checks and loads what the options need, and returns the step that puts them in force. It precedes `open`. */
   prepare(options: Options): Promise<() => void> {
-    return Promise.resolve(() => void (this.#options = options));
+    // As in the reference, it has the clients' certificates and asks for none.
+    const tls = options.tls !== undefined && options.https_port !== undefined
+      ? createTlsEndpoint({ ...options.tls, verify: false, pinned_certs: [] }, this.#runtime)
+      : undefined;
+    return Promise.resolve(() => {
+      this.#options = options;
+      this.#tls = tls;
+    });
   }
 
   open(): void {
-    const { http_host: host, http_port: port, http_base_path } = this.#options;
+    const { http_host: host, http_port, https_port, http_base_path } = this.#options;
+    const port = https_port ?? http_port;
     if (port === undefined) return;
     const app = monitorApp(this.#server, http_base_path, this.#log);
-    const listen = () => this.#runtime.network.serveHttp({ host, port }, app);
-    this.#listener = attemptListen("the monitor port", { host, port }, listen);
-    this.#log.info(`Starting http monitor on ${joinHostPort(host, this.#listener.address.port)}`);
+    this.#listener = attemptListen(
+      "the monitor port",
+      { host, port },
+      () => this.#listen({ host, port }, app),
+    );
+    this.#log.info(`Starting ${this.scheme} monitor on ${joinHostPort(host, this.#listener.address.port)}`);
   }
 
   async close(): Promise<void> {
     await this.#listener?.close();
+    this.#https?.close();
+  }
+
+  #listen(address: Address, app: HttpHandler): Listener {
+    const { network, clock } = this.#runtime;
+    if (this.scheme === "http") return network.serveHttp(address, app);
+    const https = this.#https = new HttpsServer(app, clock, this.#log);
+    const complain = throttled(clock, (message) => this.#log.error(message));
+    return network.listen(
+      address,
+      (stream) => void https.serve(stream, this.#tls!),
+      (error) => complain(`Error accepting a monitoring connection: ${errorMessage(error)}`),
+    );
   }
 }

@@ -7,9 +7,13 @@ import type { Address } from "../runtime/network.ts";
 import type { Runtime } from "../runtime/runtime.ts";
 import { attempt } from "./start_error.ts";
 
+interface Port extends Address {
+  readonly scheme: string;
+}
+
 export interface Ports {
-  readonly nats: Address;
-  readonly monitoring: Address | undefined;
+  readonly nats: Port;
+  readonly monitoring: Port | undefined;
 }
 
 type FileRuntime = Pick<Runtime, "files" | "host">;
@@ -26,12 +30,12 @@ export function writePortsFile(
   ports: Ports,
   log: Log,
 ): () => void {
-  const urls = (scheme: string, address: Address) =>
+  const urls = (address: Port) =>
     (isEverywhere(address.host) ? host.addresses() : [address.host])
-      .map((ip) => `${scheme}://${joinHostPort(ip, address.port)}`);
+      .map((ip) => `${address.scheme}://${joinHostPort(ip, address.port)}`);
   const content = {
-    nats: urls("nats", ports.nats),
-    monitoring: ports.monitoring && urls("http", ports.monitoring),
+    nats: urls(ports.nats),
+    monitoring: ports.monitoring && urls(ports.monitoring),
   };
   const path = join(directory, `${host.programName}_${host.pid}.ports`);
   attempt("Error writing ports file", () => {

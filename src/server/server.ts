@@ -1,5 +1,6 @@
 import type { Authority, AuthorityParts } from "../auth/authority.ts";
 import { createServerKey } from "../auth/nkeys.ts";
+import { ProxyGuard } from "../auth/trusted_proxies.ts";
 import { errorMessage } from "../base/errors.ts";
 import { FastRandom } from "../base/fast_random.ts";
 import { formatTime } from "../base/time.ts";
@@ -25,7 +26,7 @@ import { createIdentity, type Identity } from "./identity.ts";
 import { MonitorListener } from "./monitor_listener.ts";
 import { writePidFile, writePortsFile } from "./process_files.ts";
 import { checkReload } from "./reload_rules.ts";
-import { clientSettings, jetStreamOptions, reportedSettings } from "./settings.ts";
+import { clientSettings, jetStreamOptions, proxyRules, reportedSettings } from "./settings.ts";
 import { StartError } from "./start_error.ts";
 
 /** How long a shutdown waits for clients to read what is queued for them. */
@@ -137,11 +138,12 @@ export class Server implements ServerView {
       ...this.#identity,
       ...this.#advertised(),
       auth_required: this.#clients.gatekeeper.isGuarding || undefined,
-      ...this.#listener.info,
+      ...this.#listener.settings,
       ...this.#monitor.settings,
       ...reportedSettings(this.#options),
       config_load_time: formatTime(this.#loadedNanos),
-      system_account: systemAccountOf(this.#options),
+      ...this.#authority?.facts,
+      system_account: this.#systemAccount,
       cluster: {},
       gateway: {},
       leaf: {},
@@ -190,6 +192,10 @@ export class Server implements ServerView {
     });
   }
 
+  get #systemAccount(): string | undefined {
+    return this.#authority?.systemAccount ?? systemAccountOf(this.#options);
+  }
+
   #announce(warnings: readonly string[]): void {
     const { server_id, server_name, version, natter_version, go } = this.#identity;
     const { config_file, config_digest } = this.#options;
@@ -218,7 +224,7 @@ export class Server implements ServerView {
 
   /** Does all that can fail, without any effect. Returns the step that puts the options in force. */
   async #prepare(options: Options): Promise<() => Promise<void>> {
-    const authority = await createAuthority(options, this.#authorityParts);
+    const authority = await createAuthority(options, this.#authorityParts, this.#authority);
     const commits = [await this.#listener.prepare(options), await this.#monitor.prepare(options)];
     return async () => {
       const plans = configuredPlans(options);
@@ -231,7 +237,8 @@ export class Server implements ServerView {
       for (const { name } of gone) this.#accounts.remove(name);
       const served = this.#accounts.putAll(plans);
       this.#authority?.stop();
-      this.#clients.gatekeeper = this.#authority = authority;
+      this.#authority = authority;
+      this.#clients.gatekeeper = new ProxyGuard(authority, proxyRules(options));
       await authority.start();
       this.#accounts.reviewClients();
       this.roster.shed(options.max_connections);
@@ -263,7 +270,10 @@ export class Server implements ServerView {
     this.#removePortsFile = undefined;
     if (pid_file !== undefined) writePidFile(this.runtime, pid_file);
     if (ports_file_dir === undefined) return;
-    const ports = { nats: this.address, monitoring: this.monitorAddress };
+    const ports = {
+      nats: { ...this.address, scheme: this.#listener.requiresTls ? "tls" : "nats" },
+      monitoring: this.monitorAddress && { ...this.monitorAddress, scheme: this.#monitor.scheme },
+    };
     this.#removePortsFile = writePortsFile(this.runtime, ports_file_dir, ports, this.#log);
   }
 
@@ -310,15 +320,14 @@ export class Server implements ServerView {
       ...this.#advertised(),
       headers: settings.supportsHeaders,
       auth_required: gatekeeper.needsCredentials || undefined,
-      ...this.#listener.info,
+      ...this.#listener.infoFor(client, isConnected),
       max_payload: client.maxPayloadBytes,
       jetstream: this.jetStream !== undefined || undefined,
       client_id: client.id,
-      client_ip: client.remote.host,
       nonce: isConnected ? undefined : client.nonce,
       connect_info: isConnected || undefined,
       remote_account: account,
-      acc_is_sys: (isConnected && account === systemAccountOf(this.#options)) || undefined,
+      acc_is_sys: (isConnected && account === this.#systemAccount) || undefined,
       api_lvl: API_LEVEL,
     });
   }

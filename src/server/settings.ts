@@ -1,5 +1,6 @@
 // The options, as each part of the server wants them.
 
+import type { ProxyRules } from "../auth/trusted_proxies.ts";
 import { millisToNanos } from "../base/time.ts";
 import type { Options } from "../config/options.ts";
 import type { ClientSettings } from "../core/client_context.ts";
@@ -22,6 +23,10 @@ export function clientSettings(options: Options): ClientSettings {
     tracesHeadersOnly: options.trace_headers,
     maxTracedBytes: options.max_traced_msg_len,
   };
+}
+
+export function proxyRules({ proxies, authorization }: Options): ProxyRules {
+  return { trustedKeys: proxies.trusted.map(({ key }) => key), isRequired: authorization.proxy_required };
 }
 
 export function jetStreamOptions(options: Options, identity: Identity): JetStreamOptions | undefined {

@@ -5,11 +5,14 @@ import { quote } from "../errors.ts";
 import { block, type Review } from "../table/block.ts";
 import { refused, setting, type Values } from "../table/declarations.ts";
 import { duration, ZERO_IS_DEFAULT } from "../table/number_types.ts";
-import { listOf, text } from "../table/value_types.ts";
+import { boolean, listOf, text } from "../table/value_types.ts";
 import type { accountSettings } from "./accounts.ts";
+import { calloutSettings } from "./callout.ts";
+import { oidcSettings } from "./oidc.ts";
 import { permissionsBlock } from "./permissions.ts";
 import { userBlock, withDefaultPermissions } from "./users.ts";
 
+const DEFAULT_TIMEOUT_MILLIS = 2000;
 const LONG_TIMEOUT_MILLIS = 60_000;
 
 const authorizationTable = {
@@ -38,7 +41,7 @@ const authorizationTable = {
   }),
   timeout: setting({
     type: duration(ZERO_IS_DEFAULT, "allowed"),
-    default: 2000,
+    unset: "2 seconds; with TLS, a second more than `tls.timeout`",
     reloads: true,
     about: "How long a client has to authenticate.",
   }),
@@ -48,8 +51,14 @@ const authorizationTable = {
     reloads: true,
     about: "For `user`, and for those of `users` who have none of their own.",
   }),
-  auth_callout: refused({ aliases: ["auth_hook"] }),
-  proxy_required: refused({ unless: [false] }),
+  ...calloutSettings,
+  ...oidcSettings,
+  proxy_required: setting({
+    type: boolean,
+    default: false,
+    reloads: true,
+    about: "Admits clients only through a trusted proxy.",
+  }),
 };
 
 type Authorization = Values<typeof authorizationTable>;
@@ -69,10 +78,10 @@ function finishAuthorization(values: Authorization, review: Review<keyof Authori
     review.error(["password"], "a password needs a user: by itself it would protect nothing");
   }
 
-  if (token !== undefined && values.default_permissions !== undefined) {
+  if (values.default_permissions !== undefined && user === undefined && users.length === 0 && !values.oidc) {
     review.error(
       ["default_permissions"],
-      "permissions apply to users, so beside a token they would restrict nobody",
+      "permissions apply to this block's users, and without any they would restrict nobody",
     );
   }
 
@@ -80,7 +89,7 @@ function finishAuthorization(values: Authorization, review: Review<keyof Authori
   if (emptied && !hasLogin && token === undefined && users.length === 0) {
     review.warn([emptied], `authorization.${emptied} is empty, so clients connect without credentials`);
   }
-  if (values.timeout > LONG_TIMEOUT_MILLIS) {
+  if ((values.timeout ?? 0) > LONG_TIMEOUT_MILLIS) {
     review.warn(
       ["timeout"],
       "authorization.timeout is over a minute, which strangers can use to hold connections",
@@ -117,6 +126,10 @@ export function everyUser({ authorization, accounts }: UserSettings): UserEntry[
     })),
     ...[...accounts].flatMap(([account, { users }]) => users.map((each) => ({ ...each, account }))),
   ];
+}
+
+export function authTimeoutMillis({ timeout }: Authorization, tlsTimeoutMillis: number | undefined): number {
+  return timeout ?? (tlsTimeoutMillis === undefined ? DEFAULT_TIMEOUT_MILLIS : tlsTimeoutMillis + 1000);
 }
 
 export function checkUsers(

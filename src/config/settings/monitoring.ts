@@ -1,6 +1,7 @@
 import { posix } from "node:path";
 import { host, listenAddress, port } from "../table/address_types.ts";
-import { setting, shorthand } from "../table/declarations.ts";
+import type { Review } from "../table/block.ts";
+import { setting, shorthand, type Values } from "../table/declarations.ts";
 import { count, ZERO_IS_DEFAULT } from "../table/number_types.ts";
 import { refine, text } from "../table/value_types.ts";
 
@@ -22,6 +23,16 @@ export const monitoringSettings = {
     type: listenAddress("http_host", "http_port"),
     about: "Sets `http_host` and `http_port` together.",
   }),
+  https_port: setting({
+    type: port,
+    unset: "off",
+    reloads: false,
+    about: "The port for monitoring over HTTPS, with the certificates of `tls`. It replaces `http_port`.",
+  }),
+  https: shorthand({
+    type: listenAddress("http_host", "https_port"),
+    about: "Sets `http_host` and `https_port` together.",
+  }),
   http_base_path: setting({
     type: refine(text, (path) => posix.resolve("/", path)),
     default: "/",
@@ -35,3 +46,12 @@ export const monitoringSettings = {
     about: "How many closed connections `/connz` remembers.",
   }),
 };
+
+export function checkMonitoring(
+  { http_port, https_port, tls }: Values<typeof monitoringSettings> & { readonly tls: unknown },
+  review: Review<"https_port">,
+): void {
+  if (https_port === undefined) return;
+  if (http_port !== undefined) review.error(["https_port"], "give http_port or https_port, not both");
+  else if (tls === undefined) review.error(["https_port"], "https_port needs the certificate of a tls block");
+}

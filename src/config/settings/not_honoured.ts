@@ -33,26 +33,6 @@ export const internalSettings = {
 };
 
 export const refusedSettings = {
-  tls: refused(),
-  allow_non_tls: refused({ unless: [false] }),
-  https: refused({ unless: [0] }),
-  https_port: refused({ unless: [0] }),
-  ocsp: refused({ unless: [false] }),
-  ocsp_cache: refused({ unless: [false] }),
-  proxy_protocol: refused({ unless: [false] }),
-  proxies: refused({ unless: [{}] }),
-
-  operator: refused({
-    aliases: ["operators", "root", "roots", "root_operator", "root_operators"],
-    unless: [[]],
-  }),
-  trusted_keys: refused({ aliases: ["trusted"] }),
-  default_sentinel: refused({ unless: [""] }),
-  resolver: refused({ aliases: ["account_resolver", "accounts_resolver"] }),
-  resolver_tls: refused(),
-  resolver_preload: refused({ unless: [{}] }),
-  resolver_pinned_accounts: refused({ unless: [[]] }),
-
   cluster: refused({ unless: [{}] }),
   gateway: refused({ unless: [{}] }),
   leafnodes: refused({ aliases: ["leaf"], unless: [{}] }),

@@ -1,18 +1,29 @@
+import { GLOBAL_ACCOUNT } from "../../core/account.ts";
 import { block } from "../table/block.ts";
-import { accountSettings, checkAccounts } from "./accounts.ts";
-import { authorizationSettings, checkUsers } from "./authorization.ts";
+import { accountSettings, checkAccounts, systemAccountOf } from "./accounts.ts";
+import { authorizationSettings, authTimeoutMillis, checkUsers } from "./authorization.ts";
+import { checkCallout } from "./callout.ts";
 import { identitySettings } from "./identity.ts";
 import { jetStreamSettings, resolveJetStream } from "./jetstream.ts";
 import { limitSettings, resolveLimits } from "./limits.ts";
 import { checkRotation, loggingSettings, resolveTracing } from "./logging.ts";
-import { monitoringSettings } from "./monitoring.ts";
+import { checkMonitoring, monitoringSettings } from "./monitoring.ts";
 import { internalSettings, refusedSettings } from "./not_honoured.ts";
+import { ocspSettings } from "./ocsp.ts";
+import { checkOidc } from "./oidc.ts";
+import { checkOperator, hasOperator, operatorSettings } from "./operator.ts";
+import { proxySettings } from "./proxies.ts";
+import { tlsSettings } from "./tls.ts";
 
 export const serverTable = {
   ...identitySettings,
   ...limitSettings,
+  ...tlsSettings,
+  ...ocspSettings,
+  ...proxySettings,
   ...authorizationSettings,
   ...accountSettings,
+  ...operatorSettings,
   ...loggingSettings,
   ...monitoringSettings,
   ...jetStreamSettings,
@@ -24,13 +35,23 @@ export const serverTable = {
 export const serverBlock = block(serverTable, {
   finish(values, review) {
     checkUsers(values, review);
-    checkAccounts(values, false, review);
+    checkAccounts(values, hasOperator(values), review);
+    checkOperator(values, review);
+    const isAccount = (name: string) =>
+      name === GLOBAL_ACCOUNT || name === systemAccountOf(values) || values.accounts.has(name);
+    checkCallout(values.authorization, isAccount, review);
+    checkOidc(values.authorization, isAccount, review);
     checkRotation(values, review);
+    checkMonitoring(values, review);
     const { store_dir: _folded, ...kept } = values;
     return {
       ...kept,
       ...resolveLimits(values, review),
       ...resolveTracing(values, review),
+      authorization: {
+        ...values.authorization,
+        timeout: authTimeoutMillis(values.authorization, values.tls?.timeout),
+      },
       has_authorization: review.given("authorization") !== undefined,
       http_host: values.http_host ?? values.host,
       jetstream: resolveJetStream(values, review),

@@ -3,8 +3,8 @@ import type { UserEntry } from "../../auth/users.ts";
 import { CONNECTION_TYPES } from "../../core/gatekeeper.ts";
 import type { PermissionRules } from "../../core/permissions.ts";
 import { block } from "../table/block.ts";
-import { refused, setting } from "../table/declarations.ts";
-import { oneOrMore, refine, text } from "../table/value_types.ts";
+import { setting } from "../table/declarations.ts";
+import { boolean, oneOrMore, refine, text } from "../table/value_types.ts";
 import { permissionsBlock } from "./permissions.ts";
 
 export type User = Omit<UserEntry, "account">;
@@ -46,16 +46,31 @@ export const userBlock = block({
     reloads: true,
     about: `How the user may connect: ${CONNECTION_TYPES.join(", ")}.`,
   }),
-  proxy_required: refused({ unless: [false] }),
+  proxy_required: setting({
+    type: boolean,
+    reloads: true,
+    unset: "false",
+    about: "Admits the user only through a trusted proxy.",
+  }),
 }, {
-  finish({ user, password, nkey, permissions, allowed_connection_types: types }, review): User | undefined {
+  finish(
+    { user, password, nkey, permissions, allowed_connection_types: types, proxy_required },
+    review,
+  ): User | undefined {
     const name = nkey ?? user;
     if (name === undefined) return review.error(["user"], "each entry of users needs a user or an nkey");
     if (nkey !== undefined && (user ?? password) !== undefined) {
       return review.error(["user", "password"], "an nkey user takes no name or password");
     }
     const connectionTypes = types?.length ? types : undefined;
-    return { name, isNkey: nkey !== undefined, password: password ?? "", permissions, connectionTypes };
+    return {
+      name,
+      isNkey: nkey !== undefined,
+      password: password ?? "",
+      permissions,
+      connectionTypes,
+      ...proxy_required && { needsProxy: true },
+    };
   },
 });
 

@@ -1,0 +1,135 @@
+import { createPrivateKey, type X509Certificate } from "node:crypto";
+import process from "node:process";
+import type { SecureContext, SecureContextOptions, TLSSocket } from "node:tls";
+import { errorCode, errorMessage } from "../base/errors.ts";
+import type { ByteStream } from "./network.ts";
+import { HandshakeAbandoned, type TlsContext, type TlsHandshake, type TlsProfile } from "./tls.ts";
+import { MODERN_CIPHERS, openSslName } from "./tls_ciphers.ts";
+import { TlsStream } from "./tls_stream.ts";
+import { parseCertificates, verifiedChain } from "./tls_trust.ts";
+
+export type EngineName = "Deno" | "Bun";
+
+const IP_ADDRESS = /^[\d.]+$|:/;
+
+/** TLS through node:tls, which is loaded only when a context is first made. */
+export class SystemTlsContext implements TlsContext {
+  protected readonly profile: TlsProfile;
+  protected readonly secureContext: SecureContext;
+  readonly #tls = process.getBuiltinModule("node:tls");
+  readonly #duplexClass = process.getBuiltinModule("node:stream").Duplex;
+  readonly #engine: EngineName;
+  readonly #options: SecureContextOptions;
+  readonly #authorities: readonly X509Certificate[];
+
+  /** Throws if the profile is faulty, or asks for what the engine would ignore. */
+  constructor(profile: TlsProfile, engine: EngineName) {
+    const { identity, authorities, verifiesPeer, minVersion, ciphers, curves } = profile;
+    this.profile = profile;
+    this.#engine = engine;
+    this.#checkCiphers(identity && checkIdentity(identity.certificates, identity.key));
+    this.#authorities = authorities !== undefined
+      ? readCertificates(authorities, "the authorities")
+      : parseCertificates(verifiesPeer ? this.#tls.rootCertificates.join("\n") : "");
+    this.#options = {
+      cert: identity?.certificates,
+      key: identity?.key,
+      ca: authorities,
+      // As in the reference, an intermediate can be what is trusted.
+      allowPartialTrustChain: true,
+      minVersion: `TLSv${minVersion}`,
+      ciphers: (ciphers ?? MODERN_CIPHERS).map(openSslName).join(":"),
+      honorCipherOrder: true,
+      ecdhCurve: curves?.join(":"),
+    };
+    this.secureContext = this.#tls.createSecureContext(this.#options);
+  }
+
+  accept(inner: ByteStream, received: Uint8Array): TlsHandshake {
+    const stream = new TlsStream(inner, this.#duplexClass);
+    const { secureContext } = this;
+    // The verdict is taken afterwards, where it can be worded, and in one way for every engine.
+    const terms = { requestCert: this.profile.verifiesPeer, rejectUnauthorized: false };
+    const fail = (error: Error) => stream.fail(plainError(error));
+    if (this.#engine === "Deno") {
+      // Deno checks a client's certificate only for a socket that a server has made.
+      this.#tls.createServer({ ...this.#options, ...terms }, (socket) => this.#establish(stream, socket))
+        .on("tlsClientError", fail)
+        .emit("connection", stream.wire);
+    } else {
+      const socket = new this.#tls.TLSSocket(stream.wire, { secureContext, ...terms, isServer: true });
+      socket.on("error", fail).once("secure", () => this.#establish(stream, socket));
+    }
+    if (received.length > 0) stream.receive(received);
+    return stream.handshake;
+  }
+
+  connect(inner: ByteStream, host: string): TlsHandshake {
+    const stream = new TlsStream(inner, this.#duplexClass);
+    const socket = this.#tls.connect({
+      ...this.#options,
+      secureContext: this.secureContext,
+      socket: stream.wire,
+      host,
+      servername: IP_ADDRESS.test(host) ? undefined : host,
+      rejectUnauthorized: this.profile.verifiesPeer,
+    });
+    socket.on("error", (error) => stream.fail(plainError(error)));
+    socket.once("secureConnect", () => this.#establish(stream, socket));
+    return stream.handshake;
+  }
+
+  #establish(stream: TlsStream, socket: TLSSocket): void {
+    stream.establish(socket, () => ({
+      version: socket.getProtocol()!.replace("TLSv", ""),
+      cipher: socket.getCipher().standardName,
+      peerChain: this.profile.verifiesPeer ? verifiedChain(socket, this.#authorities) : [],
+    }));
+  }
+
+  #checkCiphers(keyType: string | undefined): void {
+    const { ciphers, minVersion } = this.profile;
+    if (ciphers === undefined || minVersion === "1.3") return;
+    if (this.#engine === "Deno") {
+      const usable = keyType === undefined ? "_" : keyType === "rsa" ? "_RSA_" : "_ECDSA_";
+      const forced = MODERN_CIPHERS.find((name) => name.includes(usable) && !ciphers.includes(name));
+      if (forced === undefined) return;
+      throw new Error(`Deno cannot leave out a cipher suite, such as ${forced}; Bun and the binary can`);
+    }
+    for (const name of ciphers) {
+      try {
+        this.#tls.createSecureContext({ ciphers: openSslName(name) });
+      } catch {
+        throw new Error(`Bun lacks the cipher suite ${name}`);
+      }
+    }
+  }
+}
+
+/** Returns the type of the key. Deno would let a mismatch pass, and then fail every handshake. */
+function checkIdentity(certificates: string, keyText: string): string | undefined {
+  const [own] = readCertificates(certificates, "the certificate");
+  let key;
+  try {
+    key = createPrivateKey(keyText);
+  } catch {
+    throw new Error("the key is not an unencrypted private key in PEM");
+  }
+  if (!own.checkPrivateKey(key)) throw new Error("the key does not belong to the certificate");
+  return key.asymmetricKeyType;
+}
+
+function readCertificates(pem: string, what: string): X509Certificate[] {
+  try {
+    const certificates = parseCertificates(pem);
+    if (certificates.length > 0) return certificates;
+  } catch (cause) {
+    throw new Error(`${what} cannot be parsed: ${errorMessage(cause)}`, { cause });
+  }
+  throw new Error(`there is no certificate in PEM for ${what}`);
+}
+
+export function plainError(error: Error): Error {
+  if (errorCode(error) === "ECONNRESET") return new HandshakeAbandoned();
+  return new Error(error.message.replace(/^error:\w+:[^:]*:OPENSSL_internal:/, ""), { cause: error });
+}

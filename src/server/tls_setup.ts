@@ -1,0 +1,88 @@
+// From a `tls` block to what uses it. Everything here reads files and may throw, and changes nothing.
+
+import { decodeText } from "../base/text.ts";
+import type { Options } from "../config/options.ts";
+import { NO_STAPLING, type OcspPeerOptions } from "../config/settings/ocsp.ts";
+import type { TlsOptions } from "../config/settings/tls.ts";
+import type { FileSystem } from "../runtime/files.ts";
+import type { HttpTls } from "../runtime/network.ts";
+import type { Runtime } from "../runtime/runtime.ts";
+import type { CacheRules } from "../transport/ocsp/cache.ts";
+import type { RevocationCheck, RevocationRules } from "../transport/ocsp/revocation.ts";
+import { TlsEndpoint, type TlsIdentity } from "../transport/tls_endpoint.ts";
+import { Certificate } from "../transport/x509/certificate.ts";
+import { attempt, StartError } from "./start_error.ts";
+
+type TlsRuntime = Pick<Runtime, "files" | "network" | "clock">;
+
+/** `tls.verify` says whether the peer is checked: for a block that dials, pass `verify: !tls.insecure`. */
+export function createTlsEndpoint(
+  tls: TlsOptions,
+  { files, network, clock }: TlsRuntime,
+  revocation?: RevocationCheck,
+): TlsEndpoint {
+  const terms = {
+    authorities: tls.ca_file && readPem(files, tls.ca_file),
+    verifiesPeer: tls.verify,
+    minVersion: tls.min_version,
+    ciphers: tls.cipher_suites,
+    curves: tls.curve_preferences,
+  };
+  const identityOf = (pair: TlsOptions["certs"][number] | undefined): TlsIdentity => {
+    const identity = pair &&
+      { certificates: readPem(files, pair.cert_file), key: readPem(files, pair.key_file) };
+    return attempt(`Can't use TLS${pair ? ` with ${pair.cert_file}` : ""}`, () => ({
+      context: network.createTlsContext({ ...terms, identity }),
+      certificate: identity && Certificate.fromPem(identity.certificates),
+    }));
+  };
+  const identities = tls.certs.length > 0 ? tls.certs.map(identityOf) : [identityOf(undefined)];
+  const rules = { pins: new Set(tls.pinned_certs), revocation, timeoutMillis: tls.timeout };
+  return new TlsEndpoint(identities, rules, clock);
+}
+
+/** For calls to a web server, from a block of the role `https`. */
+export function httpTlsOf(tls: TlsOptions, runtime: TlsRuntime): HttpTls {
+  // Unfit files should stop the start, not each call.
+  createTlsEndpoint(tls, runtime);
+  const read = (path: string | undefined) => path && readPem(runtime.files, path);
+  return {
+    ca: read(tls.ca_file),
+    certificate: read(tls.certs.at(0)?.cert_file),
+    key: read(tls.certs.at(0)?.key_file),
+    skipsVerification: tls.insecure,
+  };
+}
+
+export function checkStapling({ identities }: TlsEndpoint, { mode }: Options["ocsp"]): void {
+  const marked = identities.find(({ certificate }) => certificate?.mustStaple)?.certificate;
+  if (marked === undefined || mode === "never") return;
+  throw new StartError(
+    `Can't use TLS: the certificate ${marked.subjectText} is must-staple, but ${NO_STAPLING}`,
+  );
+}
+
+export function revocationRules(peer: OcspPeerOptions): RevocationRules {
+  return {
+    timeoutMillis: peer.ca_timeout,
+    clockSkewMillis: peer.allowed_clockskew,
+    defaultLifeMillis: peer.cache_ttl_when_next_update_unset,
+    onlyWarns: peer.warn_only,
+    acceptsUnknown: peer.unknown_is_good,
+    acceptsUnreachable: peer.allow_when_ca_unreachable,
+  };
+}
+
+/** Undefined if nothing is to be cached. */
+export function cacheRules({ tls, ocsp_cache }: Options): CacheRules | undefined {
+  if (tls?.ocsp_peer === undefined || ocsp_cache.type === "none") return undefined;
+  return {
+    directory: ocsp_cache.local_store,
+    preservesRevoked: ocsp_cache.preserve_revoked,
+    saveIntervalMillis: ocsp_cache.save_interval,
+  };
+}
+
+function readPem(files: FileSystem, path: string): string {
+  return attempt(`Can't read ${path} for TLS`, () => decodeText(files.readFile(path)));
+}
