@@ -62,7 +62,7 @@ export class Trial {
     return Math.max(1, Math.round(count * this.#scale));
   }
 
-  async connect(server = 0): Promise<Connection> {
+  async connect(server = 0, credentials?: object): Promise<Connection> {
     this.#ended.signal.throwIfAborted();
     const { address, name } = this.#plans[server];
     const connection = await new Promise<Connection>((resolve, reject) => {
@@ -70,7 +70,7 @@ export class Trial {
     });
     this.#connections.push(connection);
     if (this.#ended.signal.aborted) connection.close();
-    await connection.greet(name);
+    await connection.greet(name, credentials);
     return connection;
   }
 

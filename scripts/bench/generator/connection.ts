@@ -1,8 +1,7 @@
 import type { ByteStream } from "../../../src/runtime/network.ts";
 import { FrameParser, type Message } from "./frame_parser.ts";
 
-const CONNECT =
-  `CONNECT {"verbose":false,"pedantic":false,"protocol":1,"headers":true,"no_responders":true}\r\n`;
+const CONNECT = { verbose: false, pedantic: false, protocol: 1, headers: true, no_responders: true };
 
 const encoder = new TextEncoder();
 
@@ -49,10 +48,10 @@ export class Connection {
   }
 
   /** Sends nothing to a server of any other name. */
-  async greet(serverName: string): Promise<void> {
+  async greet(serverName: string, credentials?: object): Promise<void> {
     const { server_name: name } = JSON.parse(await this.#info.promise);
     if (name !== serverName) throw new Error(`the port is held by another server, ${JSON.stringify(name)}`);
-    this.sendText(CONNECT);
+    this.sendText(`CONNECT ${JSON.stringify({ ...CONNECT, ...credentials })}\r\n`);
     await this.flush();
   }
 

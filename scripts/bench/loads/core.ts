@@ -84,7 +84,7 @@ async function subscribeAll(trial: Trial, count: number, subject: string, queue?
   return receivers;
 }
 
-async function publishTo(
+export async function publishTo(
   trial: Trial,
   receivers: Connection[],
   frames: Frames,

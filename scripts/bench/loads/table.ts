@@ -1,6 +1,7 @@
 // Every load. A new one is a row here and a row in docs/performance.md.
 
 import type { Load, Placement, ScaleLoad, ThroughputLoad } from "../load.ts";
+import { acrossImport, TWO_ACCOUNTS } from "./accounts.ts";
 import { publishOnly, publishSubscribe, queueGroup, requestReply } from "./core.ts";
 import { idleConnections, idleServer, manySubscriptions } from "./core_scale.ts";
 import { bucketGet, bucketPut, streamPublish, streamPull } from "./jetstream.ts";
@@ -30,6 +31,7 @@ export const LOADS: readonly Load[] = [
     { name: "fanout-10", run: publishSubscribe({ count: 1_000_000, bytes: 128, subscribers: 10 }) },
     { name: "fanout-1000", run: publishSubscribe({ count: 10_000, bytes: 128, subscribers: 1000 }) },
     { name: "queue-4", run: queueGroup({ count: 4_000_000, bytes: 128, members: 4 }) },
+    { name: "import-128B", config: () => TWO_ACCOUNTS, run: acrossImport({ count: 4_000_000, bytes: 128 }) },
     { name: "request-sync", run: requestReply({ count: 30_000, bytes: 128, window: 1 }) },
     { name: "request-100", run: requestReply({ count: 1_000_000, bytes: 128, window: 100 }) },
   ]),

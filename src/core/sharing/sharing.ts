@@ -49,9 +49,10 @@ export class Sharing {
       this.#takeMappings(this.#accountNamed(name));
       this.#takeWishes(name);
     }
+    // In this order, a cycle is blamed on the account whose change closed it.
     const due = new Set([
-      ...changed.flatMap((name) => [...this.#byImporter.get(name)?.values() ?? []]),
       ...changed.flatMap((name) => [...this.#byExporter.get(name) ?? []]),
+      ...changed.flatMap((name) => [...this.#byImporter.get(name)?.values() ?? []]),
       ...this.#entangled,
     ]);
     this.#entangled.clear();
