@@ -36,6 +36,10 @@ export interface AuthorityParts {
  * effect until it is started. The old one is stopped just before that.
  */
 export interface Authority extends Gatekeeper {
+  /** The system account, if this authority is the one to name it and put it in the registry. */
+  readonly systemAccount?: string;
+  /** More fields for `/varz`. */
+  readonly facts?: Readonly<Record<string, unknown>>;
   start(): Promise<void>;
   stop(): void;
   /** Puts an account in the registry, if it is one that comes on demand. It is asked of those with stored streams. */

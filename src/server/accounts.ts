@@ -3,6 +3,7 @@ import type { AccountRegistry } from "../auth/authority.ts";
 import type { FastRandom } from "../base/fast_random.ts";
 import type { Options } from "../config/options.ts";
 import { systemAccountOf } from "../config/settings/accounts.ts";
+import { hasOperator } from "../config/settings/operator.ts";
 import { Account, GLOBAL_ACCOUNT } from "../core/account.ts";
 import { NO_ACCOUNT_LIMITS } from "../core/account_spec.ts";
 import type { Roster } from "../core/roster.ts";
@@ -26,6 +27,7 @@ export function hasOnlyGlobalAccount(options: Options): boolean {
 
 /** The accounts that the options call for. */
 export function configuredPlans(options: Options): AccountPlan[] {
+  if (hasOperator(options)) return [{ ...PLAIN_ACCOUNT, name: GLOBAL_ACCOUNT, mappings: options.mappings }];
   const system = systemAccountOf(options);
   const jetStream = hasOnlyGlobalAccount(options) ? new Map([["", NO_QUOTA]]) : undefined;
   return [

@@ -32,9 +32,6 @@ async function withCallout(options: Options, users: Authority, parts: AuthorityP
     authUsers: callout.auth_users,
     xkey: callout.xkey,
     allowedAccounts: callout.allowed_accounts,
-    defaultPermissions: new Map(
-      Array.from(options.accounts, ([name, each]) => [name, each.defaultPermissions]),
-    ),
   };
   return new CalloutAuthority(rules, users, parts);
 }

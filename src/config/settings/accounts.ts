@@ -1,6 +1,7 @@
 import { type AccountPlan, type JetStreamQuota, NO_QUOTA } from "../../auth/account_plan.ts";
 import { isPublicKey } from "../../auth/nkeys.ts";
 import { GLOBAL_ACCOUNT } from "../../core/account.ts";
+import type { PermissionRules } from "../../core/permissions.ts";
 import { quote } from "../errors.ts";
 import { treeFromObject } from "../language/from_object.ts";
 import { block, type Review } from "../table/block.ts";
@@ -20,6 +21,8 @@ const ACCOUNT_NAME = /^[^\s\p{Cc}]+$/u;
 
 export interface AccountOptions extends Omit<AccountPlan, "name"> {
   readonly users: readonly User[];
+  /** Already in `users`. It is kept for those whom OIDC admits. */
+  readonly defaultPermissions: PermissionRules | undefined;
 }
 
 function limit<In, const Alias extends string = never>(
@@ -134,6 +137,7 @@ const accountBlock = block({
     { users, default_permissions, limits, jetstream, exports, imports, mappings },
   ): AccountOptions => ({
     users: withDefaultPermissions(users, default_permissions),
+    defaultPermissions: default_permissions,
     limits,
     jetStream: jetstream && new Map([["", jetstream]]),
     exports,

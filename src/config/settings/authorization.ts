@@ -3,7 +3,7 @@ import type { UserEntry } from "../../auth/users.ts";
 import { GLOBAL_ACCOUNT } from "../../core/account.ts";
 import { quote } from "../errors.ts";
 import { block, type Review } from "../table/block.ts";
-import { refused, setting, type Values } from "../table/declarations.ts";
+import { setting, type Values } from "../table/declarations.ts";
 import { duration, ZERO_IS_DEFAULT } from "../table/number_types.ts";
 import { boolean, listOf, text } from "../table/value_types.ts";
 import type { accountSettings } from "./accounts.ts";
