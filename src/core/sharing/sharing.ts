@@ -1,6 +1,7 @@
 import { quote } from "../../base/text.ts";
 import { TransformError } from "../../subject/transform.ts";
 import type { Account } from "../account.ts";
+import type { Subscription } from "../subscription.ts";
 import { Border } from "./border.ts";
 import type { SharingContext, SharingServices } from "./context.ts";
 import { mappingProblem, Mappings } from "./mappings.ts";
@@ -10,6 +11,9 @@ import { chainProblem, grantingExport, type Import } from "./rules.ts";
 import { ServiceImport } from "./service_import.ts";
 import type { ExportSpec, ImportSpec } from "./specs.ts";
 import { StreamImport } from "./stream_import.ts";
+
+/** Of a subscription with an import: some milliseconds of work. */
+const PAIRINGS_PER_SLICE = 5000;
 
 /** An import that an account asks for. It is at work while it has a link. */
 interface Wish extends Import {
@@ -66,8 +70,18 @@ export class Sharing {
       if (!fresh.has(wish.importer)) fresh.set(wish.importer, []);
       fresh.get(wish.importer)!.push(link);
     }
-    for (const [{ subscriptions }, links] of fresh) {
-      for (const each of subscriptions.all()) if (each.isActive) StreamImport.follow(each, links);
+    for (const [importer, links] of fresh) this.#catchUp(importer, importer.subscriptions.all(), links);
+  }
+
+  /** Shows new stream imports the subscriptions that were there before them, of which there can be millions. */
+  #catchUp(importer: Account, subscriptions: Subscription[], links: StreamImport[]): void {
+    const open = links.filter((link) => importer.streamImports.has(link));
+    if (open.length === 0) return;
+    for (const each of subscriptions.splice(-Math.ceil(PAIRINGS_PER_SLICE / open.length))) {
+      if (each.isActive) StreamImport.follow(each, open);
+    }
+    if (subscriptions.length > 0) {
+      this.#context.clock.soon(() => this.#catchUp(importer, subscriptions, open));
     }
   }
 

@@ -219,3 +219,17 @@ test("the narrowest mapping wins, and one that is not valid is left out with a w
   const mapped = subjects.map((subject) => account.mappings.apply(subject) && `${subject}`);
   assert.deepEqual([mapped, world.warnings.length], [["exact", "star", "all.z"], 1]);
 });
+
+test("a new stream import takes up many subscriptions in slices, and stops if it is withdrawn", () => {
+  const world = new World();
+  const a = world.put("A", { exports: [{ kind: "stream", subject: ">" }] });
+  const b = world.put("B", {});
+  for (let n = 0; n < 12_000; n++) listen(b, `s.${n}`);
+  const imports = [{ kind: "stream", account: "A", subject: ">" }];
+  world.put("B", { imports });
+  assert(a.subscriptions.count > 0 && a.subscriptions.count < 12_000);
+  world.put("B", {});
+  world.put("B", { imports });
+  world.clock.advance(0);
+  assert.equal(a.subscriptions.count, 12_000);
+});
