@@ -7,6 +7,8 @@ import type { TlsContext, TlsProfile } from "./tls.ts";
 
 declare const Bun: BunApi;
 
+const MIN_FREED_READ_BYTES = 4096;
+
 class BunStream implements ByteStream {
   readonly remote: Address;
   /** Undefined once the stream has ended, from either side. */
@@ -58,6 +60,9 @@ function eventsFor(opened: (stream: ByteStream) => void): BunSocketEvents<BunStr
     },
     data(socket, bytes) {
       socket.data.handler?.onData(bytes);
+      // Bun allocates each read afresh. Freed now, the same warm memory serves the next; left to the collector,
+      // reads spread over as much cold memory as the whole heap has.
+      if (bytes.length >= MIN_FREED_READ_BYTES) (bytes.buffer as ArrayBuffer).transfer(0);
     },
     drain({ data: stream }) {
       if (!stream.isBlocked) return;
