@@ -5,7 +5,7 @@ import type { StreamConfig } from "../wire/stream_config.ts";
 
 /** Each is some milliseconds of work: removals one by one, and from the front at a stroke. */
 export const SINGLE_REMOVALS_PER_STEP = 4000;
-export const FRONT_REMOVALS_PER_STEP = 20_000;
+export const FRONT_REMOVALS_PER_STEP = 5000;
 
 export interface RemovalObserver {
   onRemoved(sequence: number, subject: Subject): void;

@@ -151,12 +151,12 @@ export class FileStore extends IndexedStore<FileSegment> implements MessageStore
   }
 
   /** The folder is gone within the call, so that its name can be used again at once. */
-  async destroy(): Promise<void> {
+  destroy(): Promise<void> {
     const removed = this.#owner.remove();
     const stopped = this.#maintenance.stop();
     this.#closing ??= stopped;
     this.#release();
-    await Promise.all([removed, stopped]);
+    return Promise.all([removed, stopped]).then(() => {});
   }
 
   protected override write(

@@ -125,16 +125,16 @@ export class FileJournal implements Journal, SyncTarget {
     return this.#closing ??= this.#close();
   }
 
-  async destroy(): Promise<void> {
+  destroy(): Promise<void> {
     const { files } = this.#disk;
-    if (this.#isDeleted) return;
+    if (this.#isDeleted) return Promise.resolve();
     // Once it is closed, the path may be another journal's.
     if (this.#closing !== undefined) throw new Error(`${this.path} is closed`);
     for (const path of [this.path, this.path + FRESH_SUFFIX]) {
       if (files.stat(path) !== undefined) files.remove(path);
     }
     this.noteDeleted();
-    await this.#disk.syncDirectory(dirname(this.path)).catch((error) => {
+    return this.#disk.syncDirectory(dirname(this.path)).catch((error) => {
       if (files.stat(dirname(this.path)) !== undefined) throw error;
     });
   }
