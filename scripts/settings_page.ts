@@ -63,7 +63,7 @@ function settingsPart(all: Section[]): string[] {
   return [
     "## Settings",
     "Other names for a setting follow its main one. *Reloads* marks those that a reload is allowed to " +
-    "change; this version reads its configuration once, at the start.",
+    "change.",
     ...all.flatMap(({ prefix, table }) => {
       const rows = Object.entries(table).flatMap(([name, each]) => {
         if (each.kind === "shorthand") return [[names("", name, each), each.type.label, "", "", each.about]];

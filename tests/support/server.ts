@@ -29,6 +29,7 @@ export class TestServer implements AsyncDisposable {
   ports: Record<string, string[]> = {};
   #setup: ServerSetup;
   #child!: Child;
+  #askedPort = ANY_PORT;
 
   constructor(setup: ServerSetup) {
     this.#setup = setup;
@@ -98,13 +99,27 @@ export class TestServer implements AsyncDisposable {
     await this.launch(this.port);
   }
 
+  /** Rewrites the configuration, sends SIGHUP, and resolves to whether the server took it up. */
+  async reload(config: string): Promise<boolean> {
+    const logged = this.log.length;
+    this.#writeConfig(config);
+    this.signal("SIGHUP");
+    const outcome = /Reloaded server configuration|Failed to reload server configuration/;
+    const [line] = await until(() => outcome.exec(this.log.slice(logged)), () => `the reload:\n${this.log}`);
+    return line.startsWith("Reloaded");
+  }
+
+  #writeConfig(config: string): string {
+    const own = `host: 127.0.0.1\nport: ${this.#askedPort}\nhttp: "127.0.0.1:${ANY_PORT}"`;
+    return this.folder.write("server.conf", `${own}\nports_file_dir: "${this.folder.path}"\n${config}\n`);
+  }
+
   async launch(port: number): Promise<void> {
     const { config = "", args = [], env, target, command = serverCommand(target) } = this.#setup;
     const { folder } = this;
-    const own =
-      `host: 127.0.0.1\nport: ${port}\nhttp: "127.0.0.1:${ANY_PORT}"\nports_file_dir: "${folder.path}"`;
+    this.#askedPort = port;
     const child = this.#child = new Child(
-      [...command, "-c", folder.write("server.conf", `${own}\n${config}\n`), ...args],
+      [...command, "-c", this.#writeConfig(config), ...args],
       { cwd: folder.path, env: { TMPDIR: folder.path, ...env } },
     );
     this.ports = await until(() => {

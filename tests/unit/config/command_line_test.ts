@@ -69,8 +69,8 @@ test("flags beat the file, and leave the rest of it", () => {
 
 test("a flag cannot hide a security setting of the file", () => {
   assert.match(
-    problem("-c n.conf --user a", "authorization { permissions { publish: a } }"),
-    /not supported/,
+    problem("-c n.conf --auth t", "authorization { permissions { publish: a } }"),
+    /restrict nobody/,
   );
   assert.match(problem("-c n.conf --auth t", "authorization { users: [{ user: a }] }"), /^--auth: .* both/);
   assert.match(problem("-c n.conf --tls=false", "tls {}"), /tls is not supported/);

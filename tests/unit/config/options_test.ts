@@ -33,8 +33,9 @@ test("the defaults are nats-server's", () => {
     write_deadline: 10_000,
     logtime: true,
     jetstream: undefined,
-    authorization: { user: undefined, password: undefined, token: undefined, users: [], timeout: 2000 },
   }]]);
+  const { user, token, users, timeout } = configure("").options.authorization;
+  assert.deepEqual([user, token, users, timeout], [undefined, undefined, [], 2000]);
 });
 
 test("addresses", () => {
@@ -111,10 +112,10 @@ test("users", () => {
   const { options, warnings } = configure(`
     authorization { timeout: 0.5, users: [{ username: a, pass: $2a$11$x }, { user: b }] }
     no_auth_user: b`);
-  assert.deepEqual(options.authorization.users, [{ user: "a", password: "$2a$11$x" }, {
-    user: "b",
-    password: "",
-  }]);
+  assert.deepEqual(options.authorization.users.map(({ name, password }) => [name, password]), [[
+    "a",
+    "$2a$11$x",
+  ], ["b", ""]]);
   assert.equal(options.authorization.timeout, 500);
   assert.deepEqual(warnings, []);
 });
@@ -161,7 +162,16 @@ test("bad values and contradictions are refused", () => {
     "authorization { password: p }": /a password needs a user/,
     "authorization { users: [{ password: p }] }": /needs a user/,
     "authorization { users: [{ user: a }, { user: a }] }": /"a" is listed more than once/,
-    "authorization { user: a }; no_auth_user: a": /not one of authorization.users/,
+    "authorization { user: a }; no_auth_user: b": /not one of the users/,
+    "authorization { permissions { publish: a } }": /would restrict nobody/,
+    "authorization { user: a, permissions { publish: 'a b' } }": /not a valid subject/,
+    "authorization { user: a, permissions { subscribe { deny: 'a..b' } } }": /not a valid subject/,
+    "authorization { users: [{ nkey: UABC }] }": /not a valid public nkey/,
+    "authorization { users: [{ user: a, clients: [FAX] }] }": /must be one of STANDARD/,
+    "authorization { user: a }; accounts { A { users: [{ user: a }] } }": /"a" is listed more than once/,
+    "accounts { '$G' {} }": /reserved/,
+    "accounts { A {} }; system_account: B": /not one of accounts/,
+    "accounts { A { jetstream: true } }; system_account: A": /cannot have JetStream/,
   };
   for (const [text, expected] of Object.entries(cases)) assert.match(problem(text), expected);
 });
@@ -171,12 +181,7 @@ test("no security setting is ignored, even one that is also a variable", () => {
     const text of [
       "tls {}",
       "operator: ./op.jwt",
-      "accounts { A {} }",
       "authorization { auth_callout {} }",
-      "authorization { permissions { publish: a } }",
-      "authorization { users: [{ user: a, permissions { publish: a } }] }",
-      "authorization { users: [{ nkey: UABC }] }",
-      "authorization { users: [{ user: a, clients: [MQTT] }] }",
       "authorization { user: a, proxy_required: true }",
       "jetstream { key: k }",
       "TLS { a: b }; server_metadata: $TLS",

@@ -14,7 +14,10 @@ test("the manual's tables are current", () => {
 test("the manual's example works", () => {
   const [example] = page.match(/^listen:[^`]*/m);
   const { options } = configure(example, { env: { APP_PASSWORD: '"1234"' } });
-  assert.deepEqual(options.authorization.users, [{ user: "app", password: "1234" }]);
+  assert.deepEqual(options.authorization.users.map(({ name, password }) => [name, password]), [[
+    "app",
+    "1234",
+  ]]);
 });
 
 test("within a block, every name is in lower case and belongs to one declaration", () => {
