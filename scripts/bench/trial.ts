@@ -70,7 +70,7 @@ export class Trial {
     });
     this.#connections.push(connection);
     if (this.#ended.signal.aborted) connection.close();
-    await connection.greet(name, credentials);
+    await connection.greet(this.#network, name, credentials);
     return connection;
   }
 

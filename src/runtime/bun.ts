@@ -1,3 +1,6 @@
+import { closeSync, openSync } from "node:fs";
+import { devNull } from "node:os";
+import { errorCode } from "../base/errors.ts";
 import { bindEverywhere, plainAddress } from "./addresses.ts";
 import type { BunApi, BunSocket, BunSocketEvents } from "./bun_api.ts";
 import type { Address, ByteStream, HttpHandler, Listener, Network, StreamHandler } from "./network.ts";
@@ -74,13 +77,31 @@ function eventsFor(opened: (stream: ByteStream) => void): BunSocketEvents<BunStr
   };
 }
 
+/** Bun says nothing when accepting fails, so this looks ahead: is there a descriptor for the next connection? */
+function checkDescriptors(onFailure: (error: Error) => void): void {
+  try {
+    closeSync(openSync(devNull, "r"));
+  } catch (cause) {
+    const isExhausted = errorCode(cause) === "EMFILE" || errorCode(cause) === "ENFILE";
+    if (isExhausted) onFailure(new Error("Too many open files", { cause }));
+  }
+}
+
 export class BunNetwork implements Network {
   readonly callHttp = callHttp;
 
-  listen({ host, port }: Address, accept: (stream: ByteStream) => void): Listener {
+  listen(
+    { host, port }: Address,
+    accept: (stream: ByteStream) => void,
+    onFailure?: (error: Error) => void,
+  ): Listener {
+    const socket = eventsFor((stream) => {
+      accept(stream);
+      if (onFailure !== undefined) checkDescriptors(onFailure);
+    });
     const listener = bindEverywhere(
       host,
-      (hostname) => Bun.listen({ hostname, port, socket: eventsFor(accept) }),
+      (hostname) => Bun.listen({ hostname, port, socket }),
     );
     return { address: { host, port: listener.port }, close: () => Promise.resolve(listener.stop()) };
   }

@@ -1,12 +1,14 @@
 import { X509Certificate } from "node:crypto";
 import type { DetailedPeerCertificate, TLSSocket } from "node:tls";
 
+export type PeerRole = "client" | "server";
+
 const MAX_CHAIN_LENGTH = 10;
 const MAX_REMEMBERED_PEERS = 100_000;
 const PEM_CERTIFICATE = /-----BEGIN CERTIFICATE-----[^-]+-----END CERTIFICATE-----/g;
 
 /**
- * The fingerprints of certificates that passed a full handshake, the latest last. Deno calls every resumed
+ * The roles and fingerprints of certificates that passed a full handshake, the latest last. Deno calls every resumed
  * session authorized, even one whose certificate it had refused, and its resumption cannot be turned off.
  * Its sessions belong to the process and outlive a reload, so this does too.
  */
@@ -17,11 +19,16 @@ export function parseCertificates(pem: string): X509Certificate[] {
 }
 
 /** The peer's chain in DER, up to one of the authorities. Throws unless the engine has verified it too. */
-export function verifiedChain(socket: TLSSocket, authorities: readonly X509Certificate[]): Uint8Array[] {
+export function verifiedChain(
+  socket: TLSSocket,
+  role: PeerRole,
+  authorities: readonly X509Certificate[],
+): Uint8Array[] {
   const [leaf, ...others] = presentedBy(socket);
   if (leaf === undefined) throw new Error("the peer sent no certificate");
-  const peer = leaf.fingerprint256;
-  const refusal = (reason: string) => new Error(`the peer's certificate (SHA-256 ${peer}) ${reason}`);
+  const peer = `${role} ${leaf.fingerprint256}`;
+  const refusal = (reason: string) =>
+    new Error(`the ${role}'s certificate (SHA-256 ${leaf.fingerprint256}) ${reason}`);
   if (!socket.authorized) throw refusal(`was refused: ${socket.authorizationError}`);
   if (socket.isSessionReused() && !provenPeers.has(peer)) throw refusal("is from an unverified session");
   const chain = chainFrom(leaf, others, authorities);

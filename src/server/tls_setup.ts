@@ -24,6 +24,7 @@ export function createTlsEndpoint(
   const terms = {
     authorities: tls.ca_file && readPem(files, tls.ca_file),
     verifiesPeer: tls.verify,
+    timeoutMillis: tls.timeout,
     minVersion: tls.min_version,
     ciphers: tls.cipher_suites,
     curves: tls.curve_preferences,

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { readdirSync } from "node:fs";
 import { test } from "node:test";
 import { hashSync } from "bcryptjs";
+import { TestCertificate } from "../support/certificates.ts";
 import { Child, Folder, RawClient, ROOT, run, serverCommand, startServer, until } from "../support/mod.ts";
 import { HAS_IPV6 } from "../support/sockets.ts";
 
@@ -86,6 +87,9 @@ for (const name of readdirSync(`${ROOT}/conf`)) {
   test(`the example conf/${name} starts without a warning`, async () => {
     using folder = new Folder();
     folder.write("log", "");
+    const authority = TestCertificate.authority();
+    folder.write("ca.pem", authority.cert);
+    authority.issue("server").settingsIn(folder, "server");
     const anyPort = ["-a", "127.0.0.1", "-p", "-1", "-m", "-1", "-l", "log"];
     await using child = new Child([...serverCommand(), "-c", `${ROOT}/conf/${name}`, ...anyPort], {
       cwd: folder.path,

@@ -60,6 +60,9 @@ export class SimulatedNetwork {
       serveHttp: (address, handler) => this.#bind(this.#sites, owner, address, handler),
       dial: (address, connected) => this.#dial(owner, address, connected),
       callHttp: () => Promise.reject(new Error("the simulated network carries no outbound HTTP")),
+      createTlsContext() {
+        throw new Error("the simulated network carries no TLS");
+      },
     };
   }
 

@@ -1,7 +1,11 @@
-import type { ByteStream } from "../../../src/runtime/network.ts";
+import type { ByteStream, Network, StreamHandler } from "../../../src/runtime/network.ts";
+import type { TlsProfile } from "../../../src/runtime/tls.ts";
 import { FrameParser, type Message } from "./frame_parser.ts";
 
 const CONNECT = { verbose: false, pedantic: false, protocol: 1, headers: true, no_responders: true };
+
+/** The server is known by its name in INFO, on loopback. */
+const ANY_SERVER: TlsProfile = { verifiesPeer: false, minVersion: "1.3", timeoutMillis: 10_000 };
 
 const encoder = new TextEncoder();
 
@@ -11,7 +15,8 @@ export class Connection {
   /** Follows each read, and each write that had to wait: the time to send more. */
   onTurn: () => void = () => {};
   infoAtMillis = NaN;
-  readonly #stream: ByteStream;
+  #stream: ByteStream;
+  readonly #handler: StreamHandler;
   readonly #info = Promise.withResolvers<string>();
   // Both queues hold a few entries at most: senders wait while the connection is blocked.
   readonly #unsent: Uint8Array[] = [];
@@ -23,7 +28,7 @@ export class Connection {
       onMessage: (message) => this.onMessage(message),
       onLine: (line) => this.#onLine(line),
     });
-    stream.start({
+    this.#handler = {
       onData: (bytes) => {
         try {
           parser.feed(bytes);
@@ -39,7 +44,8 @@ export class Connection {
         if (!this.isBlocked) this.onTurn();
       },
       onClose: (cause) => onFailure(new Error("the server closed a connection", { cause })),
-    });
+    };
+    stream.start(this.#handler);
   }
 
   /** While true, bytes that were passed to `send` are still in use and must not change. */
@@ -48,9 +54,15 @@ export class Connection {
   }
 
   /** Sends nothing to a server of any other name. */
-  async greet(serverName: string, credentials?: object): Promise<void> {
-    const { server_name: name } = JSON.parse(await this.#info.promise);
+  async greet(network: Network, serverName: string, credentials?: object): Promise<void> {
+    const { server_name: name, tls_required } = JSON.parse(await this.#info.promise);
     if (name !== serverName) throw new Error(`the port is held by another server, ${JSON.stringify(name)}`);
+    if (tls_required) {
+      const { stream, done } = network.createTlsContext(ANY_SERVER).connect(this.#stream, "localhost");
+      this.#stream = stream;
+      await done;
+      stream.start(this.#handler);
+    }
     this.sendText(`CONNECT ${JSON.stringify({ ...CONNECT, ...credentials })}\r\n`);
     await this.flush();
   }

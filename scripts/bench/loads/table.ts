@@ -8,6 +8,7 @@ import { bucketGet, bucketPut, streamPublish, streamPull } from "./jetstream.ts"
 import { idleConsumers, largeBucket, largeStream } from "./jetstream_scale.ts";
 import { expiry, filteredPurge, fullPurge, purgeWithKeep, stallDuring, suddenExpiry } from "./stalls.ts";
 import { FILE_STREAM, MEMORY_STREAM } from "./stream.ts";
+import { withTls } from "./tls.ts";
 
 function jetStream(settings = ""): (placement: Placement) => string {
   return ({ folder }) => `jetstream {\n  store_dir: ${JSON.stringify(folder)}\n  ${settings}\n}\n`;
@@ -32,6 +33,7 @@ export const LOADS: readonly Load[] = [
     { name: "fanout-1000", run: publishSubscribe({ count: 10_000, bytes: 128, subscribers: 1000 }) },
     { name: "queue-4", run: queueGroup({ count: 4_000_000, bytes: 128, members: 4 }) },
     { name: "import-128B", config: () => TWO_ACCOUNTS, run: acrossImport({ count: 4_000_000, bytes: 128 }) },
+    { name: "tls-128B", config: withTls, run: publishSubscribe({ count: 4_000_000, bytes: 128 }) },
     { name: "request-sync", run: requestReply({ count: 30_000, bytes: 128, window: 1 }) },
     { name: "request-100", run: requestReply({ count: 1_000_000, bytes: 128, window: 100 }) },
   ]),

@@ -1,7 +1,7 @@
 import { GLOBAL_ACCOUNT } from "../../core/account.ts";
 import { block } from "../table/block.ts";
 import { accountSettings, checkAccounts, systemAccountOf } from "./accounts.ts";
-import { authorizationSettings, authTimeoutMillis, checkUsers } from "./authorization.ts";
+import { authorizationSettings, authTimeoutMillis, checkUsers, everyUser } from "./authorization.ts";
 import { checkCallout } from "./callout.ts";
 import { identitySettings } from "./identity.ts";
 import { jetStreamSettings, resolveJetStream } from "./jetstream.ts";
@@ -13,7 +13,7 @@ import { ocspSettings } from "./ocsp.ts";
 import { checkOidc } from "./oidc.ts";
 import { checkOperator, hasOperator, operatorSettings } from "./operator.ts";
 import { proxySettings } from "./proxies.ts";
-import { tlsSettings } from "./tls.ts";
+import { checkMapping, tlsSettings } from "./tls.ts";
 
 export const serverTable = {
   ...identitySettings,
@@ -43,6 +43,7 @@ export const serverBlock = block(serverTable, {
     checkOidc(values.authorization, isAccount, review);
     checkRotation(values, review);
     checkMonitoring(values, review);
+    checkMapping(values.tls, everyUser(values), review);
     const { store_dir: _folded, ...kept } = values;
     return {
       ...kept,

@@ -120,7 +120,7 @@ const tlsTable = {
     type: nonEmpty(curve),
     unset: "the runtime's",
     reloads: true,
-    about: "The groups for key exchange.",
+    about: "The groups for key exchange. Deno cannot narrow them.",
   }),
   timeout: setting({
     type: duration(ZERO_IS_DEFAULT, "allowed"),
@@ -234,3 +234,12 @@ export const tlsSettings = {
     about: "Lets clients do without the TLS that is on offer.",
   }),
 };
+
+export function checkMapping(
+  tls: TlsOptions | undefined,
+  users: readonly { readonly isNkey: boolean }[],
+  review: Review<"tls">,
+): void {
+  if (!tls?.verify_and_map || users.some(({ isNkey }) => !isNkey)) return;
+  review.warn(["tls"], "verify_and_map has no users to choose from, so it only verifies");
+}

@@ -115,6 +115,6 @@ export class Certificate {
 
   /** The items of an extension that is a list. */
   #extension(id: string): Der[] {
-    return this.#extensions.find(({ inner }) => inner.objectId === id)?.items.at(-1)!.inner.items ?? [];
+    return this.#extensions.find(({ inner }) => inner.objectId === id)?.items.at(-1)?.inner.items ?? [];
   }
 }

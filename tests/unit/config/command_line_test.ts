@@ -26,7 +26,9 @@ test("a flag takes one dash or two, and its value after a space or =", () => {
 
 test("every listed flag that sets something changes the options", () => {
   const samples = { PORT: "7", SIZE: "7", FORMAT: "json" };
-  const base = (name) => name === "pass" ? "--user u" : /^(sd|store_dir)$/.test(name) ? "-js" : "";
+  const tls = "--tlscert a --tlskey b";
+  const bases = { pass: "--user u", sd: "-js", store_dir: "-js", tls: `${tls} --tls=false` };
+  const base = (name) => bases[name] ?? (/^(tls|ms|https)/.test(name) ? tls : "");
   for (const { names, value, sets } of Object.values(FLAG_GROUPS).flat()) {
     for (const name of sets ? names : []) {
       const given = value ? samples[value] ?? "x" : !names.includes("T");
@@ -73,7 +75,7 @@ test("a flag cannot hide a security setting of the file", () => {
     /restrict nobody/,
   );
   assert.match(problem("-c n.conf --auth t", "authorization { users: [{ user: a }] }"), /^--auth: .* both/);
-  assert.match(problem("-c n.conf --tls=false", "tls {}"), /tls is not supported/);
+  assert(options("-c n.conf --tlscert a --tlskey b", "tls { verify: true }").tls.verify);
 });
 
 test("version, help, check and signal", () => {
@@ -90,7 +92,7 @@ test("version, help, check and signal", () => {
 
 test("flags of features that natter lacks stop the start, unless they ask for nothing", () => {
   assert.equal(problem("--routes nats://u:secret@a"), "--routes is not supported by this version of natter");
-  for (const line of ["--tls", "-tlscert a", "--cluster_name a", "-ms 1", "-s", "--connect_retries 1"]) {
+  for (const line of ["--cluster_name a", "-s", "--connect_retries 1"]) {
     assert.match(problem(line), /is not supported by this version of natter$/);
   }
   assert.deepEqual(command("--tls=false --cluster= --connect_retries 0 -ms 0").warnings, []);

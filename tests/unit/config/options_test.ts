@@ -121,12 +121,15 @@ test("users", () => {
 });
 
 test("every error is reported at once, in order, with a suggestion", () => {
-  assert.deepEqual(problem("max_paylod: 1\njetstream {\n  stroe_dir: x\n}\n  port: x\ntls {}").split("\n"), [
-    'n.conf:1:1: unknown field "max_paylod"; did you mean "max_payload"?',
-    'n.conf:3:3: unknown field "stroe_dir" in jetstream; did you mean "store_dir"?',
-    "n.conf:5:3: port must be a port number, without quotes, not text",
-    "n.conf:6:1: tls is not supported by this version of natter",
-  ]);
+  assert.deepEqual(
+    problem("max_paylod: 1\njetstream {\n  stroe_dir: x\n}\n  port: x\nmqtt { port: 1 }").split("\n"),
+    [
+      'n.conf:1:1: unknown field "max_paylod"; did you mean "max_payload"?',
+      'n.conf:3:3: unknown field "stroe_dir" in jetstream; did you mean "store_dir"?',
+      "n.conf:5:3: port must be a port number, without quotes, not text",
+      "n.conf:6:1: mqtt is not supported by this version of natter",
+    ],
+  );
   assert.equal(problem("constructor: 1"), 'n.conf:1:1: unknown field "constructor"');
   assert.match(problem(Array.from({ length: 25 }, (_, n) => `k${n}: 1`).join("\n")), /"k19"\nand 5 more$/);
 });
@@ -179,12 +182,9 @@ test("bad values and contradictions are refused", () => {
 test("no security setting is ignored, even one that is also a variable", () => {
   for (
     const text of [
-      "tls {}",
-      "operator: ./op.jwt",
-      "authorization { auth_callout {} }",
-      "authorization { user: a, proxy_required: true }",
+      "tls { cert_store: WindowsCurrentUser }",
       "jetstream { key: k }",
-      "TLS { a: b }; server_metadata: $TLS",
+      "MQTT { a: b }; server_metadata: $MQTT",
       "feature_flags { js_ack_fc_v2: true }",
     ]
   ) assert.match(problem(text), /^n.conf:1:\d+: \S+ is not supported by this version of natter$/, text);
@@ -250,7 +250,7 @@ test("an object gives the same options as the file that says the same", () => {
 test("an object is checked like a file, and must be plain data", () => {
   const check = (input) => refusal(() => optionsFromObject(input));
   assert.equal(check({ prot: 1 }), 'unknown field "prot"; did you mean "port"?');
-  assert.equal(check({ tls: {} }), "tls is not supported by this version of natter");
+  assert.equal(check({ mqtt: { port: 1 } }), "mqtt is not supported by this version of natter");
   assert.equal(check({ max_subs: NaN }), "max_subs must be a finite number");
   assert.match(
     check({ authorization: { users: [new Date(0)] } }),

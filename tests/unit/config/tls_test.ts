@@ -14,6 +14,11 @@ test("suites of TLS 1.3 alone leave no room for 1.2", () => {
   assert.equal(tlsOf({ cipher_suites: ["TLS_AES_128_GCM_SHA256"] }).min_version, "1.3");
 });
 
+test("verify_and_map without users draws a warning", () => {
+  const { warnings } = optionsFromObject({ tls: { ...FILES, verify_and_map: true } });
+  assert.match(warnings[0], /no users to choose from/);
+});
+
 test("settings that could not have their effect are refused", () => {
   const cases = [
     [{ tls: {} }, /TLS needs cert_file and key_file/],
