@@ -22,7 +22,7 @@ export function createOidcAuthority(
       issuer: oidc.issuer,
       audiences: oidc.audience,
       jwksUrl: oidc.jwks_url,
-      localKeys: read("jwks_file"),
+      localKeys: oidc.jwks ?? read("jwks_file"),
       ca: read("ca_file"),
       refreshMillis: oidc.refresh_interval,
       timeoutMillis: oidc.timeout,
@@ -38,5 +38,5 @@ export function createOidcAuthority(
     ]),
   };
   const earlier = previous instanceof OidcAuthority ? previous : undefined;
-  return reading("oidc.jwks_file", () => new OidcAuthority(rules, inner, parts, earlier));
+  return reading("the local key set for OIDC", () => new OidcAuthority(rules, inner, parts, earlier));
 }

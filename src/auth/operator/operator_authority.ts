@@ -93,7 +93,7 @@ export class OperatorAuthority implements Authority {
   }
 
   async loadAccount(name: string): Promise<void> {
-    if (isPublicKey(name, "account")) await this.#tenants.require(name);
+    if (isPublicKey(name, "account")) await this.#tenants.pursue(name);
   }
 
   admit(applicant: Applicant): Verdict | Promise<Verdict> {
@@ -131,7 +131,7 @@ export class OperatorAuthority implements Authority {
     const { resolver, mayAwaitSystemAccount } = this.#rules;
     if (mayAwaitSystemAccount && resolver.held(key) === undefined) {
       await this.#tenants.standInForSystemAccount(key);
-      return await this.#tenants.require(key);
+      return await this.#tenants.pursue(key);
     }
     await this.#tenants.load(key).catch((error) => {
       throw new Error(`error resolving system account: ${errorMessage(error)}`);

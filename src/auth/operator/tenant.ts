@@ -1,5 +1,6 @@
-import type { ExportSpec, ImportSpec } from "../../core/sharing/specs.ts";
+import { NO_ACCOUNT_LIMITS } from "../../core/account_spec.ts";
 import { Permissions } from "../../core/permissions.ts";
+import type { ExportSpec, ImportSpec } from "../../core/sharing/specs.ts";
 import type { AccountPlan } from "../account_plan.ts";
 import type { AccountClaims } from "../jwt/account_claims.ts";
 import { ClaimError, demand, excerpt } from "../jwt/fields.ts";
@@ -91,4 +92,30 @@ export class Tenant {
     demand(field === "tag", `the scope's template has the unknown placeholder ${excerpt(placeholder)}`);
     return tags.filter((tag) => tag.startsWith(`${argument}:`)).map((tag) => tag.slice(argument.length + 1));
   }
+}
+
+/** For an account whose JWT has yet to arrive, which an empty `jwt` marks. Only its own key signs users. */
+export function standInClaims(key: string): AccountClaims {
+  return {
+    jwt: "",
+    issuer: key,
+    subject: key,
+    issuerAccount: undefined,
+    name: "",
+    audience: "",
+    tags: [],
+    issuedAt: 0,
+    notBefore: 0,
+    expires: Infinity,
+    limits: NO_ACCOUNT_LIMITS,
+    jetStream: undefined,
+    allowsBearers: false,
+    signingKeys: new Map(),
+    revocations: new Map(),
+    defaultPermissions: undefined,
+    exports: [],
+    imports: [],
+    mappings: [],
+    callout: undefined,
+  };
 }

@@ -1,17 +1,16 @@
 import { errorMessage } from "../../base/errors.ts";
 import { nanosToMillis } from "../../base/time.ts";
-import { NO_ACCOUNT_LIMITS } from "../../core/account_spec.ts";
 import { throttled } from "../../log/throttle.ts";
 import { Alarm, nextSlice } from "../../runtime/alarm.ts";
 import type { Timer } from "../../runtime/clock.ts";
 import type { AuthorityParts } from "../authority.ts";
 import type { AccountClaims } from "../jwt/account_claims.ts";
 import { ClaimError } from "../jwt/fields.ts";
-import { lapseOf, wallSeconds } from "../jwt/token.ts";
+import { lapseOf, peekLifetime, wallSeconds } from "../jwt/token.ts";
 import type { Trust } from "../jwt/trust.ts";
 import { LookupGate } from "../resolver/lookup_gate.ts";
 import type { LiveAccounts, Resolver } from "../resolver/resolver.ts";
-import { Tenant } from "./tenant.ts";
+import { standInClaims, Tenant } from "./tenant.ts";
 
 const RETRY_MILLIS = 5000;
 const ACCOUNTS_PER_SLICE = 50;
@@ -44,7 +43,7 @@ export class Tenants implements LiveAccounts {
     this.#systemAccount = systemAccount;
     this.#warn = throttled(parts.runtime.clock, (message) => parts.log.warn(message));
     this.#retry = new Alarm(parts.runtime.clock, async () => {
-      for (const key of [...this.#awaited]) await this.require(key);
+      for (const key of [...this.#awaited]) await this.pursue(key);
     });
   }
 
@@ -89,7 +88,7 @@ export class Tenants implements LiveAccounts {
   }
 
   /** Loads an account for the server's own sake, and keeps trying if that fails. */
-  require(key: string): Promise<void> {
+  pursue(key: string): Promise<void> {
     return this.load(key).catch((error) => this.#await(key, error));
   }
 
@@ -116,27 +115,7 @@ export class Tenants implements LiveAccounts {
 
   /** Lets in the users that the system account's own key signed, so that one of them can push its JWT. */
   standInForSystemAccount(key: string): Promise<void> {
-    const envelope = {
-      issuer: key,
-      subject: key,
-      name: "",
-      audience: "",
-      tags: [],
-      issuerAccount: undefined,
-    };
-    return this.#install({
-      ...envelope,
-      ...{
-        issuedAt: 0,
-        notBefore: 0,
-        expires: Infinity,
-        jwt: "",
-        limits: NO_ACCOUNT_LIMITS,
-        allowsBearers: false,
-      },
-      ...{ signingKeys: new Map(), revocations: new Map(), exports: [], imports: [], mappings: [] },
-      ...{ jetStream: undefined, defaultPermissions: undefined, callout: undefined },
-    });
+    return this.#install(standInClaims(key));
   }
 
   /** Brings every account in line with what the resolver now holds. One that cannot be read stays as it is. */
@@ -177,12 +156,17 @@ export class Tenants implements LiveAccounts {
     if (this.#source === undefined) throw new Error("the server is stopping");
     const { resolver, trust, gate } = this.#source;
     const accept = async (jwt: string | undefined) => {
-      // What was pushed during a lookup is newer than its answer.
-      const isNews = jwt !== undefined && !this.#isCurrent(key) && jwt !== this.get(key)?.claims.jwt;
-      if (isNews) await this.#install(trust.readAccount(jwt, key));
+      if (jwt !== undefined && this.#isRenewal(key, jwt)) await this.#install(trust.readAccount(jwt, key));
       return this.#isCurrent(key);
     };
     if (!await accept(resolver.held(key))) await gate.run(key, () => resolver.lookUp(key).then(accept));
+  }
+
+  /** What was pushed is not undone by a slow lookup, nor by an older JWT once it has expired. */
+  #isRenewal(key: string, jwt: string): boolean {
+    const known = this.get(key)?.claims;
+    if (known === undefined) return true;
+    return !this.#isCurrent(key) && jwt !== known.jwt && peekLifetime(jwt).issuedAt >= known.issuedAt;
   }
 
   #await(key: string, error: unknown): void {

@@ -36,6 +36,7 @@ export class DirectoryResolver implements Resolver {
   #syncAlarm: Alarm | undefined;
   #desk!: ClaimsDesk;
   #live!: LiveAccounts;
+  #systemAccount = "";
 
   constructor(rules: DirectoryRules, trust: Trust, parts: AuthorityParts) {
     this.isComplete = !rules.isCache;
@@ -70,15 +71,18 @@ export class DirectoryResolver implements Resolver {
     if (system === undefined) throw new Error("this resolver needs a system account");
     const desk = this.#desk = new ClaimsDesk(system, this.#parts);
     this.#live = live;
+    this.#systemAccount = system.name;
     for (const pattern of ["$SYS.REQ.CLAIMS.UPDATE", ...ACCOUNT_UPDATE_PATTERNS]) {
       desk.serve(pattern, "jwt update resulted in error", (request) => this.#update(request));
     }
     desk.serve("$SYS.REQ.CLAIMS.LIST", "list request failed", (request) => {
       desk.answer(request, { data: this.#folder.current().sort() });
     });
-    desk.serve("$SYS.REQ.CLAIMS.DELETE", "delete accounts request failed", (request) => {
-      return this.#delete(request, system.name);
-    });
+    desk.serve(
+      "$SYS.REQ.CLAIMS.DELETE",
+      "delete accounts request failed",
+      (request) => this.#delete(request),
+    );
     if (!this.#rules.isCache) this.#keepInStepWithPeers();
     return desk.inTurn(async () => {
       await this.#folder.open();
@@ -107,7 +111,7 @@ export class DirectoryResolver implements Resolver {
     this.#desk.confirm(request, account, isLive ? "jwt updated cache" : "jwt update cache skipped");
   }
 
-  async #delete(request: ClaimsRequest, systemAccount: string): Promise<void> {
+  async #delete(request: ClaimsRequest): Promise<void> {
     const kind = { type: undefined, subject: "operator", issuers: ["operator"] } as const;
     const { envelope, nats } = readToken(decodeText(request.payload).trim(), kind);
     demand(this.#rules.deletion !== "refused", "delete must be enabled in server config");
@@ -115,7 +119,7 @@ export class DirectoryResolver implements Resolver {
     demand(this.#trust.trusts(envelope.issuer), "not trusted");
     demand(nats.has("accounts"), "malformed request");
     const accounts = nats.keys("accounts", "account");
-    demand(!accounts.includes(systemAccount), "not allowed to delete system account");
+    demand(!accounts.includes(this.#systemAccount), "not allowed to delete system account");
     for (const account of accounts) {
       this.#folder.remove(account, this.#rules.deletion === "rename");
       this.#live.remove(account);
@@ -165,7 +169,9 @@ export class DirectoryResolver implements Resolver {
     const { entries } = this.#folder;
     while (!entries.has(subject) && entries.size >= this.#rules.maxAccounts) {
       demand(this.#rules.isCache, "jwt store is full");
-      const [leastRecentlyUsed] = entries.keys();
+      // Without the system account's JWT, the next start would not know whom it has revoked.
+      const leastRecentlyUsed = entries.keys().find((account) => account !== this.#systemAccount);
+      if (leastRecentlyUsed === undefined) break;
       this.#folder.remove(leastRecentlyUsed, false);
     }
     return this.#folder.write(subject, jwt);

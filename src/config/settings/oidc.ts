@@ -62,6 +62,7 @@ const oidcBlock = block({
     about: "Where the provider publishes its keys.",
   }),
   jwks_file: setting({ type: text, reloads: true, about: "A key set to use without asking the provider." }),
+  jwks: setting({ type: text, reloads: true, about: "The same, as JSON in the configuration." }),
   ca_file: setting({
     type: text,
     unset: "the runtime's public authorities",
@@ -107,11 +108,10 @@ const oidcBlock = block({
         "oidc needs an audience, or a token for any other service would be accepted",
       );
     }
-    if (values.jwks_file !== undefined) {
-      for (const key of ["jwks_url", "ca_file", "refresh_interval", "timeout"] as const) {
-        if (review.given(key)) {
-          review.error([key], `${key} is for fetching keys, and jwks_file replaces that`);
-        }
+    const local = (["jwks_file", "jwks"] as const).find((key) => values[key] !== undefined);
+    if (local !== undefined) {
+      for (const key of ["jwks", "jwks_url", "ca_file", "refresh_interval", "timeout"] as const) {
+        if (key !== local && review.given(key)) review.error([key], `${key} has no use beside ${local}`);
       }
     } else if (values.jwks_url === undefined && !isSafeKeyUrl(issuer)) {
       review.error(["issuer"], `for its keys to be discovered, the issuer ${NEEDS_HTTPS}`);

@@ -34,7 +34,7 @@ function configFor(resolver, preload = [system]) {
 async function remove(admin, accounts, signer = operator.pair) {
   return push(
     admin,
-    await encodeGeneric("delete", signer, "generic", { accounts }, { algorithm: "ed25519" }),
+    await encodeGeneric("delete", signer, "generic", { accounts }),
     "$SYS.REQ.CLAIMS.DELETE",
   );
 }

@@ -1,0 +1,58 @@
+// Auth callout where natter promises more than nats-server does.
+
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { createAccount } from "@nats-io/jwt";
+import { serveCallouts } from "../../support/callout_service.ts";
+import { assertVerdicts, inSeconds, rawAs, VIOLATION } from "../../support/credentials.ts";
+import { connectTo, startServer } from "../../support/mod.ts";
+
+const issuer = createAccount();
+
+function configFor(signer, authUsers = "[service, unlisted]") {
+  return `authorization {
+    timeout: 30
+    users: [{ user: service, password: secret }]
+    auth_callout { issuer: ${signer.getPublicKey()}, auth_users: ${authUsers} }
+  }`;
+}
+
+test("every term of the issued JWT holds, and a reload asks again only for a new issuer", async () => {
+  await using server = await startServer({ config: configFor(issuer) });
+  await using service = await connectTo(server, { user: "service", pass: "secret" });
+  const plans = {
+    plain: {},
+    brief: {
+      get options() {
+        return { aud: "$G", exp: inSeconds(2) };
+      },
+    },
+    limited: { claims: { subs: 1 } },
+    elsewhere: { claims: { src: ["192.0.2.0/24"] } },
+    websocket: { claims: { allowed_connection_types: ["WEBSOCKET"] } },
+    proxied: { claims: { proxy_required: true } },
+  };
+  const requests = await serveCallouts(
+    service,
+    { issuer },
+    ({ connect_opts }) => ({ options: { aud: "$G" }, ...plans[connect_opts.user] }),
+  );
+  using brief = await rawAs(server, { user: "brief" });
+  using limited = await rawAs(server, { user: "limited" });
+  assert.deepEqual(await limited.exchange("SUB a 1\r\nSUB b 2\r\n"), [
+    "-ERR 'maximum subscriptions exceeded'",
+  ]);
+  await assertVerdicts(server, {
+    admitted: { plain: { user: "plain" } },
+    refused: Object.fromEntries(
+      ["elsewhere", "websocket", "proxied", "unlisted"].map((user) => [user, { user }]),
+    ),
+  });
+  assert.deepEqual(await brief.lastWords(), ["-ERR 'User Authentication Expired'"]);
+
+  const asked = requests.length;
+  assert(await server.reload(configFor(issuer, "[service]")));
+  assert.deepEqual([await limited.exchange(), requests.length], [[], asked]);
+  assert(await server.reload(configFor(createAccount())));
+  assert.deepEqual(await limited.lastWords(), [VIOLATION]);
+});
