@@ -4,7 +4,16 @@ import { connect as connectTcp } from "node:net";
 import { test } from "node:test";
 import { connect } from "node:tls";
 import { TestCertificate } from "../../support/certificates.ts";
-import { connectLine, RawClient, run, serverCommand, startServer, TARGET, until } from "../../support/mod.ts";
+import {
+  connectLine,
+  RawClient,
+  ROOT,
+  run,
+  serverCommand,
+  startServer,
+  TARGET,
+  until,
+} from "../../support/mod.ts";
 import { OcspResponder } from "../../support/ocsp_responder.ts";
 import { TestPki } from "../../support/tls.ts";
 import { chosenCipher, chosenGroup, CIPHERS, clientHello, GROUPS } from "../../support/tls_hello.ts";
@@ -56,38 +65,30 @@ test("cipher_suites and curve_preferences hold, or stop the start", async () => 
 });
 
 test("resuming a session does not get a refused certificate in", async () => {
-  const constrained = (caFile = pki.caFile) => first(`verify: true, ca_file: "${caFile}"`);
-  await using server = await startServer({ config: constrained() });
-  const attempt = async ({ cert, key }, maxVersion, session?) => {
-    const socket = connect({
-      host: server.host,
-      port: server.port,
-      ca: authority.cert,
-      cert,
-      key,
-      maxVersion,
-      session,
-    });
-    socket.on("session", (fresh) => session = fresh);
-    using client = new RawClient(socket);
-    const isAdmitted = await client.exchange(connectLine()).then(() => true, () => false);
-    return { isAdmitted, session };
+  const caFile = folder.write("changing.pem", authority.cert);
+  await using server = await startServer({
+    config: `${first(`verify: true, ca_file: "${caFile}"`)}log_file: log`,
+  });
+  const admissions = async ({ cert, key }, maxVersion, reload?) => {
+    const order = { host: server.host, port: server.port, ca: authority.cert, cert, key, maxVersion, reload };
+    const program = `${ROOT}/tests/e2e/security/resuming_client.ts`;
+    const attempts = JSON.parse(
+      (await run([serverCommand("bun")[0], program, JSON.stringify(order)])).stdout,
+    );
+    // Bun's server resumes nothing, so Deno's is the one at risk.
+    if (TARGET === "deno" && maxVersion === "TLSv1.2") assert(attempts[1].isResumed);
+    return attempts.map(({ isAdmitted }) => isAdmitted);
   };
   const good = authority.issue("good");
   for (const version of ["TLSv1.2", "TLSv1.3"]) {
-    // The second is signed by the authority, so only the engine's own verdict is against it.
-    for (const identity of [new TestCertificate("stranger"), authority.issue("web", { usage: "server" })]) {
-      const refused = await attempt(identity, version);
-      assert.deepEqual([refused.isAdmitted, (await attempt(identity, version, refused.session)).isAdmitted], [
-        false,
-        false,
-      ]);
-    }
-    assert((await attempt(good, version, (await attempt(good, version)).session)).isAdmitted);
+    assert.deepEqual(await admissions(new TestCertificate("stranger"), version), [false, false]);
+    // This one is signed by the authority, so only the engine's own verdict is against it.
+    assert.deepEqual(await admissions(authority.issue("web", { usage: "server" }), version), [false, false]);
+    assert.deepEqual(await admissions(good, version), [true, true]);
   }
-  const { session } = await attempt(good, "TLSv1.2");
-  assert(await server.reload(constrained(folder.write("next.pem", TestCertificate.authority().cert))));
-  assert(!(await attempt(good, "TLSv1.2", session)).isAdmitted);
+  folder.write("changing.pem", TestCertificate.authority().cert);
+  const reload = { pid: server.pid, log: server.folder.file("log") };
+  assert.deepEqual(await admissions(good, "TLSv1.2", reload), [true, false]);
 });
 
 test("an OCSP answer about another certificate, or by an expired delegate, admits nobody", async () => {
