@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
+import { createPrivateKey, sign } from "node:crypto";
 import {
   createAccount,
   createOperator,
@@ -18,12 +19,28 @@ import { connectLine, RawClient } from "./raw_client.ts";
 export const NO_LIMITS = { subs: -1, data: -1, payload: -1, imports: -1, exports: -1, conn: -1, leaf: -1 };
 export const VIOLATION = "-ERR 'Authorization Violation'";
 
+/** The library derives its keys anew, in slow arithmetic, for every use. */
+function quickened(pair) {
+  const prefix = Buffer.from("302e020100300506032b657004220420", "hex");
+  const key = createPrivateKey({
+    key: Buffer.concat([prefix, pair.getRawSeed()]),
+    format: "der",
+    type: "pkcs8",
+  });
+  const [publicKey, privateKey] = [pair.getPublicKey(), pair.getPrivateKey()];
+  return Object.assign(pair, {
+    getPublicKey: () => publicKey,
+    getPrivateKey: () => privateKey,
+    sign: (data) => sign(null, data, key),
+  });
+}
+
 export function inSeconds(seconds) {
   return Math.floor(Date.now() / 1000) + seconds;
 }
 
 export class Operator {
-  pair = createOperator();
+  pair = quickened(createOperator());
   key = this.pair.getPublicKey();
   accounts = [];
 
@@ -46,7 +63,7 @@ export class Operator {
 }
 
 export class Account {
-  pair = createAccount();
+  pair = quickened(createAccount());
   key = this.pair.getPublicKey();
 
   constructor(name, signer) {
@@ -60,7 +77,7 @@ export class Account {
     return this.jwt = await encodeAccount(this.name, this.pair, all, { signer: this.signer, ...options });
   }
 
-  async user(claims = {}, { name = "user", pair = createUser(), ...options } = {}) {
+  async user(claims = {}, { name = "user", pair = quickened(createUser()), ...options } = {}) {
     return { pair, key: pair.getPublicKey(), jwt: await encodeUser(name, pair, this.pair, claims, options) };
   }
 }

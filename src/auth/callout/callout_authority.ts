@@ -7,7 +7,7 @@ import type { UserClaims } from "../jwt/user_claims.ts";
 import { applyTerms } from "../jwt/user_terms.ts";
 import { refusingOnError } from "../jwt/verdicts.ts";
 import { WrappingAuthority } from "../wrapping_authority.ts";
-import { barredFromCallouts, calloutLimits, Callouts } from "./callouts.ts";
+import { barredFromCallouts, Callouts } from "./callouts.ts";
 
 export interface CalloutRules {
   /** The key that signs the users which the service admits. */
@@ -87,7 +87,7 @@ export class CalloutAuthority extends WrappingAuthority {
     const rules = user.terms.permissions;
     const { nkey, user: name } = applicant.request;
     const grant = this.#barred({
-      ...calloutLimits(applyTerms(user.terms, user, applicant, this.#parts.runtime)),
+      ...applyTerms(user.terms, user, applicant, this.#parts.runtime),
       account,
       user: user.name || name || (nkey.startsWith("U") ? nkey : undefined),
       permissions: rules && new Permissions(rules),

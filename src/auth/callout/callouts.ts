@@ -4,7 +4,7 @@ import { Codec } from "nkeys.js/lib/codec.js";
 import { decodeText, encodeText } from "../../base/text.ts";
 import { uniqueId } from "../../base/unique_id.ts";
 import type { Account } from "../../core/account.ts";
-import type { Applicant, Grant } from "../../core/gatekeeper.ts";
+import type { Applicant } from "../../core/gatekeeper.ts";
 import { Permissions } from "../../core/permissions.ts";
 import { InternalSubscription } from "../../core/subscription.ts";
 import { encodeHeader } from "../../protocol/headers.ts";
@@ -156,13 +156,4 @@ export function barredFromCallouts(permissions: Permissions | undefined): Permis
     ...rest,
     publish: { ...publish, deny: [...publish?.deny ?? [], CALLOUT_SUBJECT] },
   });
-}
-
-/** Services commonly leave limits out of the JWTs that they issue. There that means no limit, and not zero. */
-export function calloutLimits<Bounds extends Partial<Grant>>(bounds: Bounds): Bounds {
-  return {
-    ...bounds,
-    maxSubscriptions: bounds.maxSubscriptions || undefined,
-    maxPayloadBytes: bounds.maxPayloadBytes || undefined,
-  };
 }

@@ -3,7 +3,7 @@ import { NO_ACCOUNT_LIMITS } from "../../core/account_spec.ts";
 import { type Applicant, type Grant, Refusal, type Verdict } from "../../core/gatekeeper.ts";
 import { Permissions } from "../../core/permissions.ts";
 import type { Authority, AuthorityParts } from "../authority.ts";
-import { barredFromCallouts, calloutLimits, Callouts } from "../callout/callouts.ts";
+import { barredFromCallouts, Callouts } from "../callout/callouts.ts";
 import { ANY_ACCOUNT, type CalloutClaim } from "../jwt/account_claims.ts";
 import { ClaimError, demand } from "../jwt/fields.ts";
 import { isRevoked } from "../jwt/revocations.ts";
@@ -196,7 +196,7 @@ export class OperatorAuthority implements Authority {
     const isSecret = terms.isBearer || origin === "callout" ||
       claims.signingKeys.get(user.issuer) !== undefined;
     const grant = {
-      ...origin === "callout" ? calloutLimits(bounds) : bounds,
+      ...bounds,
       needsProxy: bounds.needsProxy || pass.needsProxy,
       account,
       user: origin === "callout" && user.name !== "" ? user.name : user.subject,

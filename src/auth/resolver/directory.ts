@@ -48,9 +48,9 @@ export class DirectoryResolver implements Resolver {
 
   held(account: string): string | undefined {
     const now = this.#parts.runtime.clock.monotonicMillis();
-    if (now - (this.#folder.entries.get(account)?.storedMillis ?? now) > this.#rules.ttlMillis) {
-      return undefined;
-    }
+    const ageMillis = now - (this.#folder.entries.get(account)?.storedMillis ?? now);
+    // Peers are reached through the system account, so its own JWT cannot wait for them.
+    if (ageMillis > this.#rules.ttlMillis && account !== this.#systemAccount) return undefined;
     if (this.#rules.isCache) this.#folder.markUsed(account);
     return this.#folder.read(account);
   }

@@ -85,6 +85,9 @@ test("any answer but the issuer's, for this request, refuses", async () => {
     replayed: { ...IN_APP, userKey: createUser().getPublicKey() },
     "for another server": { ...IN_APP, server: createServer().getPublicKey() },
     expired: { options: { aud: "APP", exp: inSeconds(-10) } },
+    elsewhere: { ...IN_APP, claims: { src: ["192.0.2.0/24"] } },
+    websocket: { ...IN_APP, claims: { allowed_connection_types: ["WEBSOCKET"] } },
+    proxied: { ...IN_APP, claims: { proxy_required: true } },
     "no such account": { options: { aud: "NOWHERE" } },
     listed: { error: "the password is not enough" },
   };

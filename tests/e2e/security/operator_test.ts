@@ -5,7 +5,7 @@ import { once } from "node:events";
 import { readdirSync } from "node:fs";
 import { createServer } from "node:https";
 import { test } from "node:test";
-import { createAccount, createOperator, encodeOperator } from "@nats-io/jwt";
+import { createAccount, createOperator, decode, encodeOperator } from "@nats-io/jwt";
 import {
   assertVerdicts,
   connectAs,
@@ -170,4 +170,35 @@ test("a URL resolver uses its certificates, and shares one lookup among those wh
   assert.equal(asked.filter((url) => url.endsWith(app.key)).length, 1);
   assert.equal(await isAdmitted(server, await absent.user()), false);
   await until(() => server.log.includes(`account ${absent.key} is not known`));
+});
+
+test("an account that a push has ended is not brought back by its older JWT", async () => {
+  const app = await operator.account("app");
+  const user = await app.user();
+  await using server = await startServer({ config: await configFor("MEMORY", app) });
+  await using admin = await connectAs(server, adminUser);
+  using client = await rawAs(server, user);
+  await until(() => inSeconds(0) > decode(app.jwt).iat);
+  await push(admin, await app.issue({}, { exp: 1 }), `$SYS.REQ.ACCOUNT.${app.key}.CLAIMS.UPDATE`);
+  assert.deepEqual(await client.lastWords(), ["-ERR 'Account Authentication Expired'"]);
+  assert.equal(await isAdmitted(server, user), false);
+});
+
+test("a cache asks again for a JWT that is past its ttl, and never drops the system account", async () => {
+  const [stale, fresh] = [await operator.account("stale"), await operator.account("fresh")];
+  const user = await stale.user();
+  const resolver = '{ type: cache, dir: jwt, limit: 2, ttl: "1ns", timeout: "30s" }';
+  await using server = await startServer({ config: await configFor(resolver, stale) });
+  await using admin = await connectAs(server, adminUser);
+  await stale.issue({ revocations: { [user.key]: inSeconds(0) } });
+  for (const { key, jwt } of [stale, fresh]) {
+    admin.subscribe(`$SYS.REQ.ACCOUNT.${key}.CLAIMS.LOOKUP`, { callback: (_, ask) => void ask.respond(jwt) });
+  }
+  await admin.flush();
+  assert.equal(await isAdmitted(server, user), false);
+  assert.equal(await isAdmitted(server, await fresh.user()), true);
+  assert.deepEqual(
+    readdirSync(server.folder.file("jwt")).sort(),
+    [fresh, system].map(({ key }) => `${key}.jwt`).sort(),
+  );
 });
