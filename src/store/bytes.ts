@@ -1,5 +1,3 @@
-import { type Span, wordsOf } from "../base/span.ts";
-
 const TWO_TO_32 = 2 ** 32;
 
 export function getUint64(words: DataView, at: number): number {
@@ -30,45 +28,4 @@ export function lastAtMost(values: ArrayLike<number>, length: number, value: num
     else high = middle;
   }
   return low - 1;
-}
-
-/** Bytes that grow at the end. `bytes` and `words` are replaced when they do. */
-export class ByteWriter {
-  bytes: Uint8Array;
-  words: DataView;
-  length = 0;
-
-  constructor(capacity: number) {
-    this.bytes = new Uint8Array(capacity);
-    this.words = wordsOf(this.bytes);
-  }
-
-  /** Adds `count` bytes of any content and returns where they start. */
-  extend(count: number): number {
-    const at = this.length;
-    if (at + count > this.bytes.length) this.#grow(at + count);
-    this.length = at + count;
-    return at;
-  }
-
-  #grow(capacity: number): void {
-    const larger = new Uint8Array(Math.max(capacity, this.bytes.length * 2));
-    larger.set(this.view());
-    this.bytes = larger;
-    this.words = wordsOf(larger);
-  }
-
-  addSpan(span: Span): void {
-    const at = this.extend(span.length);
-    span.copyTo(this.bytes, this.words, at);
-  }
-
-  addBytes(bytes: Uint8Array): void {
-    const at = this.extend(bytes.length);
-    this.bytes.set(bytes, at);
-  }
-
-  view(): Uint8Array {
-    return this.bytes.subarray(0, this.length);
-  }
 }

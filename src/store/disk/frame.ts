@@ -1,7 +1,7 @@
 // After its header, every file is a series of frames: the unit of checksums and of compression.
 import { crc32 } from "node:zlib";
+import type { ByteWriter } from "../../base/byte_writer.ts";
 import { wordsOf } from "../../base/span.ts";
-import type { ByteWriter } from "../bytes.ts";
 
 /** The last frame of a write. Frames count only once one of these follows them. */
 export const COMMIT = 1;

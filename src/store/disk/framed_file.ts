@@ -1,4 +1,4 @@
-import { ByteWriter } from "../bytes.ts";
+import { ByteWriter } from "../../base/byte_writer.ts";
 import type { PooledFile } from "./file_pool.ts";
 import { addFrame, type FramePlace } from "./frame.ts";
 

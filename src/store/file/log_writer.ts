@@ -1,6 +1,6 @@
+import { ByteWriter } from "../../base/byte_writer.ts";
 import { errorMessage } from "../../base/errors.ts";
 import type { Timer } from "../../runtime/clock.ts";
-import { ByteWriter } from "../bytes.ts";
 import { encodeFileHeader, FILE_HEADER_BYTES, SEGMENT_FILE } from "../disk/file_header.ts";
 import { addFrame, CHECKPOINT, COMMIT, END } from "../disk/frame.ts";
 import { UncertainTail } from "../disk/framed_file.ts";

@@ -1,4 +1,5 @@
-import { ByteWriter, grown } from "../bytes.ts";
+import { ByteWriter } from "../../base/byte_writer.ts";
+import { grown } from "../bytes.ts";
 import { COMMIT, FRAME_HEAD_BYTES, type FramePlace, sealFrame } from "../disk/frame.ts";
 
 /** A frame is what one flipped bit costs, and also what one checksum call covers. */

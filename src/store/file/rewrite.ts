@@ -1,4 +1,4 @@
-import { ByteWriter } from "../bytes.ts";
+import { ByteWriter } from "../../base/byte_writer.ts";
 import { SCRAP_SUFFIX } from "../disk/disk.ts";
 import { COMPRESSED, encodeFileHeader, REWRITTEN, SEGMENT_FILE } from "../disk/file_header.ts";
 import { addFrame, COMMIT, END, FRAME_HEAD_BYTES, S2 } from "../disk/frame.ts";

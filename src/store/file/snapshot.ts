@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { ByteWriter } from "../bytes.ts";
+import { ByteWriter } from "../../base/byte_writer.ts";
 import { type Disk, SCRAP_SUFFIX } from "../disk/disk.ts";
 import { decodeFileHeader, encodeFileHeader, FILE_HEADER_BYTES, INDEX_FILE } from "../disk/file_header.ts";
 import { bodyOf, claimedFrameBytes, FRAME_HEAD_BYTES, FrameReader } from "../disk/frame.ts";

@@ -1,7 +1,7 @@
 // The index file: a frame of totals, a frame for each segment, and frames of subjects.
 import { Packr } from "msgpackr/pack";
+import type { ByteWriter } from "../../base/byte_writer.ts";
 import { Span, wordsOf } from "../../base/span.ts";
-import type { ByteWriter } from "../bytes.ts";
 import { hashSubject } from "../index/subject_hash.ts";
 import { SubjectSummary } from "../index/subject_summary.ts";
 import { NEWEST, OLDEST, type SubjectTable } from "../index/subject_table.ts";

@@ -1,6 +1,6 @@
+import { ByteWriter } from "../../base/byte_writer.ts";
 import { wordsOf } from "../../base/span.ts";
 import { decodeText, encodeText } from "../../base/text.ts";
-import { ByteWriter } from "../bytes.ts";
 import type { Disk } from "../disk/disk.ts";
 import { encodeFileHeader, JOURNAL_FILE } from "../disk/file_header.ts";
 import { addFrame, bodyOf, CHECKPOINT, COMMIT, DOUBLED, SNAPSHOT } from "../disk/frame.ts";
