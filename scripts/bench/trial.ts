@@ -6,7 +6,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { errorCode } from "../../src/base/errors.ts";
 import { BunNetwork } from "../../src/runtime/bun.ts";
 import { type ServerPlan, writeConfigFiles } from "./config_files.ts";
-import { Connection } from "./generator/connection.ts";
+import { Connection, type Credentials } from "./generator/connection.ts";
 import { Flow, type FlowPlan } from "./generator/flow.ts";
 import type { Load, Throughput } from "./load.ts";
 import { ServerProcess } from "./server_process.ts";
@@ -62,7 +62,7 @@ export class Trial {
     return Math.max(1, Math.round(count * this.#scale));
   }
 
-  async connect(server = 0, credentials?: object): Promise<Connection> {
+  async connect(server = 0, credentials?: Credentials): Promise<Connection> {
     this.#ended.signal.throwIfAborted();
     const { address, name } = this.#plans[server];
     const connection = await new Promise<Connection>((resolve, reject) => {

@@ -9,6 +9,9 @@ const ANY_SERVER: TlsProfile = { verifiesPeer: false, minVersion: "1.3", timeout
 
 const encoder = new TextEncoder();
 
+/** Fields for CONNECT, or the way to make them from the nonce in INFO. */
+export type Credentials = Record<string, string> | ((nonce: string) => Record<string, string>);
+
 /** A client that does as little as the protocol allows. What its callbacks throw goes to `onFailure`. */
 export class Connection {
   onMessage: (message: Message) => void = refuseMessage;
@@ -54,8 +57,8 @@ export class Connection {
   }
 
   /** Sends nothing to a server of any other name. */
-  async greet(network: Network, serverName: string, credentials?: object): Promise<void> {
-    const { server_name: name, tls_required } = JSON.parse(await this.#info.promise);
+  async greet(network: Network, serverName: string, credentials?: Credentials): Promise<void> {
+    const { server_name: name, tls_required, nonce } = JSON.parse(await this.#info.promise);
     if (name !== serverName) throw new Error(`the port is held by another server, ${JSON.stringify(name)}`);
     if (tls_required) {
       const { stream, done } = network.createTlsContext(ANY_SERVER).connect(this.#stream, "localhost");
@@ -63,7 +66,8 @@ export class Connection {
       await done;
       stream.start(this.#handler);
     }
-    this.sendText(`CONNECT ${JSON.stringify({ ...CONNECT, ...credentials })}\r\n`);
+    const fields = typeof credentials === "function" ? credentials(nonce) : credentials;
+    this.sendText(`CONNECT ${JSON.stringify({ ...CONNECT, ...fields })}\r\n`);
     await this.flush();
   }
 

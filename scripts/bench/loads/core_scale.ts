@@ -1,4 +1,4 @@
-import { type Connection, refuseMessage } from "../generator/connection.ts";
+import { type Connection, type Credentials, refuseMessage } from "../generator/connection.ts";
 import { expectPayload, Frames, NUMBER, publication } from "../generator/frames.ts";
 import { confirmedByPing } from "../generator/plans.ts";
 import type { ScaleLoad } from "../load.ts";
@@ -21,13 +21,22 @@ export const idleServer: Run = async (trial) => ({
   "memory, MB": await settledMegabytes(trial),
 });
 
+export async function connectMany(
+  trial: Trial,
+  count: number,
+  credentials?: Credentials,
+): Promise<Connection[]> {
+  const connections: Connection[] = [];
+  for (let left = trial.scaled(count); left > 0; left -= DIALS_AT_ONCE) {
+    const dials = Array.from({ length: Math.min(left, DIALS_AT_ONCE) }, () => trial.connect(0, credentials));
+    connections.push(...await Promise.all(dials));
+  }
+  return connections;
+}
+
 export function idleConnections(count: number): Run {
   return async (trial) => {
-    const connections: Connection[] = [];
-    for (let left = trial.scaled(count); left > 0; left -= DIALS_AT_ONCE) {
-      const dials = Array.from({ length: Math.min(left, DIALS_AT_ONCE) }, () => trial.connect());
-      connections.push(...await Promise.all(dials));
-    }
+    const connections = await connectMany(trial, count);
     const megabytes = await settledMegabytes(trial);
     await Promise.all(connections.map((connection) => connection.flush()));
     return { "memory, MB": megabytes };

@@ -6,6 +6,7 @@ import { publishOnly, publishSubscribe, queueGroup, requestReply } from "./core.
 import { idleConnections, idleServer, manySubscriptions } from "./core_scale.ts";
 import { bucketGet, bucketPut, streamPublish, streamPull } from "./jetstream.ts";
 import { idleConsumers, largeBucket, largeStream } from "./jetstream_scale.ts";
+import { NKEY_USER, nkeyConnections } from "./nkeys.ts";
 import { expiry, filteredPurge, fullPurge, purgeWithKeep, stallDuring, suddenExpiry } from "./stalls.ts";
 import { FILE_STREAM, MEMORY_STREAM } from "./stream.ts";
 import { withTls } from "./tls.ts";
@@ -54,6 +55,7 @@ export const LOADS: readonly Load[] = [
   ...group<ScaleLoad>({ kind: "scale", group: "core-scale" }, [
     { name: "idle", run: idleServer },
     { name: "connections", run: idleConnections(10_000) },
+    { name: "nkey-connections", config: () => NKEY_USER, run: nkeyConnections(1000) },
     { name: "subscriptions", run: manySubscriptions(1_000_000) },
   ]),
   ...group<ScaleLoad>({ kind: "scale", group: "js-scale", config: jetStream() }, [
