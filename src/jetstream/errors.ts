@@ -103,6 +103,21 @@ export const errors = {
   schedulesDisabled: fixed(10188, 400, "message schedules is disabled"),
   batchPublishDisabled: fixed(10205, 400, "batch publish is disabled"),
 
+  // Batches
+  atomicSequenceMissing: fixed(10175, 400, "atomic publish sequence is missing"),
+  atomicIncomplete: fixed(10176, 400, "atomic publish batch is incomplete"),
+  atomicHeaderUnsupported: detailed(10177, 400, "atomic publish unsupported header used: {}"),
+  atomicIdInvalid: fixed(10179, 400, "atomic publish batch ID is invalid"),
+  atomicTooLarge: detailed(10199, 400, "atomic publish batch is too large: {}"),
+  atomicCommitInvalid: fixed(10200, 400, "atomic publish batch commit is invalid"),
+  atomicDuplicateId: fixed(10201, 400, "atomic publish batch contains duplicate message id"),
+  tooManyAtomicBatches: fixed(10210, 429, "atomic publish too many inflight"),
+  lastSequenceInDoubt: fixed(10164, 400, "wrong last sequence"),
+  batchPatternInvalid: fixed(10206, 400, "batch publish pattern is invalid"),
+  batchIdInvalid: fixed(10207, 400, "batch publish ID is invalid"),
+  batchIdUnknown: fixed(10208, 400, "batch publish ID unknown"),
+  tooManyBatches: fixed(10211, 429, "batch publish too many inflight"),
+
   // Consumers
   consumerNotFound: fixed(10014, 404, "consumer not found"),
   consumerOffline: detailed(10195, 500, "consumer is offline: {}"),

@@ -85,10 +85,8 @@ test("nats object gives back the file that it was given", async () => {
 test("nats bench js publishes, and reads back in every way", async () => {
   const bench = async (mode) =>
     assert.match(await nats(`bench js ${mode} --msgs 1000 --no-progress`), /msgs\/sec/);
-  // With --create, the benchmark would ask for a stream that takes atomic batches.
-  await nats("stream add benchstream --subjects load --defaults");
-  await bench("pub sync load");
-  await bench("pub async load");
-  assert.equal((await json("stream info benchstream")).state.messages, 2000);
+  await bench("pub sync load --create");
+  for (const mode of ["async", "atomic", "fast"]) await bench(`pub ${mode} load`);
+  assert.equal((await json("stream info benchstream")).state.messages, 4000);
   for (const mode of ["ordered", "consume", "fetch", "get sync", "get batch"]) await bench(mode);
 });

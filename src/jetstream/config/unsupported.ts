@@ -14,10 +14,8 @@ const STREAM_SETTINGS: Settings<StreamConfig> = {
   "allow_msg_ttl": (c) => c.allow_msg_ttl,
   "subject_delete_marker_ttl": (c) => c.subject_delete_marker_ttl !== 0n,
   "allow_msg_counter": (c) => c.allow_msg_counter,
-  "allow_atomic": (c) => c.allow_atomic,
   "allow_msg_schedules": (c) => c.allow_msg_schedules,
   "persist_mode async": (c) => c.persist_mode === "async",
-  "allow_batched": (c) => c.allow_batched,
 };
 
 const CONSUMER_SETTINGS: Settings<ConsumerConfig> = {

@@ -9,6 +9,7 @@ import { SubjectFilter } from "../../subject/filter.ts";
 import { hasWildcard } from "../../subject/syntax.ts";
 import { type ApiError, errors } from "../errors.ts";
 import type { StreamConfig } from "../wire/stream_config.ts";
+import { Verdict } from "./commands.ts";
 import type { Directives } from "./directives.ts";
 
 const MAX_HEADER_BYTES = 65_535;
@@ -20,7 +21,6 @@ const found = new StoredMessage();
 /** A message that asks for a feature which the stream lacks is refused, not stored without it. */
 export function checkFeatures(directives: Directives): ApiError | undefined {
   const ttl = directives["Nats-TTL"];
-  if (directives["Nats-Batch-Id"] !== undefined) return errors.atomicPublishDisabled();
   if (directives["Nats-Incr"] !== undefined) return errors.countersDisabled();
   if (ttl !== undefined) return isValidTtl(ttl) ? errors.messageTtlDisabled() : errors.messageTtlInvalid();
   const schedule = directives["Nats-Schedule"] ?? directives["Nats-Schedule-Next"] ??
@@ -61,6 +61,14 @@ export function checkSize(message: Message, config: StreamConfig): ApiError | un
   const isTooLarge = message.subject.length > MAX_SUBJECT_BYTES ||
     (message.size > MAX_FILE_RECORD_BYTES && config.storage === "file");
   return isTooLarge ? errors.storeFailed("message too large") : undefined;
+}
+
+export function checkVerdict(verdict: Verdict, lastSequence: number): ApiError | undefined {
+  if (verdict === Verdict.noRoom) return errors.insufficientResources();
+  if (verdict === Verdict.overQuota) return errors.accountResourcesExceeded();
+  return lastSequence >= Number.MAX_SAFE_INTEGER - 1
+    ? errors.storeFailed("sequences are used up")
+    : undefined;
 }
 
 /** For a stream that refuses new messages at its limits. One that replaces its subject's oldest may still fit. */

@@ -1,6 +1,6 @@
 import type { ByteWriter } from "../../base/byte_writer.ts";
 import { errorMessage } from "../../base/errors.ts";
-import type { Span } from "../../base/span.ts";
+import { Span } from "../../base/span.ts";
 import type { JetStreamContext } from "../context.ts";
 import { type ApiError, errors } from "../errors.ts";
 import type { StreamConfig } from "../wire/stream_config.ts";
@@ -87,13 +87,24 @@ export class Applier implements Replica, Outcomes {
   }
 
   onAccepted(reply: Span, sequence: number, isDuplicate: boolean): void {
-    this.#publishes++;
     if (this.#wantsAnswer(reply)) this.receipts.addAccepted(this.#answers!, reply, sequence, isDuplicate);
   }
 
   onRefused(reply: Span, error: ApiError): void {
-    this.#publishes++;
     if (this.#wantsAnswer(reply)) this.receipts.addRefused(this.#answers!, reply, error);
+  }
+
+  onBatchEnded(reply: Span, seq: number, batch: string, count: number, isDuplicate: boolean): void {
+    const stream = this.state.config.name;
+    this.onNotice(reply, JSON.stringify({ stream, seq, duplicate: isDuplicate || undefined, batch, count }));
+  }
+
+  onNotice(reply: Span, json: string): void {
+    if (this.#wantsAnswer(reply)) this.receipts.add(this.#answers!, reply, Span.of(json));
+  }
+
+  onFault(error: unknown): void {
+    this.#noteFault(error);
   }
 
   onOrderDone(ticket: number, result: OrderResult): void {
@@ -112,12 +123,19 @@ export class Applier implements Replica, Outcomes {
   readonly #guarded: CommandHandler = {
     onBatch: (timeNanos) => this.state.onBatch(timeNanos),
     onPublish: (message, verdict) => {
-      const before = this.#publishes;
+      this.#publishes++;
       try {
         this.state.onPublish(message, verdict);
       } catch (error) {
-        const cause = this.#noteFault(error);
-        if (this.#publishes === before) this.onRefused(message.reply, errors.storeFailed(cause));
+        this.onRefused(message.reply, errors.storeFailed(this.#noteFault(error)));
+      }
+    },
+    onAtomicPublish: (publishes) => {
+      this.#publishes += publishes.length;
+      try {
+        this.state.onAtomicPublish(publishes);
+      } catch (error) {
+        this.onRefused(publishes.at(-1)!.message.reply, errors.storeFailed(this.#noteFault(error)));
       }
     },
     onRelease: (sequence) => {

@@ -28,9 +28,16 @@ export type Order =
   /** Removes some of what is too old or over the limits, for the whole stream and for those subjects. */
   | { readonly kind: "trim"; readonly subjects: readonly string[] };
 
+export interface Publish {
+  readonly message: Message;
+  readonly verdict: Verdict;
+}
+
 export interface CommandHandler {
   onBatch(timeNanos: bigint): void;
   onPublish(message: Message, verdict: Verdict): void;
+  /** All of them or none. The answer goes to the reply subject of the last. */
+  onAtomicPublish(publishes: readonly Publish[]): void;
   /** Removes a message that its consumers are done with. */
   onRelease(sequence: number): void;
   onOrder(order: Order, ticket: number): void;
@@ -39,6 +46,7 @@ export interface CommandHandler {
 const PUBLISH = 1;
 const RELEASE = 2;
 const ORDER = 3;
+const ATOMIC = 4;
 const TIME_BYTES = 8;
 
 export function beginBatch(batch: ByteWriter): void {
@@ -59,6 +67,34 @@ export function addPublish(batch: ByteWriter, message: Message, header: Span, ve
   batch.addSized(message.payload);
 }
 
+export function addAtomicPublish(batch: ByteWriter, publishes: readonly Publish[]): void {
+  batch.addByte(ATOMIC);
+  batch.addFloat(publishes.length);
+  for (const { message, verdict } of publishes) addPublish(batch, message, message.header, verdict);
+}
+
+/** The messages of bytes that hold only publishes. They point into those bytes. */
+export function readPublishes(bytes: Uint8Array): Message[] {
+  const messages: Message[] = [];
+  for (const reader = new ByteReader(bytes); !reader.isDone;) messages.push(readWholePublish(reader).message);
+  return messages;
+}
+
+function readWholePublish(reader: ByteReader): Publish {
+  const message = new Message();
+  reader.byte();
+  return { message, verdict: readPublish(reader, message) };
+}
+
+function readPublish(reader: ByteReader, into: Message): Verdict {
+  const verdict = reader.byte() as Verdict;
+  reader.sized(into.subject);
+  reader.sized(into.reply);
+  reader.sized(into.header);
+  reader.sized(into.payload);
+  return verdict;
+}
+
 export function addRelease(batch: ByteWriter, sequence: number): void {
   batch.addByte(RELEASE);
   batch.addFloat(sequence);
@@ -73,7 +109,13 @@ export function addOrder(batch: ByteWriter, order: Order, ticket: number): void 
 
 export function releasesIn(batch: Uint8Array): number[] {
   const sequences: number[] = [];
-  readBatch(batch, { onBatch() {}, onPublish() {}, onOrder() {}, onRelease: (each) => sequences.push(each) });
+  readBatch(batch, {
+    onBatch() {},
+    onPublish() {},
+    onAtomicPublish() {},
+    onOrder() {},
+    onRelease: (each) => sequences.push(each),
+  });
   return sequences;
 }
 
@@ -84,12 +126,9 @@ export function readBatch(batch: Uint8Array, handler: CommandHandler): void {
   while (!reader.isDone) {
     const command = reader.byte();
     if (command === PUBLISH) {
-      const verdict = reader.byte() as Verdict;
-      reader.sized(message.subject);
-      reader.sized(message.reply);
-      reader.sized(message.header);
-      reader.sized(message.payload);
-      handler.onPublish(message, verdict);
+      handler.onPublish(message, readPublish(reader, message));
+    } else if (command === ATOMIC) {
+      handler.onAtomicPublish(Array.from({ length: reader.float() }, () => readWholePublish(reader)));
     } else if (command === RELEASE) {
       handler.onRelease(reader.float());
     } else if (command === ORDER) {

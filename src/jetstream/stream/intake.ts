@@ -3,7 +3,7 @@ import { Span } from "../../base/span.ts";
 import { hasRequestInfo, replaceRequestInfo } from "../../core/sharing/request_info.ts";
 import type { Backlog } from "../../core/turn.ts";
 import { hasStatus, withoutStatus } from "../../protocol/header_edit.ts";
-import { encodeHeader } from "../../protocol/headers.ts";
+import { encodeHeader, findHeader } from "../../protocol/headers.ts";
 import type { Message } from "../../protocol/message.ts";
 import type { MessageStore } from "../../store/message_store.ts";
 import type { JetStreamContext } from "../context.ts";
@@ -11,8 +11,8 @@ import { errors } from "../errors.ts";
 import type { Allowance } from "../usage.ts";
 import type { StreamConfig } from "../wire/stream_config.ts";
 import type { BatchReport } from "./applier.ts";
+import { AtomicStaging } from "./atomic_staging.ts";
 import { Verdict } from "./commands.ts";
-import { asksForFastBatch } from "./directives.ts";
 import type { Proposer } from "./proposer.ts";
 import type { Receipts } from "./receipts.ts";
 
@@ -44,6 +44,7 @@ export class Intake implements Backlog {
   readonly #context: JetStreamContext;
   readonly #allowance: Allowance;
   readonly #accountAllowance: Allowance;
+  #staging: AtomicStaging | undefined = undefined;
   #unsettledMessages = 0;
   /** Of the batches that were proposed, which leaves out the one being gathered. */
   #unsettledBytes = 0;
@@ -64,10 +65,14 @@ export class Intake implements Backlog {
 
   readonly accept = (message: Message): void => {
     if (this.#isFilledTo(1)) return this.#turnAway(message);
-    if (asksForFastBatch(message.reply)) return this.#refuseFastBatch(message);
     const header = message.header.length === 0 ? message.header : storedHeader(message.header);
-    this.#proposer.publish(message, header, this.#verdictOn(message));
-    this.#unsettledMessages++;
+    const batchId = this.#stream.config.allow_atomic ? findHeader(header, "Nats-Batch-Id") : undefined;
+    if (batchId) {
+      this.#stage(batchId, message, header);
+    } else {
+      this.#proposer.publish(message, header, this.#verdictOn(message, 0));
+      this.#unsettledMessages++;
+    }
     if (this.#isFilledTo(0.5)) this.#context.turn.backlog ??= this;
   };
 
@@ -78,16 +83,20 @@ export class Intake implements Backlog {
   onSettled({ publishes, bytes }: BatchReport): void {
     this.#unsettledMessages -= publishes;
     this.#unsettledBytes -= bytes;
-    if (this.#waiters.length > 0 && !this.#isFilledTo(0.5)) this.close();
+    if (this.#waiters.length > 0 && !this.#isFilledTo(0.5)) this.#relieve();
   }
 
   whenRelieved(callback: () => void): void {
     this.#waiters.push(callback);
-    if (!this.#isFilledTo(0.5)) this.close();
+    if (!this.#isFilledTo(0.5)) this.#relieve();
   }
 
-  /** Lets go of the publishers that are waiting. */
   close(): void {
+    this.#staging?.close();
+    this.#relieve();
+  }
+
+  #relieve(): void {
     for (const waiter of this.#waiters.splice(0)) queueMicrotask(waiter);
   }
 
@@ -97,23 +106,42 @@ export class Intake implements Backlog {
       this.pendingBytes >= maxBufferedBytes * share;
   }
 
-  #verdictOn({ subject, header, payload }: Message): Verdict {
+  /** `earlierBytes` are those of its own atomic batch, which has not been gathered yet. */
+  #verdictOn({ subject, header, payload }: Message, earlierBytes: number): Verdict {
     const { config, store } = this.#stream;
-    if (this.#allowance.usedBytes + this.#proposer.gatheredBytes > this.#allowance.maxBytes) {
+    const comingBytes = this.#proposer.gatheredBytes + earlierBytes;
+    if (this.#allowance.usedBytes + comingBytes > this.#allowance.maxBytes) {
       this.#context.warnSparingly(`JetStream ${config.storage} resource limits exceeded for server`);
       return Verdict.noRoom;
     }
-    const bytes = this.#proposer.gatheredBytes + store.sizeOf(subject.length, header.length, payload.length);
+    const bytes = comingBytes + store.sizeOf(subject.length, header.length, payload.length);
     if (this.#accountAllowance.usedBytes + bytes > this.#accountAllowance.maxBytes) return Verdict.overQuota;
     return config.retention === "interest" && !this.#stream.isWanted(subject)
       ? Verdict.unwanted
       : Verdict.store;
   }
 
-  #refuseFastBatch({ reply }: Message): void {
-    if (this.#stream.config.no_ack) return;
-    const payload = this.#receipts.refusal(errors.batchPublishDisabled()).view();
-    this.#context.exchange.send({ subject: reply.view(), payload });
+  #stage(batchId: string, message: Message, header: Span): void {
+    const { config } = this.#stream;
+    const outcome = (this.#staging ??= new AtomicStaging(config.name, this.#context)).add(
+      batchId,
+      message,
+      header,
+    );
+    if (Array.isArray(outcome)) return this.#commit(outcome);
+    if (message.reply.length === 0 || config.no_ack) return;
+    const payload = outcome && this.#receipts.refusal(outcome).view();
+    this.#context.exchange.send({ subject: message.reply.view(), payload });
+  }
+
+  #commit(messages: readonly Message[]): void {
+    let bytes = 0;
+    this.#proposer.publishAtomically(messages.map((message) => {
+      const verdict = this.#verdictOn(message, bytes);
+      bytes += message.size;
+      return { message, verdict };
+    }));
+    this.#unsettledMessages += messages.length;
   }
 
   #turnAway({ reply }: Message): void {

@@ -5,11 +5,13 @@ import type { Message } from "../../protocol/message.ts";
 import type { JetStreamServices } from "../context.ts";
 import type { CommandLog } from "./command_log.ts";
 import {
+  addAtomicPublish,
   addOrder,
   addPublish,
   addRelease,
   beginBatch,
   type Order,
+  type Publish,
   sealBatch,
   type Verdict,
 } from "./commands.ts";
@@ -34,6 +36,10 @@ export class Proposer implements TurnJob {
 
   publish(message: Message, header: Span, verdict: Verdict): void {
     addPublish(this.#batch ?? this.#begin(), message, header, verdict);
+  }
+
+  publishAtomically(publishes: readonly Publish[]): void {
+    addAtomicPublish(this.#batch ?? this.#begin(), publishes);
   }
 
   release(sequence: number): void {

@@ -26,13 +26,16 @@ export class Receipts {
     text.addSpan(this.#opening);
     text.addDecimal(sequence);
     text.addAscii(isDuplicate ? DUPLICATE_END : "}");
-    receipts.addSized(reply);
-    receipts.addSized(text.show(body));
+    this.add(receipts, reply, text.show(body));
   }
 
   addRefused(receipts: ByteWriter, reply: Span, error: ApiError): void {
+    this.add(receipts, reply, this.refusal(error));
+  }
+
+  add(receipts: ByteWriter, reply: Span, answer: Span): void {
     receipts.addSized(reply);
-    receipts.addSized(this.refusal(error));
+    receipts.addSized(answer);
   }
 
   refusal(error: ApiError): Span {

@@ -94,3 +94,24 @@ test("a shutdown that overtakes an erasure still ends", async () => {
     assert.deepEqual(await session.sequences(), [2]);
   });
 });
+
+test("an atomic batch is whole or absent after a kill or a power loss at any moment", async () => {
+  const sizes = new Set<number>();
+  await simulateMany(40, async (world) => {
+    const session = await Session.start(world);
+    await session.createStream({ allow_atomic: true });
+    // Large enough to take several frames and sectors.
+    for (let number = 1; number <= 20; number++) {
+      const fields = { "Nats-Batch-Id": "b", "Nats-Batch-Sequence": `${number}` };
+      session.client.publish(
+        "s.a",
+        "x".repeat(900),
+        number < 20 ? fields : { ...fields, "Nats-Batch-Commit": "1" },
+      );
+    }
+    await world.sleep(world.random.pick([0, 1, 5, 500, 1500]));
+    await session.restart(world.random.pick(["kill", "losePower"]));
+    sizes.add((await session.state()).messages);
+  });
+  assert.deepEqual([...sizes].sort(), [0, 20]);
+});

@@ -1,0 +1,132 @@
+import { ByteWriter } from "../../base/byte_writer.ts";
+import { Span } from "../../base/span.ts";
+import { reopenHeader } from "../../protocol/header_edit.ts";
+import { findHeader } from "../../protocol/headers.ts";
+import type { Message } from "../../protocol/message.ts";
+import type { Timer } from "../../runtime/clock.ts";
+import type { JetStreamContext } from "../context.ts";
+import { type ApiError, errors } from "../errors.ts";
+import { asksForNewerApi } from "../exchange.ts";
+import { addPublish, readPublishes, Verdict } from "./commands.ts";
+import { BATCH_TIMEOUT_MILLIS, MAX_BATCH_ID_LENGTH } from "./fast_batches.ts";
+
+const MAX_MESSAGES = 1000;
+const MAX_OPEN_PER_STREAM = 50;
+
+interface Staged {
+  readonly publishes: ByteWriter;
+  count: number;
+  /** A monotonic time. */
+  touchedMillis: number;
+  timer: Timer;
+}
+
+/**
+ * Holds the messages of atomic batches (ADR-50) until they are committed. Nothing of a batch reaches the log
+ * before that, so one that is abandoned, or cut short by a crash, leaves no trace.
+ */
+export class AtomicStaging {
+  readonly #stream: string;
+  readonly #context: JetStreamContext;
+  readonly #open = new Map<string, Staged>();
+  #stagedBytes = 0;
+
+  constructor(stream: string, context: JetStreamContext) {
+    this.#stream = stream;
+    this.#context = context;
+  }
+
+  /** Returns the whole batch if this message commits it, and nothing if more is to come. */
+  add(id: string, message: Message, header: Span): Message[] | ApiError | undefined {
+    if (id.length > MAX_BATCH_ID_LENGTH) return errors.atomicIdInvalid();
+    const numberText = findHeader(header, "Nats-Batch-Sequence");
+    if (!numberText) return errors.atomicSequenceMissing();
+    const number = Number(numberText);
+    const commit = findHeader(header, "Nats-Batch-Commit");
+    const isEndMarker = commit === "eob";
+    const isTooLong = number - Number(isEndMarker) > MAX_MESSAGES;
+    if (!this.#open.has(id) && number !== 1) {
+      return isTooLong ? errors.atomicTooLarge(MAX_MESSAGES) : errors.atomicIncomplete();
+    }
+    if (!this.#open.has(id) && this.#open.size >= MAX_OPEN_PER_STREAM) return errors.tooManyAtomicBatches();
+
+    const staged = this.#open.get(id) ?? this.#begin(id);
+    if (commit !== undefined && commit !== "1" && !isEndMarker) {
+      return this.#drop(id, undefined, errors.atomicCommitInvalid());
+    }
+    if (asksForNewerApi(message)) return this.#drop(id, "unsupported", errors.requiredApiLevel());
+    if (number !== staged.count + 1 || (isEndMarker && number === 1)) {
+      return this.#drop(id, "incomplete", errors.atomicIncomplete());
+    }
+    if (isTooLong) return this.#drop(id, "large", errors.atomicTooLarge(MAX_MESSAGES));
+    if (this.#stagedBytes + message.size > this.#context.settings.maxBufferedBytes) {
+      return this.#drop(id, "large", errors.tooManyRequests());
+    }
+    if (!isEndMarker) this.#stage(staged, message, header);
+    if (commit === undefined) return undefined;
+
+    const messages = readPublishes(staged.publishes.view());
+    if (isEndMarker) markAsLast(messages.at(-1)!, message.reply);
+    this.#drop(id, undefined, undefined);
+    return messages;
+  }
+
+  close(): void {
+    for (const id of this.#open.keys()) this.#drop(id, undefined, undefined);
+  }
+
+  #begin(id: string): Staged {
+    const staged = {
+      publishes: new ByteWriter(1024),
+      count: 0,
+      touchedMillis: 0,
+      timer: this.#expireIn(BATCH_TIMEOUT_MILLIS, id),
+    };
+    this.#open.set(id, staged);
+    return staged;
+  }
+
+  #stage(staged: Staged, message: Message, header: Span): void {
+    this.#stagedBytes -= staged.publishes.length;
+    addPublish(staged.publishes, message, header, Verdict.store);
+    this.#stagedBytes += staged.publishes.length;
+    staged.count++;
+    staged.touchedMillis = this.#context.turn.nowMillis;
+  }
+
+  #expireIn(delayMillis: number, id: string): Timer {
+    const { clock } = this.#context;
+    return clock.after(delayMillis, () => {
+      const staged = this.#open.get(id)!;
+      const leftMillis = staged.touchedMillis + BATCH_TIMEOUT_MILLIS - clock.monotonicMillis();
+      if (leftMillis > 0) staged.timer = this.#expireIn(leftMillis, id);
+      else this.#drop(id, "timeout", undefined);
+    });
+  }
+
+  /** With a reason, it announces that the batch was abandoned. */
+  #drop<Result>(id: string, reason: string | undefined, result: Result): Result {
+    const { publishes, timer } = this.#open.get(id)!;
+    const { exchange } = this.#context;
+    timer.cancel();
+    this.#open.delete(id);
+    this.#stagedBytes -= publishes.length;
+    if (reason === undefined) return result;
+    const event = () => ({ account: exchange.account.name, stream: this.#stream, batch: id, reason });
+    exchange.announce(
+      `ADVISORY.STREAM.BATCH_ABANDONED.${this.#stream}`,
+      "advisory.v1.stream_batch_abandoned",
+      event,
+    );
+    return result;
+  }
+}
+
+/** The end marker is not stored, so the message before it takes over the commit and the answer. */
+function markAsLast(message: Message, reply: Span): void {
+  const header = new ByteWriter(message.header.length + 32);
+  reopenHeader(header, message.header);
+  header.addAscii("Nats-Batch-Commit: 1\r\n\r\n");
+  header.show(message.header);
+  message.reply.aimAt(Span.of(reply.copy()));
+}
