@@ -1,5 +1,6 @@
 import type { Account } from "../core/account.ts";
 import type { Gatekeeper } from "../core/gatekeeper.ts";
+import type { Turn } from "../core/turn.ts";
 import type { Log } from "../log/log.ts";
 import type { Runtime } from "../runtime/runtime.ts";
 import type { AccountPlan } from "./account_plan.ts";
@@ -25,6 +26,7 @@ export interface ServerKey {
 export interface AuthorityParts {
   readonly runtime: Runtime;
   readonly log: Log;
+  readonly turn: Pick<Turn, "origin">;
   readonly accounts: AccountRegistry;
   readonly key: ServerKey;
   /** The server as events describe it: `name`, `host`, `id`, `ver` and so on. */

@@ -4,7 +4,7 @@ import type { Host } from "../runtime/host.ts";
 
 const BCRYPT_HASH = /^\$2[abxy]\$\d\d\$/;
 /** At the usual cost this is some minutes of waiting, which no client would sit through. */
-const MAX_WAITING_CHECKS = 4096;
+export const MAX_WAITING_CHECKS = 4096;
 
 export function isBcryptHash(secret: string): boolean {
   return BCRYPT_HASH.test(secret);
@@ -22,8 +22,9 @@ function digest(text: string): Uint8Array {
 /** Checks secrets, plain or hashed. Hashes are checked on another thread, one at a time, so they take one core. */
 export class SecretChecker {
   readonly #host: Pick<Host, "checkBcrypt">;
-  #lastCheck = Promise.resolve(false);
-  #waiting = 0;
+  /** Oldest first. It is short enough to shift. */
+  readonly #waiting: (() => Promise<void>)[] = [];
+  #isWorking = false;
 
   constructor(host: Pick<Host, "checkBcrypt">) {
     this.#host = host;
@@ -35,11 +36,23 @@ export class SecretChecker {
     asker: { readonly isClosed: boolean },
   ): boolean | Promise<boolean> {
     if (!isBcryptHash(configured)) return isSameSecret(offered, configured);
-    if (this.#waiting >= MAX_WAITING_CHECKS) return false;
-    this.#waiting++;
-    return this.#lastCheck = this.#lastCheck
-      .then(() => !asker.isClosed && this.#host.checkBcrypt(offered, configured))
-      .catch(() => false)
-      .finally(() => this.#waiting--);
+    if (this.#waiting.length >= MAX_WAITING_CHECKS) return false;
+    const check = async () => !asker.isClosed && await this.#host.checkBcrypt(offered, configured);
+    return new Promise((resolve) => {
+      this.#waiting.push(() => check().then(resolve, () => resolve(false)));
+      if (!this.#isWorking) void this.#work();
+    });
+  }
+
+  /**
+   * Takes the oldest and the newest by turns. Clients give up within seconds and try again, so in a long queue
+   * the oldest have mostly left, and serving only those would admit nobody.
+   */
+  async #work(): Promise<void> {
+    this.#isWorking = true;
+    for (let takesNewest = false; this.#waiting.length > 0; takesNewest = !takesNewest) {
+      await (takesNewest ? this.#waiting.pop() : this.#waiting.shift())!();
+    }
+    this.#isWorking = false;
   }
 }

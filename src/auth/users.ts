@@ -101,7 +101,7 @@ export class UserAuthority implements Authority {
       if (entry === undefined) return new Refusal("no such user");
       return this.#grantForSecret(entry, pass, entry.password, checkedSecret, applicant);
     }
-    if (token !== undefined) {
+    if (token !== undefined && (auth_token !== "" || anonymousUser === undefined)) {
       return this.#grantForSecret(undefined, auth_token, token, checkedSecret, applicant);
     }
     if (user !== "" || pass !== "" || auth_token !== "" || nkey !== "") return new Refusal("no such user");

@@ -6,6 +6,9 @@ import type { Clock, Timer } from "../runtime/clock.ts";
 import type { CloseReason } from "./close_reason.ts";
 import { type Applicant, type Gatekeeper, type Grant, Refusal, type Verdict } from "./gatekeeper.ts";
 
+/** Where a callout service is asked about a client. The requests hold the client's secrets. */
+export const CALLOUT_SUBJECT = "$SYS.REQ.USER.AUTH";
+
 export interface Candidate extends Applicant {
   readonly label: string;
   /** Undefined until it is admitted. */
@@ -32,6 +35,7 @@ export class Admission {
   #timer: Timer | undefined = undefined;
   /** Counts the questions put, so that a slow answer to an outdated one is not acted on. */
   #question = 0;
+  #isGreeted = false;
   #isSeeking = false;
   #needsReview = false;
 
@@ -43,6 +47,7 @@ export class Admission {
   /** Gives the candidate its time to authenticate, if it has to. */
   startDeadline(): void {
     const { clock, gatekeeper, log } = this.#services;
+    this.#isGreeted = true;
     this.#timer?.cancel();
     if (!gatekeeper.isGuarding) return;
     this.#timer = clock.after(gatekeeper.timeoutMillis, () => {
@@ -56,16 +61,19 @@ export class Admission {
     const candidate = this.#candidate;
     this.#timer?.cancel();
     this.#question++;
+    const isRepeat = candidate.grant !== undefined;
     const verdict = this.#services.gatekeeper.admit(candidate);
-    if (!(verdict instanceof Promise)) return void (this.#take(verdict) && admitted());
-    this.#isSeeking = true;
+    if (verdict instanceof Promise) {
+      this.#isSeeking = true;
+      candidate.holdInput();
+      return this.#await(verdict, admitted);
+    }
+    if (!this.#take(verdict)) return;
+    admitted();
+    if (!isRepeat) return;
+    // One read can hold thousands of CONNECTs, each with signatures to check, so others get a turn between them.
     candidate.holdInput();
-    this.#orRefusal(verdict).then((outcome) => {
-      this.#isSeeking = false;
-      if (this.#take(outcome)) admitted();
-      if (this.#needsReview) this.review();
-      candidate.releaseInput();
-    });
+    this.#services.clock.soon(() => candidate.releaseInput());
   }
 
   /** The rules have changed. */
@@ -73,7 +81,10 @@ export class Admission {
     const candidate = this.#candidate;
     this.#needsReview = this.#isSeeking;
     if (this.#isSeeking || candidate.isClosed) return;
-    if (candidate.grant === undefined) return this.#timer === undefined ? this.startDeadline() : undefined;
+    if (candidate.grant === undefined) {
+      if (this.#isGreeted && this.#timer === undefined) this.startDeadline();
+      return;
+    }
     const question = ++this.#question;
     const verdict = this.#services.gatekeeper.review(candidate, candidate.grant);
     const take = (outcome: Verdict) => {
@@ -89,6 +100,21 @@ export class Admission {
     this.#timer?.cancel();
   }
 
+  /** A grant from rules that have changed meanwhile is reviewed before it is taken, so it is never acted on. */
+  #await(verdict: Promise<Verdict>, admitted: () => void): void {
+    const candidate = this.#candidate;
+    this.#orRefusal(verdict).then((outcome) => {
+      if (this.#needsReview && !(outcome instanceof Refusal) && !candidate.isClosed) {
+        this.#needsReview = false;
+        const review = async () => await this.#services.gatekeeper.review(candidate, outcome);
+        return this.#await(review(), admitted);
+      }
+      this.#isSeeking = false;
+      if (this.#take(outcome)) admitted();
+      candidate.releaseInput();
+    });
+  }
+
   #orRefusal(verdict: Promise<Verdict>): Promise<Verdict> {
     return verdict.catch((error) => new Refusal(`internal error: ${describeFault(error)}`));
   }
@@ -98,6 +124,8 @@ export class Admission {
     const candidate = this.#candidate;
     if (candidate.isClosed) return false;
     const refusal = verdict instanceof Refusal ? verdict : candidate.assume(verdict);
+    // The grant's limits may have ended the connection.
+    if (candidate.isClosed) return false;
     if (refusal === undefined) {
       this.#watchExpiry(verdict as Grant);
       return true;

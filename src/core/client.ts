@@ -13,7 +13,7 @@ import type { Sid } from "../protocol/sid.ts";
 import type { ByteStream } from "../runtime/network.ts";
 import { hasValidTokens, isValidLiteralSpan, tokensOf } from "../subject/syntax.ts";
 import type { Account } from "./account.ts";
-import { Admission, type Candidate } from "./admission.ts";
+import { Admission, CALLOUT_SUBJECT, type Candidate } from "./admission.ts";
 import type { ClientContext } from "./client_context.ts";
 import { eventFactsOf } from "./client_facts.ts";
 import { ClientSubscription, type Subscriber } from "./client_subscription.ts";
@@ -136,6 +136,8 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     if (!this.#context.roster.enrol(this, account)) return ACCOUNT_IS_FULL;
     // What it subscribed to in one account must not carry over to another.
     if (account !== this.account) this.#unsubscribeAll();
+    // Nor are the requests that it received as one user another's to answer.
+    if (account !== this.account || grant.user !== this.user) this.rights = undefined;
     this.account = account;
     this.grant = grant;
     this.reader.gated = false;
@@ -209,7 +211,7 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     const isDropped = account.mappings !== undefined && account.mappings.apply(message.subject) === "dropped";
     if (
       isReservedSubject(message.subject) ||
-      this.rights?.mayPublish(message.subject, this.lastHeardMillis) === false
+      this.rights?.mayPublish(message, this.lastHeardMillis) === false
     ) {
       return this.#forbid(`Publish to ${quote(`${message.subject}`)}`);
     }
@@ -309,8 +311,8 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     traffic.outMessages++;
     traffic.outBytes += size;
     this.lastActivityMillis = this.#context.turn.nowMillis;
-    this.rights?.onDelivered(message, this.lastActivityMillis);
-    this.#trace?.message(message, sid, headerSize > 0);
+    this.rights?.onDelivered(message, this.#rightsOfOrigin(), this.lastActivityMillis);
+    if (this.#trace !== undefined) traceDelivery(this.#trace, message, sid, headerSize > 0);
     if (outbox.pendingBytes > this.backlogBytes) this.onBacklog();
     return true;
   }
@@ -339,6 +341,11 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
 
   protected onGone(): void {
     this.#context.roster.onGone(this);
+  }
+
+  #rightsOfOrigin(): Rights | undefined {
+    const { origin } = this.#context.turn;
+    return origin instanceof Client ? origin.rights : undefined;
   }
 
   #followTracing(): void {
@@ -427,6 +434,11 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     this.#trace?.operation("->>", "-ERR", text);
     this.send(wire.errorLine(text));
   }
+}
+
+function traceDelivery(trace: ProtocolTrace, message: Message, sid: Sid, withHeader: boolean): void {
+  if (message.subject.toString() !== CALLOUT_SUBJECT) return trace.message(message, sid, withHeader);
+  trace.operation("->>", "MSG", CALLOUT_SUBJECT, sid, message.reply.toString(), "[REDACTED]");
 }
 
 function describeSubscription({ pattern, queue }: ClientSubscription): string {

@@ -18,6 +18,8 @@ export class Rights {
   /** By reply subject, oldest first. */
   readonly #openRequests = new Map<string, OpenRequest>();
   #nextPruneSize = 0;
+  /** Tells the user's own messages from those that the server sends while it handles them. */
+  #published: Message | undefined = undefined;
 
   constructor(permissions: Permissions) {
     this.#permissions = permissions;
@@ -31,7 +33,8 @@ export class Rights {
   }
 
   /** A response uses up its request's allowance. */
-  mayPublish(subject: Span, nowMillis: number): boolean {
+  mayPublish(message: Message, nowMillis: number): boolean {
+    const { subject } = this.#published = message;
     if (this.#permissions.mayPublish(subject)) return true;
     if (this.#openRequests.size === 0) return false;
     const reply = subject.toString();
@@ -64,9 +67,13 @@ export class Rights {
     return this.#screens.size > 0 && this.#screens.get(subscription)?.matches(subject) === true;
   }
 
-  onDelivered({ reply }: Message, nowMillis: number): void {
+  /** `origin` belongs to the client whose input is being handled. */
+  onDelivered(message: Message, origin: Rights | undefined, nowMillis: number): void {
+    const { reply } = message;
     const { responses } = this.#permissions.rules;
     if (responses === undefined || reply.length === 0 || this.#permissions.mayPublish(reply)) return;
+    // Otherwise a responder could ask itself, and so gain the right to publish anywhere.
+    if (origin !== undefined && origin.#published === message && !origin.mayDirect(reply)) return;
     const subject = reply.toString();
     this.#openRequests.delete(subject);
     this.#openRequests.set(subject, {

@@ -96,6 +96,7 @@ export class Server implements ServerView {
     this.#authorityParts = {
       runtime,
       log,
+      turn,
       key,
       accounts: this.#accounts,
       describeServer: () => this.#describe(),

@@ -4,6 +4,7 @@ import { Codec } from "nkeys.js/lib/codec.js";
 import { decodeText, encodeText } from "../../base/text.ts";
 import { uniqueId } from "../../base/unique_id.ts";
 import type { Account } from "../../core/account.ts";
+import { CALLOUT_SUBJECT } from "../../core/admission.ts";
 import type { Applicant } from "../../core/gatekeeper.ts";
 import { Permissions } from "../../core/permissions.ts";
 import { InternalSubscription } from "../../core/subscription.ts";
@@ -18,7 +19,6 @@ import { CalloutBudget } from "./budget.ts";
 import { describeApplicant, type EntryJwt } from "./request.ts";
 import { createXkey, type Xkey } from "./xkey.ts";
 
-const CALLOUT_SUBJECT = "$SYS.REQ.USER.AUTH";
 const USER_KEY_PREFIX = 20 << 3;
 const KEY_BYTES = 32;
 

@@ -68,6 +68,8 @@ export class OperatorAuthority implements Authority {
     this.#tenants = previous ? previous.#tenants : new Tenants(parts, rules.systemAccount);
     this.#callouts = previous ? previous.#callouts : new Callouts(parts);
     this.#isReload = previous !== undefined;
+    // Once it starts, the reload can no longer be refused, and a resolver with nothing would end every account.
+    if (this.#isReload) rules.resolver.prepare?.();
   }
 
   async start(): Promise<void> {

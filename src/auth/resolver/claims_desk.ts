@@ -39,6 +39,8 @@ export class ClaimsDesk {
   serve(pattern: string, failure: string, handle: (request: ClaimsRequest) => void | Promise<void>): void {
     const position = pattern.split(".").indexOf("*");
     this.listen(pattern, ({ subject, reply, payload }) => {
+      // The answer would go where the client says, so that must be somewhere its permissions reach.
+      if (reply.length > 0 && this.#parts.turn.origin?.mayDirect(reply) === false) return;
       const account = position < 0 ? undefined : subject.toString().split(".")[position];
       const request = { account, reply: reply.toString(), payload: payload.copy() };
       const size = request.payload.length;

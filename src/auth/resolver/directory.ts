@@ -67,6 +67,15 @@ export class DirectoryResolver implements Resolver {
     });
   }
 
+  prepare(): void {
+    const { path } = this.#rules;
+    try {
+      this.#parts.runtime.files.makeDirectory(path);
+    } catch (cause) {
+      throw new Error(`Can't use ${path} for the resolver: ${errorMessage(cause)}`, { cause });
+    }
+  }
+
   start(system: Account | undefined, live: LiveAccounts): Promise<void> {
     if (system === undefined) throw new Error("this resolver needs a system account");
     const desk = this.#desk = new ClaimsDesk(system, this.#parts);

@@ -12,6 +12,8 @@ export interface Resolver {
   /** Takes requests in the system account, if there is one. */
   start(system: Account | undefined, live: LiveAccounts): Promise<void>;
   stop(): void;
+  /** Throws if it could not start. It may make an empty directory, and has no other effect. */
+  prepare?(): void;
 }
 
 /** The accounts that are in use, for a resolver to tell of changes. */

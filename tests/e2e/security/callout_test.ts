@@ -1,11 +1,12 @@
 // Auth callout where natter promises more than nats-server does.
 
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import { test } from "node:test";
 import { createAccount } from "@nats-io/jwt";
 import { serveCallouts } from "../../support/callout_service.ts";
 import { assertVerdicts, inSeconds, rawAs, VIOLATION } from "../../support/credentials.ts";
-import { connectTo, startServer } from "../../support/mod.ts";
+import { connectLine, connectTo, pub, RawClient, startServer, until } from "../../support/mod.ts";
 
 const issuer = createAccount();
 
@@ -50,4 +51,32 @@ test("the issued limits and expiry hold, and a reload asks again only for a new 
   assert.deepEqual([await limited.exchange(), requests.length], [[], asked]);
   assert(await server.reload(configFor(createAccount())));
   assert.deepEqual(await limited.lastWords(), [VIOLATION]);
+});
+
+test("a reload during a callout holds before the client's waiting input is handled", async () => {
+  await using server = await startServer({ config: configFor(issuer) });
+  await using service = await connectTo(server, { user: "service", pass: "secret" });
+  const news = service.subscribe("news");
+  const reloaded = Promise.withResolvers();
+  const requests = await serveCallouts(service, { issuer }, () => reloaded.promise);
+  using client = await RawClient.open(server);
+  await client.send(`${connectLine({ user: "guest" })}${pub("news")}PING\r\n`);
+  await until(() => requests.length > 0);
+  assert(await server.reload(configFor(createAccount())));
+  reloaded.resolve({ options: { aud: "$G" } });
+  assert.deepEqual(await client.lastWords(), [VIOLATION]);
+  await service.flush();
+  assert.equal(news.getReceived(), 0);
+});
+
+test("a trace leaves out the requests, which hold passwords", async () => {
+  await using server = await startServer({ config: `trace: true\n${configFor(issuer)}` });
+  await using service = await connectTo(server, { user: "service", pass: "secret" });
+  await serveCallouts(service, { issuer }, () => ({ options: { aud: "$G" } }));
+  using client = await rawAs(server, { user: "guest", pass: "guestsecret" });
+  await client.exchange(pub("last"));
+  await server.waitForLog("PUB last");
+  assert.match(server.log, /MSG \$SYS\.REQ\.USER\.AUTH/);
+  const decoded = server.log.split(".").map((part) => Buffer.from(part, "base64url").toString());
+  assert(!decoded.some((text) => text.includes("guestsecret")));
 });

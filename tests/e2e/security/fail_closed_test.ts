@@ -117,3 +117,42 @@ test("a reload whose log file cannot be opened changes nothing", async () => {
   assert.equal(client.info.jetstream, undefined);
   assert(await own.reload("jetstream: true"));
 });
+
+test("the right to respond comes only from a request whose sender may use its reply subject", async () => {
+  await using own = await startServer({
+    config: `authorization { users: [
+      { user: service, permissions { publish: ask, subscribe: [ask, "inbox.>"], allow_responses: true } }
+    ] }`,
+  });
+  using service = await RawClient.connect(own, { user: "service" });
+  await service.exchange(`SUB ask 1\r\n${pub("ask orders")}${pub("ask inbox.1")}`);
+  assert.deepEqual(await service.exchange(pub("orders") + pub("inbox.1")), [
+    `-ERR 'Permissions Violation for Publish to "orders"'`,
+  ]);
+});
+
+test("the right to respond does not outlast another CONNECT", async () => {
+  await using own = await startServer({
+    config: `accounts {
+      A { users: [{ user: a, permissions { publish: ask, allow_responses: true } }] }
+      B { users: [{ user: b, permissions { allow_responses: true } }] }
+    }`,
+  });
+  using client = await RawClient.connect(own, { user: "a" });
+  await client.exchange(`SUB ask 1\r\n${pub("ask orders")}`);
+  assert.deepEqual(await client.exchange(connectLine({ user: "b" }) + pub("orders")), [
+    `-ERR 'Permissions Violation for Publish to "orders"'`,
+  ]);
+});
+
+test("no_auth_user holds beside a token", async () => {
+  await using own = await startServer({
+    config: "authorization { token: t }\naccounts { A { users: [{ user: a }] } }\nno_auth_user: a",
+  });
+  using _anonymous = await RawClient.connect(own);
+  using _holder = await RawClient.connect(own, { auth_token: "t" });
+  using stranger = await RawClient.open(own);
+  assert.deepEqual(await stranger.lastWords(connectLine({ auth_token: "wrong" })), [
+    "-ERR 'Authorization Violation'",
+  ]);
+});

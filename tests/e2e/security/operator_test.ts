@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { once } from "node:events";
-import { readdirSync } from "node:fs";
+import { readdirSync, symlinkSync } from "node:fs";
 import { createServer } from "node:https";
 import { test } from "node:test";
 import { createAccount, createOperator, decode, encodeOperator } from "@nats-io/jwt";
@@ -201,4 +201,24 @@ test("a cache asks again for a JWT that is past its ttl, and never drops the sys
     readdirSync(server.folder.file("jwt")).sort(),
     [fresh, system].map(({ key }) => `${key}.jwt`).sort(),
   );
+});
+
+test("a reload whose resolver directory cannot be made changes nothing", async () => {
+  const app = await operator.account("app");
+  await using server = await startServer({ config: await configFor(FULL, app) });
+  using client = await rawAs(server, await app.user());
+  symlinkSync("nowhere", `${server.folder.path}/dangling`);
+  assert(!await server.reload(await configFor("{ type: full, dir: dangling/jwt }", app)));
+  assert.deepEqual(await client.exchange(), []);
+});
+
+test("the resolver does not answer to a subject that the user may neither publish nor subscribe to", async () => {
+  await using server = await startServer({ config: await configFor(FULL) });
+  const lister = await system.user({ pub: { allow: ["$SYS.REQ.CLAIMS.LIST"] }, sub: { allow: ["inbox"] } });
+  using client = await rawAs(server, lister);
+  assert.deepEqual(await client.exchange(`SUB inbox 1\r\n${pub("$SYS.REQ.CLAIMS.LIST events")}`), [
+    `-ERR 'Permissions Violation for Publish with Reply of "events"'`,
+  ]);
+  await client.send(pub("$SYS.REQ.CLAIMS.LIST inbox"));
+  assert.match(await client.next(), /^MSG inbox/);
 });

@@ -1,24 +1,38 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { hashSync } from "bcryptjs";
-import { matchesSecret } from "../../../src/auth/secret.ts";
+import { MAX_WAITING_CHECKS, SecretChecker } from "../../../src/auth/secret.ts";
+import { systemRuntime } from "../../../src/runtime/system.ts";
 
-test("hash checks that begin together each leave the event loop a turn, and get their own answer", async () => {
-  const hash = hashSync("right", 4);
-  const offers = ["right", "wrong", "", "right", hash];
-  let turns = 0;
-  const countTurn = () => {
-    turns++;
-    counter = setImmediate(countTurn);
-  };
-  let counter = setImmediate(countTurn);
-  const results = await Promise.all(offers.map(async (offer) => [await matchesSecret(offer, hash), turns]));
-  clearImmediate(counter);
-  assert.deepEqual(results.map(([matches]) => matches), [true, false, false, true, false]);
-  assert.equal(new Set(results.map(([, turn]) => turn)).size, offers.length);
+const HASH = hashSync("right", 4);
+const PRESENT = { isClosed: false };
+
+/** It admits everyone, and lists what it was offered. */
+function recordingChecker() {
+  const checked = [];
+  const checker = new SecretChecker({ checkBcrypt: (offered) => Promise.resolve(checked.push(offered) > 0) });
+  return { checker, checked };
+}
+
+test("checks that begin together get their own answers, and a damaged hash admits nobody", async () => {
+  const checker = new SecretChecker(systemRuntime().host);
+  const results = await Promise.all([
+    checker.matches("right", `$2a$99$${"a".repeat(53)}`, PRESENT),
+    ...["right", "wrong", "", "right", HASH].map((offer) => checker.matches(offer, HASH, PRESENT)),
+  ]);
+  assert.deepEqual(results, [false, true, false, false, true, false]);
 });
 
-test("a damaged hash admits nobody, and does not break later checks", async () => {
-  assert.equal(await matchesSecret("x", `$2a$99$${"a".repeat(53)}`), false);
-  assert.equal(await matchesSecret("x", hashSync("x", 4)), true);
+test("neither the newest nor the oldest waits for the whole queue, and one who left costs nothing", async () => {
+  const { checker, checked } = recordingChecker();
+  await Promise.all([..."abcdef"].map((offer) => checker.matches(offer, HASH, { isClosed: offer === "d" })));
+  assert.deepEqual(checked, [..."afbec"]);
+});
+
+test("a full queue refuses at once, and takes checks again later", async () => {
+  const { checker } = recordingChecker();
+  const checks = Array.from({ length: MAX_WAITING_CHECKS + 1 }, () => checker.matches("x", HASH, PRESENT));
+  assert.equal(checker.matches("x", HASH, PRESENT), false);
+  assert((await Promise.all(checks)).every(Boolean));
+  assert.equal(await checker.matches("x", HASH, PRESENT), true);
 });

@@ -72,7 +72,7 @@ async function scene(settings = {}) {
   };
   const stuckReader = () => Object.assign(join("SUB a 1\r\n"), { room: 0 });
   const reasons = () => server.roster.closed.map(({ stop }) => stop.reason);
-  return { server, clock, join, stuckReader, reasons };
+  return { server, clock, accept, join, stuckReader, reasons };
 }
 
 test("a publisher waits for the reader that is furthest behind", async () => {
@@ -159,4 +159,22 @@ test("a stopped server leaves no timer behind", async () => {
   clock.advance(2000);
   await stopped;
   assert.equal(clock.timerCount, 0);
+});
+
+test("others get a turn between a client's CONNECTs", async () => {
+  const { join, clock } = await scene();
+  const client = join();
+  client.send(`${connectLine().repeat(3)}PING\r\n`);
+  assert(client.isPaused && !client.output.includes("PONG"));
+  clock.advance(0);
+  assert(!client.isPaused && client.output.includes("PONG"));
+});
+
+test("a reload does not start the time to authenticate for a connection that is still opening", async () => {
+  const settings = { proxy_protocol: true, authorization: { token: "t", timeout: 1 } };
+  const { server, clock, accept, reasons } = await scene(settings);
+  accept(new Peer());
+  await server.reload(optionsFromObject({ max_payload: 1000, max_pending: 20_000, ...settings }), () => {});
+  clock.advance(2000);
+  assert.deepEqual([server.roster.open.size, reasons()], [1, []]);
 });
