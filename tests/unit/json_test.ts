@@ -25,9 +25,9 @@ test("stringifyJson prints big integers exactly, maps as objects, and no undefin
   );
 });
 
-test("stringifyJson lays out ordinary values as the built-in does", () => {
+test("stringifyJson lays out ordinary values as the built-in does", async () => {
   const isOrdinary = (value) => !/\d{16}|e\+/.test(JSON.stringify(value));
-  fc.assert(
+  await fc.assert(
     fc.property(fc.jsonValue().filter(isOrdinary), fc.nat(3), (value, indent) => {
       assert.equal(stringifyJson(value, indent), JSON.stringify(value, null, indent));
     }),
@@ -45,10 +45,10 @@ test("parseJson keeps what a number cannot hold, and any key", () => {
   );
 });
 
-test("parseJson accepts exactly what the built-in accepts, with the same meaning", () => {
+test("parseJson accepts exactly what the built-in accepts, with the same meaning", async () => {
   const damaged = fc.tuple(fc.json(), fc.nat(40), fc.nat(2), fc.constantFrom("", ...'{}[]",:\\0-.eu \n'))
     .map(([text, at, cut, insert]) => text.slice(0, at) + insert + text.slice(at + cut));
-  fc.assert(
+  await fc.assert(
     fc.property(fc.oneof(fc.json(), damaged), (text) => {
       let expected;
       try {

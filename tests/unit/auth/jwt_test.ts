@@ -30,7 +30,7 @@ test("no change to a JWT's claims or signature goes unnoticed", () => {
   }
 });
 
-test("claims of any shape are read, or refused with a ClaimError", () => {
+test("claims of any shape are read, or refused with a ClaimError", async () => {
   const names =
     `limits exports imports mappings signing_keys revocations authorization default_permissions pub sub resp allow
     deny src times start type subject account token to tiered_limits service_latency template __proto__`
@@ -53,7 +53,7 @@ test("claims of any shape are read, or refused with a ClaimError", () => {
       outcomes.add("refused");
     }
   };
-  fc.assert(
+  await fc.assert(
     fc.property(object, (nats) => {
       check(() => readUserClaims(signed("user", USER, nats)));
       check(() => readAccountClaims(signed("account", ACCOUNT, nats)));

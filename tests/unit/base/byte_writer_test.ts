@@ -5,7 +5,7 @@ import { ByteReader } from "../../../src/base/byte_reader.ts";
 import { ByteWriter } from "../../../src/base/byte_writer.ts";
 import { Span } from "../../../src/base/span.ts";
 
-test("a reader gives back what a writer took, however it grew and wherever the bytes lie", () => {
+test("a reader gives back what a writer took, however it grew and wherever the bytes lie", async () => {
   const records = fc.array(fc.tuple(fc.nat(255), fc.double(), fc.string({ unit: "grapheme" })));
   const property = fc.property(records, fc.nat(9), (written, offset) => {
     const writer = new ByteWriter(offset);
@@ -20,7 +20,7 @@ test("a reader gives back what a writer took, however it grew and wherever the b
     while (!reader.isDone) read.push([reader.byte(), reader.float(), reader.text()]);
     assert.deepEqual(read, written);
   });
-  fc.assert(property, { seed: 1 });
+  await fc.assert(property, { seed: 1 });
 });
 
 test("each kind of text makes its own room", () => {

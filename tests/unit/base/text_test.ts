@@ -34,8 +34,8 @@ const anyBytes = fc.array(
   { maxLength: 80, size: "max" },
 ).map((parts) => Uint8Array.from(parts.flat()));
 
-test("any bytes survive the trip through text", () => {
-  fc.assert(
+test("any bytes survive the trip through text", async () => {
+  await fc.assert(
     fc.property(anyBytes, (bytes) => {
       const text = decodeText(Uint8Array.of(0xe2, ...bytes, 0x80), 1, bytes.length + 1);
       assert.deepEqual(encodeText(text), bytes);
@@ -45,8 +45,8 @@ test("any bytes survive the trip through text", () => {
   );
 });
 
-test("valid UTF-8 decodes to what it says", () => {
-  fc.assert(
+test("valid UTF-8 decodes to what it says", async () => {
+  await fc.assert(
     fc.property(fc.string({ unit: "binary", maxLength: 90, size: "max" }), (text) => {
       assert.equal(decodeText(new TextEncoder().encode(text)), text);
     }),

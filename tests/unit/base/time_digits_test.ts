@@ -12,13 +12,13 @@ const nearASecond = fc.tuple(fc.bigInt(1n, 9_223_372_035n), fc.bigInt(-2000n, 20
 const times = fc.oneof(fc.bigInt(0n, 2n ** 63n - 1n), nearASecond, fc.constantFrom(0n, 86_400_000_000_000n));
 
 for (const [add, slowly] of [[addNanos, String], [addTime, formatTime]]) {
-  test(`${add.name} is exact for any time`, () => {
+  test(`${add.name} is exact for any time`, async () => {
     const property = fc.property(times, (nanos) => {
       const writer = new ByteWriter(1);
       writer.addAscii("0");
       add(writer, nanos);
       assert.equal(decodeText(writer.view()), `0${slowly(nanos)}`);
     });
-    fc.assert(property, { seed: 1, numRuns: 3000 });
+    await fc.assert(property, { seed: 1, numRuns: 3000 });
   });
 }

@@ -27,9 +27,9 @@ test("durations are read as Go reads them", () => {
   }
 });
 
-test("every 64-bit duration survives writing and reading", () => {
+test("every 64-bit duration survives writing and reading", async () => {
   const nanos = fc.bigInt(-(2n ** 63n), 2n ** 63n - 1n);
-  fc.assert(fc.property(nanos, (value) => parseDuration(formatDuration(value)) === value), {
+  await fc.assert(fc.property(nanos, (value) => parseDuration(formatDuration(value)) === value), {
     seed: 1,
     numRuns: 500,
   });

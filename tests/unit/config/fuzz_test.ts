@@ -22,14 +22,14 @@ function acceptedOrExplained(action, shape = /^(n\.conf|and \d+ more)/) {
   }
 }
 
-test("arbitrary bytes are accepted or explained", () => {
-  fc.assert(
+test("arbitrary bytes are accepted or explained", async () => {
+  await fc.assert(
     fc.property(fc.uint8Array({ maxLength: 60 }), (bytes) => acceptedOrExplained(() => configure(bytes))),
     RUNS,
   );
 });
 
-test("a soup of tokens is accepted or explained", () => {
+test("a soup of tokens is accepted or explained", async () => {
   const token = fc.constantFrom(
     ..."{}[]():=,;#'\"\\$ \n\r.-",
     ...[
@@ -50,13 +50,13 @@ test("a soup of tokens is accepted or explained", () => {
     ],
   );
   const soup = fc.array(token, { maxLength: 20, size: "max" }).map((tokens) => tokens.join(""));
-  fc.assert(
+  await fc.assert(
     fc.property(soup, soup, (text, E) => acceptedOrExplained(() => configure(text, { env: { E } }))),
     RUNS,
   );
 });
 
-test("any value under any setting is accepted or explained", () => {
+test("any value under any setting is accepted or explained", async () => {
   const word = fc.constantFrom(
     ..."0 -1 7 1.5 9223372036854775807 -9e on off '' x 1s -1s 2m :1 [] {} [x] [{}]".split(" "),
   );
@@ -72,17 +72,20 @@ test("any value under any setting is accepted or explained", () => {
       }),
     );
   const blockOf = (table) => fc.array(entryOf(table), { maxLength: 3 }).map((entries) => entries.join(""));
-  fc.assert(fc.property(blockOf(serverTable), (text) => acceptedOrExplained(() => configure(text))), RUNS);
+  await fc.assert(
+    fc.property(blockOf(serverTable), (text) => acceptedOrExplained(() => configure(text))),
+    RUNS,
+  );
 });
 
-test("any arguments are accepted or explained", () => {
+test("any arguments are accepted or explained", async () => {
   const names = [...Object.values(FLAG_GROUPS).flat(), ...UNLISTED_FLAGS, ...REFUSED_FLAGS].flatMap((flag) =>
     flag.names
   );
   const flag = fc.constantFrom(...names).map((name) => `-${name}`);
   const text = fc.oneof(fc.constantFrom("-1", "0", "0x", "n.conf", "--", "-", "false", "\n"), fc.string());
   const argument = fc.oneof(flag, text, fc.tuple(flag, text).map((parts) => parts.join("=")));
-  fc.assert(
+  await fc.assert(
     fc.property(
       fc.array(argument, { maxLength: 4 }),
       (args) => acceptedOrExplained(() => readCommandLine(args, machine("")), /./),
@@ -91,7 +94,7 @@ test("any arguments are accepted or explained", () => {
   );
 });
 
-test("a tree reads back as it was written, in any layout", () => {
+test("a tree reads back as it was written, in any layout", async () => {
   const { tree } = fc.letrec((tie) => ({
     value: fc.oneof(
       { maxDepth: 3 },
@@ -119,7 +122,7 @@ test("a tree reads back as it was written, in any layout", () => {
     );
     return `{${entries.join(style.terminator)}}`;
   };
-  fc.assert(
+  await fc.assert(
     fc.property(tree, layout, (value, style) => assert.deepEqual(parse(write(value, style)), value)),
     RUNS,
   );

@@ -58,11 +58,11 @@ function services() {
 
 const sizeOf = (chunks) => chunks.reduce((sum, { length }) => sum + length, 0);
 
-test("outboxes that share a pool each send their own bytes in order, however the writes are cut", () => {
+test("outboxes that share a pool each send their own bytes in order, however the writes are cut", async () => {
   const size = fc.oneof(...[20, 3000, 150_000].map((max) => fc.integer({ min: 1, max })));
   const quotas = fc.array(fc.oneof(size, fc.constantFrom(0, Infinity)), { minLength: 1 });
   const step = fc.tuple(fc.nat(1), fc.constantFrom("append", "reserve", "drain", "end turn"), size);
-  fc.assert(
+  await fc.assert(
     fc.property(quotas, quotas, fc.array(step, { maxLength: 60, size: "max" }), (first, second, steps) => {
       const { pool, turn } = services();
       const peers = [new Peer(pool, turn, first), new Peer(pool, turn, second)];

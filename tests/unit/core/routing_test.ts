@@ -18,7 +18,7 @@ function publish(account, subject) {
   return account.publish(message, message.subject, undefined);
 }
 
-test("a message goes to every plain match and one member of each group, through any changes", () => {
+test("a message goes to every plain match and one member of each group, through any changes", async () => {
   const step = fc.record({
     pattern: anyPattern,
     queue: fc.constantFrom(undefined, "q", "r"),
@@ -28,7 +28,7 @@ test("a message goes to every plain match and one member of each group, through 
     excluded: fc.nat(OWNERS.length),
   });
   const places = (model, subscriptions) => subscriptions.map((each) => model.indexOf(each)).sort();
-  fc.assert(
+  await fc.assert(
     fc.property(fc.array(step, { maxLength: 120, size: "max" }), (steps) => {
       const index = new SubscriptionIndex(seededRandom());
       const model = [];

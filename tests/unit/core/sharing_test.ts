@@ -64,8 +64,8 @@ function send(account, subject, reply?, excluded?) {
   return account.publish(message, message.subject, excluded);
 }
 
-test("a subscriber gets an imported subject if and only if its pattern matches the local name", () => {
-  fc.assert(
+test("a subscriber gets an imported subject if and only if its pattern matches the local name", async () => {
+  await fc.assert(
     fc.property(
       anyPattern,
       anyPattern,

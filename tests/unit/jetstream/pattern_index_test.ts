@@ -7,8 +7,8 @@ import { covers, isValidPattern, overlap } from "../../../src/subject/syntax.ts"
 const pattern = fc.array(fc.constantFrom("a", "b", "*", ">"), { minLength: 1, maxLength: 3 })
   .map((tokens) => tokens.join(".")).filter(isValidPattern);
 
-test("the index finds what comparing every pair finds", () => {
-  fc.assert(
+test("the index finds what comparing every pair finds", async () => {
+  await fc.assert(
     fc.property(fc.array(pattern, { maxLength: 6 }), pattern, fc.nat(6), (patterns, wanted, except) => {
       const index = new PatternIndex(patterns);
       const first = (clashes) => patterns.findIndex((each, at) => at !== except && clashes(each, wanted));

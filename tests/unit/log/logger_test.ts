@@ -88,7 +88,7 @@ test("debug and trace lines appear only while they are on", () => {
   assert.equal(labels(), "FTL ERR WRN INF TRC");
 });
 
-test("a message cannot forge a line or drive a terminal", () => {
+test("a message cannot forge a line or drive a terminal", async () => {
   const text = setUp({});
   text.log.info("a\r\n[7] [ERR] \x1b[2J\u0085\u2028\udcff é😀");
   assert.equal(text.lines[0], String.raw`[7] [INF] a\r\n[7] [ERR] \x1b[2J\u0085\u2028\xff é😀` + "\n");
@@ -97,7 +97,7 @@ test("a message cannot forge a line or drive a terminal", () => {
   const unit = fc.oneof(fc.nat(0xff), fc.constantFrom(0x2028, 0x2029, 0xd83d, 0xdc80)).map((code) =>
     String.fromCharCode(code)
   );
-  fc.assert(
+  await fc.assert(
     fc.property(fc.string({ unit }), (message) => {
       for (const { log, lines } of [text, json]) {
         log.info(message);

@@ -36,8 +36,8 @@ function parse(input, sizes = [input.length], { stopsAtEach = false } = {}) {
     onConnect: (json) => note("CONNECT", json),
     onPublish: ({ subject, reply, header, payload }, isHeaderForm) =>
       note(isHeaderForm ? "HPUB" : "PUB", ...[subject, reply, header, payload].map(textOf)),
-    onSubscribe: (...names) => note("SUB", ...names.map((name) => toByteString(name ?? ""))),
-    onUnsubscribe: (sid, limit) => note("UNSUB", toByteString(sid), limit),
+    onSubscribe: (...names) => note("SUB", ...names.map((name) => toByteString(`${name ?? ""}`))),
+    onUnsubscribe: (sid, limit) => note("UNSUB", toByteString(`${sid}`), limit),
     onPing: () => note("PING"),
     onPong: () => note("PONG"),
     onError: (text) => note("-ERR", text),
@@ -95,8 +95,8 @@ const frames = fc.array(
 );
 const wireOf = (list) => list.map(({ text }) => text).join("");
 
-test("any split gives the operations that were written, also if reading stops after each", () => {
-  fc.assert(
+test("any split gives the operations that were written, also if reading stops after each", async () => {
+  await fc.assert(
     fc.property(frames, sizes, fc.boolean(), (list, sizes, stopsAtEach) => {
       assert.deepEqual(parse(wireOf(list), sizes, { stopsAtEach }), list.map(({ operation }) => operation));
     }),
@@ -104,7 +104,7 @@ test("any split gives the operations that were written, also if reading stops af
   );
 });
 
-test("damaged input only ever throws ProtocolError, and ends the same way in any split", () => {
+test("damaged input only ever throws ProtocolError, and ends the same way in any split", async () => {
   const noise = fc.constantFrom(
     "",
     " ",
@@ -129,7 +129,7 @@ test("damaged input only ever throws ProtocolError, and ends the same way in any
       }, wireOf(list))
     );
   const garbage = fc.uint8Array({ minLength: 1 }).map((bytes) => String.fromCharCode(...bytes));
-  fc.assert(
+  await fc.assert(
     fc.property(fc.oneof(damaged, damaged, garbage), sizes, (input, sizes) => {
       assert.deepEqual(parse(input, sizes), parse(input));
     }),
@@ -156,11 +156,11 @@ test("a stated size takes no memory until its bytes arrive", () => {
   assert(parser.largestKept > 0 && parser.largestKept < 1024, `${parser.largestKept}`);
 });
 
-test("CONNECT takes any JSON, or throws a ProtocolError that does not quote it", () => {
+test("CONNECT takes any JSON, or throws a ProtocolError that does not quote it", async () => {
   const key = fc.constantFrom("pass", "PASS", "verbose", "protocol", "__proto__", "constructor", "other");
   const object = fc.array(fc.tuple(key, fc.oneof(fc.jsonValue(), fc.constantFrom("secret", ["secret"]))))
     .map((entries) => JSON.stringify(Object.fromEntries(entries)));
-  fc.assert(
+  await fc.assert(
     fc.property(fc.oneof(object, object.map((json) => json.slice(0, -1)), fc.json()), (json) => {
       let request;
       try {

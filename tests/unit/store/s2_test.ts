@@ -51,10 +51,10 @@ test("S2 gives back what it was given, within its bound", () => {
   }
 });
 
-test("S2 meets a changed block with an error or with output of the stated length", () => {
+test("S2 meets a changed block with an error or with output of the stated length", async () => {
   const block = encodeBlock(bytesOf("the quick brown fox ".repeat(30) + "jumps over the quick dog"));
   const change = fc.tuple(fc.integer({ min: 2, max: block.length - 1 }), fc.nat(255));
-  fc.assert(
+  await fc.assert(
     fc.property(change, ([at, byte]) => {
       try {
         return decodeBlock(block.with(at, byte), 1000).length === 624;

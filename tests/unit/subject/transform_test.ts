@@ -10,10 +10,10 @@ import { anyPattern, anySubject, matches } from "./model.ts";
 const apply = (source, destination, subject) =>
   new SubjectTransform(source, destination, NO_DICE).applyToText(subject);
 
-test("the functions of a token agree with their definitions", () => {
+test("the functions of a token agree with their definitions", async () => {
   const token = fc.string({ unit: fc.constantFrom("a", "b", "-"), minLength: 1, maxLength: 12 });
   const reversed = (text) => [...text].reverse().join("");
-  fc.assert(
+  await fc.assert(
     fc.property(token, fc.nat(13), (text, size) => {
       const cuts = size > 0 && size < text.length;
       const slices = (whole) => whole.match(new RegExp(`.{1,${size}}`, "g")).join(".");
@@ -80,8 +80,8 @@ test("a transform that makes no sense is refused with its reason", () => {
   }
 });
 
-test("an intersection matches just what both patterns match", () => {
-  fc.assert(
+test("an intersection matches just what both patterns match", async () => {
+  await fc.assert(
     fc.property(anyPattern, anyPattern, anySubject, (first, second, subject) => {
       const common = intersection(tokensOf(first), tokensOf(second));
       assert.equal(

@@ -18,9 +18,9 @@ function matchesIn(tree, subject) {
   return found.slice(1, top).sort();
 }
 
-test("the tree agrees with a list of patterns, through any changes", () => {
+test("the tree agrees with a list of patterns, through any changes", async () => {
   const steps = fc.array(fc.tuple(anyPattern, fc.nat(), anySubject), { maxLength: 100, size: "max" });
-  fc.assert(
+  await fc.assert(
     fc.property(fc.integer(), steps, (seed, steps) => {
       const tree = new SubjectTree(seed);
       const model = new Set();
@@ -59,8 +59,8 @@ test("the depth of a pattern is not limited by the call stack", () => {
   assert.deepEqual(matchesIn(tree, literal), ["literal"]);
 });
 
-test("the tests on subjects and patterns agree with matching", () => {
-  fc.assert(
+test("the tests on subjects and patterns agree with matching", async () => {
+  await fc.assert(
     fc.property(anyPattern, anyPattern, anySubject, (first, second, subject) => {
       assert.equal(isValidLiteralSpan(Span.of(subject)), isValidLiteral(subject));
       if (!isValidLiteral(subject)) return;

@@ -34,7 +34,7 @@ test("a PROXY header is read once it is whole, and no further", () => {
   }
 });
 
-test("a damaged PROXY header gives an address or a ProxyHeaderError", () => {
+test("a damaged PROXY header gives an address or a ProxyHeaderError", async () => {
   const property = fc.property(fc.oneof(...HEADERS.map(damaged)), (bytes) => {
     let header;
     try {
@@ -44,20 +44,20 @@ test("a damaged PROXY header gives an address or a ProxyHeaderError", () => {
     }
     return /^[\da-f.:]+$/.test(header?.source?.host ?? "0");
   });
-  fc.assert(property, SEEDED);
+  await fc.assert(property, SEEDED);
 });
 
-test("the server's name is found in a whole hello, and a damaged one is harmless", () => {
+test("the server's name is found in a whole hello, and a damaged one is harmless", async () => {
   const hello = clientHello({ name: "A.Test." });
   assert.deepEqual([isHelloSettled(hello.subarray(0, -1)), isHelloSettled(hello)], [false, true]);
   assert.deepEqual([serverNameIn(hello), serverNameIn(clientHello({}))], ["a.test", undefined]);
-  fc.assert(
+  await fc.assert(
     fc.property(damaged(hello), (bytes) => (serverNameIn(bytes) ?? "").length < bytes.length),
     SEEDED,
   );
 });
 
-test("any value survives being written into a name and read back", () => {
+test("any value survives being written into a name and read back", async () => {
   const value = fc.string({ unit: fc.constantFrom(...'ab1é ,+=\\"#;<') });
   const group = fc.array(fc.record({ type: fc.constantFrom("CN", "O"), value }), {
     minLength: 1,
@@ -66,7 +66,7 @@ test("any value survives being written into a name and read back", () => {
   const property = fc.property(fc.array(group, { minLength: 1, maxLength: 3 }), (name) => {
     assert.equal(JSON.stringify(parseName(formatName(name))), JSON.stringify(name));
   });
-  fc.assert(property, SEEDED);
+  await fc.assert(property, SEEDED);
   assert.equal(parseName("alice@example.org"), undefined);
 });
 
