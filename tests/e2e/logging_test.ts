@@ -41,8 +41,6 @@ test(
     const { folder } = server;
     const ports = listeningPorts(server.pid);
     assert(ports.includes(server.port));
-    // Deno begins to answer the signal with its debugger only some time after the start.
-    await until(async () => TARGET !== "deno" || (await server.report("/varz")).uptime !== "0s");
     for (const older of ["log.1", "log.2"]) {
       renameSync(folder.file("log"), folder.file(older));
       server.signal("SIGUSR1");
@@ -50,9 +48,13 @@ test(
       using client = await RawClient.connect(server);
       await client.lastWords(`-ERR after-${older}\r\n`);
       await until(() => folder.read("log").includes(`after-${older}`));
-      if (TARGET === "deno") await server.waitForLog(/debugger|inspector/i);
-      await until(() => `${listeningPorts(server.pid)}` === `${ports}`);
     }
+    // Deno does not answer every signal with its debugger, least of all just after the start.
+    await until(() => {
+      if (TARGET !== "deno" || /debugger|inspector/i.test(server.log)) return true;
+      server.signal("SIGUSR1");
+    });
+    await until(() => `${listeningPorts(server.pid)}` === `${ports}`);
     assert.equal(await server.stop(), 0);
   },
 );
