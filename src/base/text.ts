@@ -78,3 +78,8 @@ export function quote(text: string): string {
     (escape, byte?: string) => byte === undefined ? escape : `\\x${byte}`,
   );
 }
+
+/** One UTF-16 unit, as JSON escapes it. */
+export function unicodeEscape(character: string): string {
+  return `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+}

@@ -1,3 +1,4 @@
+import { unicodeEscape } from "../base/text.ts";
 import { NANOS_PER_MILLI, NANOS_PER_SECOND } from "../base/time.ts";
 import type { Level } from "./log.ts";
 
@@ -60,10 +61,6 @@ function zone(offsetMinutes: number): string {
   if (offsetMinutes === 0) return "Z";
   const hoursAndMinutes = new Date(Math.abs(offsetMinutes) * 60_000).toISOString().slice(11, 16);
   return (offsetMinutes < 0 ? "-" : "+") + hoursAndMinutes;
-}
-
-function unicodeEscape(character: string): string {
-  return `\\u${hex(character.charCodeAt(0), 4)}`;
 }
 
 function hex(value: number, digits: number): string {

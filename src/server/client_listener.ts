@@ -77,20 +77,20 @@ export class ClientListener {
   }
 
   /** Checks and loads what the options need, and returns the step that puts them in force. It precedes `open`. */
-  prepare(options: Options): Promise<() => void> {
+  prepare(options: Options): () => void {
     const { log, roster } = this.#context;
     const peer = options.tls?.ocsp_peer;
     const revocation = peer &&
       new RevocationCheck(revocationRules(peer), this.#runtime, log, () => this.#ocspCache);
     const tls = options.tls && createTlsEndpoint(options.tls, this.#runtime, revocation);
     if (tls !== undefined) checkStapling(tls, options.ocsp);
-    return Promise.resolve(() => {
+    return () => {
       this.#options = options;
       this.#tls = tls;
       this.#handshakes.perSecond = options.tls?.connection_rate_limit ?? Infinity;
       this.#renewOcspCache();
       for (const client of roster.open.values()) this.#checkPin(client);
-    });
+    };
   }
 
   open(): void {

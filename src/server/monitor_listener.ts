@@ -44,15 +44,15 @@ export class MonitorListener {
   }
 
   /** Checks and loads what the options need, and returns the step that puts them in force. It precedes `open`. */
-  prepare(options: Options): Promise<() => void> {
+  prepare(options: Options): () => void {
     // As in the reference, it has the clients' certificates and asks for none.
     const tls = options.tls !== undefined && options.https_port !== undefined
       ? createTlsEndpoint({ ...options.tls, verify: false, pinned_certs: [] }, this.#runtime)
       : undefined;
-    return Promise.resolve(() => {
+    return () => {
       this.#options = options;
       this.#tls = tls;
-    });
+    };
   }
 
   open(): void {

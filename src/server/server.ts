@@ -226,7 +226,7 @@ export class Server implements ServerView {
   /** Does all that can fail, without any effect. Returns the step that puts the options in force. */
   async #prepare(options: Options): Promise<() => Promise<void>> {
     const authority = await createAuthority(options, this.#authorityParts, this.#authority);
-    const commits = [await this.#listener.prepare(options), await this.#monitor.prepare(options)];
+    const commits = [this.#listener.prepare(options), this.#monitor.prepare(options)];
     return async () => {
       const plans = configuredPlans(options);
       const names = new Set(plans.map(({ name }) => name));
@@ -260,9 +260,17 @@ export class Server implements ServerView {
     if (jetStream === old) return old?.resize(jetStreamOptions(this.#options, this.#identity)!);
     this.jetStream = jetStream;
     await this.#accounts.useJetStream(jetStream);
-    await old?.stop().catch((error) => this.#log.error(`Error stopping JetStream: ${errorMessage(error)}`));
+    await this.#stopJetStream(old);
     for (const name of jetStream?.storedAccounts ?? []) await this.#authority!.loadAccount(name);
     jetStream?.report();
+  }
+
+  async #stopJetStream(jetStream: JetStream | undefined): Promise<void> {
+    try {
+      await jetStream?.stop();
+    } catch (error) {
+      this.#log.error(`Error stopping JetStream: ${errorMessage(error)}`);
+    }
   }
 
   #writeProcessFiles(): void {
@@ -289,9 +297,7 @@ export class Server implements ServerView {
   async #release(): Promise<void> {
     await this.#listener.close();
     this.#authority?.stop();
-    await this.jetStream?.stop().catch((error) =>
-      this.#log.error(`Error stopping JetStream: ${errorMessage(error)}`)
-    );
+    await this.#stopJetStream(this.jetStream);
     await this.roster.closeAll(Math.min(this.#options.write_deadline, SHUTDOWN_FLUSH_MILLIS));
     for (const name of [...this.accounts.keys()]) this.#accounts.remove(name);
     await this.#monitor.close();

@@ -1,5 +1,5 @@
 import { createHash } from "node:crypto";
-import { encodeText } from "../../base/text.ts";
+import { encodeText, unicodeEscape } from "../../base/text.ts";
 import type { Node } from "./tree.ts";
 
 /** The same value as nats-server's for the same file: a hash of the tree as Go would write it in JSON. */
@@ -35,8 +35,4 @@ function byteOrder(key: string): string {
 function jsonString(text: string): string {
   const parts = text.split(/\p{Cs}/u).map((part) => JSON.stringify(part).slice(1, -1));
   return `"${parts.join("\\ufffd").replace(/[<>&\u2028\u2029]/g, unicodeEscape)}"`;
-}
-
-function unicodeEscape(character: string): string {
-  return `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
 }

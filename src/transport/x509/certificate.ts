@@ -65,10 +65,6 @@ export class Certificate {
     return formatName(usualForm(this.subjectName));
   }
 
-  get issuerText(): string {
-    return formatName(usualForm(readName(this.issuer)));
-  }
-
   /** In hex, as `pinned_certs` has it. */
   get keyHash(): string {
     return createHash("sha256").update(this.keyInfo.bytes).digest("hex");

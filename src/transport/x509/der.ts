@@ -2,7 +2,6 @@
 
 import { Buffer } from "node:buffer";
 
-export const BOOLEAN = 0x01;
 export const INTEGER = 0x02;
 export const OCTET_STRING = 0x04;
 export const NULL = 0x05;
