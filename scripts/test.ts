@@ -11,7 +11,8 @@ const USAGE = `Usage: deno task test [SUITE | PATH]... [--on TARGET,...] [--filt
 
   SUITE     a folder of tests/; by default all but interop, which needs NATS_CLI and NATS_SERVER
   PATH      a test file or folder, such as tests/compat/auth_test.ts
-  --on      deno, bun, binary, or reference (the nats-server that NATS_SERVER names)
+  --on      deno, bun, binary, or reference (the nats-server that NATS_SERVER names);
+            by default servers are the binary, and unit tests run on deno and bun
   --filter  only the tests whose names contain the text`;
 
 const BUN = "./node_modules/.bin/bun";
@@ -28,9 +29,9 @@ interface Suite {
 
 const SUITES = new Map<string, Suite>([
   ["unit", { startsServers: false, targets: ["deno", "bun"], byDefault: ["deno", "bun"] }],
-  ["compat", { startsServers: true, targets: [...NATTERS, "reference"], byDefault: NATTERS }],
-  ["e2e", { startsServers: true, targets: NATTERS, byDefault: NATTERS }],
-  ["interop", { startsServers: true, targets: [...NATTERS, "reference"], byDefault: NATTERS }],
+  ["compat", { startsServers: true, targets: [...NATTERS, "reference"], byDefault: ["binary"] }],
+  ["e2e", { startsServers: true, targets: NATTERS, byDefault: ["binary"] }],
+  ["interop", { startsServers: true, targets: [...NATTERS, "reference"], byDefault: ["binary"] }],
 ]);
 const OTHER_SUITE: Suite = { startsServers: false, targets: ["deno", "bun"], byDefault: ["deno"] };
 

@@ -9,6 +9,8 @@ const CASES = [
   ["*.*", "$2.{{ Wildcard(1) }}.$2", "x.y", "y.x.y"],
   ["*.>", "$KV.>", "x.y.z", "$KV.y.z"],
   ["*.*", "{{partition(1000,2,1)}}.{{partition(0,1)}}", "bar.foo", "720.0"],
+  // The source needs a wildcard. Without one the reference hashes the subject or nothing, from start to start.
+  ["*", "{{partition(1000)}}", "x", "188"],
   ["*", "{{random(1)}}", "x", "0"],
   ["*", "{{split(1,-)}}", "-a-b--c-", "a.b.c"],
   ["*", "{{split(1,::)}}", "a::b:c", "a.b:c"],
@@ -25,7 +27,7 @@ const server = await sharedServer({
   config: accounts({
     A: `mappings {
       ${CASES.map(([source, destination], n) => `"c${n}.${source}": "${destination}"`).join("\n")}
-      whole: "{{partition(1000)}}", first: second, second: third
+      first: second, second: third
       halves: [{ dest: left, weight: 50% }, { destination: right, weight: 50 }]
       some: { dest: moved, weight: 30 }, lossy: { dest: lossy, weight: 50 }
       elsewhere: { dest: there, weight: 100, cluster: other } }`,
@@ -42,7 +44,6 @@ test("each function gives its subject", async () => {
   using a = await join(server, "A", ">");
   const sent = CASES.map(([, , subject], n) => pub(`c${n}.${subject}`)).join("");
   assert.deepEqual(await heard(a, sent), CASES.map((each) => each[3]));
-  assert.deepEqual(await heard(a, pub("whole")), ["12"]);
 });
 
 test("a subject is mapped once, and only in its account and cluster", async () => {
