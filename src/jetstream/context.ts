@@ -11,6 +11,8 @@ import type { Usage } from "./usage.ts";
 export interface JetStreamSettings {
   readonly serverId: string;
   readonly serverName: string;
+  /** Empty if it has none. */
+  readonly domain?: string;
   readonly strict: boolean;
   readonly configLimits: ConfigLimits;
   /** How much may be on its way into one stream. */

@@ -10,7 +10,7 @@ import { meetsApiLevel } from "./config/api_level.ts";
 import type { JetStreamServices } from "./context.ts";
 import { Status } from "./wire/status.ts";
 
-type ExchangeServices = Pick<JetStreamServices, "clock" | "random" | "turn">;
+type ExchangeServices = Pick<JetStreamServices, "clock" | "random" | "turn" | "settings">;
 
 export const REQUIRED_API_LEVEL: Status = new Status(412, "Required Api Level");
 
@@ -73,13 +73,14 @@ export class Exchange {
   announce(subject: string, type: string, fields: () => object): void {
     const address = Span.of(`$JS.EVENT.${subject}`);
     if (!this.hasInterest(address)) return;
-    const { clock, random } = this.#services;
+    const { clock, random, settings } = this.#services;
     const event = {
       type: `io.nats.jetstream.${type}`,
       id: uniqueId(random),
       timestamp: formatTime(clock.wallNanos()),
     };
-    this.send({ subject: address.view(), payload: stringifyJson({ ...event, ...fields() }) });
+    const payload = stringifyJson({ ...event, ...fields(), domain: settings.domain || undefined });
+    this.send({ subject: address.view(), payload });
   }
 
   /** The answer would go where the client says, so that must be somewhere its permissions reach. */

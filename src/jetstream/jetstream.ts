@@ -150,6 +150,7 @@ export class JetStream {
       );
     }
     log.info(`  Store Directory: ${JSON.stringify(this.storePath)}`);
+    if (this.options.domain) log.info(`  Domain:          ${this.options.domain}`);
     log.info(`  Max Memory:      ${usage.memory.maxBytes} bytes`);
     log.info(`  Max Storage:     ${usage.file.maxBytes} bytes`);
   }

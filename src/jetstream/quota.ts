@@ -36,6 +36,11 @@ export class Quota {
     return this.#limits;
   }
 
+  /** What a stream with that configuration counts against. */
+  usageOf(_config: Pick<StreamConfig, "num_replicas">): Usage {
+    return this.usage;
+  }
+
   /** Streams that are over a lowered limit stay, and take no more messages. */
   change(tiers: JetStreamQuotas): void {
     this.tiers = tiers;

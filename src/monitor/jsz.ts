@@ -30,6 +30,7 @@ export function jetStreamSummary(jetStream: JetStream): { config: object; stats:
       store_dir: jetStream.storePath,
       sync_interval: syncInterval === "always" ? undefined : millisToNanos(syncInterval),
       sync_always: syncInterval === "always" || undefined,
+      domain: jetStream.options.domain || undefined,
       strict: strict || undefined,
     },
     stats: {

@@ -9,10 +9,16 @@ import {
   ZERO_IS_DEFAULT,
   ZERO_IS_UNLIMITED,
 } from "../table/number_types.ts";
-import { boolean, text } from "../table/value_types.ts";
+import { boolean, refine, text } from "../table/value_types.ts";
 
 const NEGATIVE_IS_AUTOMATIC: Range = { zero: "value", negative: "default" };
 const NEGATIVE_IS_UNLIMITED: Range = { zero: "default", negative: "unlimited" };
+
+const DOMAIN_RULE = "may not contain '.', '*', '>' or white space";
+
+function isDomainName(name: string): boolean {
+  return !/[.*>\s]/.test(name);
+}
 
 const interval = duration(ZERO_IS_DEFAULT, "discouraged");
 const syncInterval: ValueType<number | "always", string | number> = {
@@ -117,6 +123,12 @@ const jetStreamTable = {
     reloads: false,
     about: "How many API requests may wait.",
   }),
+  domain: setting({
+    type: refine(text, (name, reject) => isDomainName(name) ? name : reject(DOMAIN_RULE)),
+    unset: "none",
+    reloads: false,
+    about: "A name by which clients reach this JetStream across leaf nodes, as `$JS.<domain>.API`.",
+  }),
   limits: setting({
     type: limitsBlock,
     alwaysPresent: true,
@@ -136,7 +148,6 @@ const jetStreamTable = {
   }),
   meta_compact_sync: internal({ type: boolean, about: "How the metadata log is compacted." }),
 
-  domain: refused({ unless: [""] }),
   encryption_key: refused({ aliases: ["key", "ek"], unless: [""] }),
   prev_encryption_key: refused({ aliases: ["prev_key", "prev_ek"], unless: [""] }),
   cipher: refused(),

@@ -15,7 +15,7 @@ export function accountUsage({ usage: { memory, file } }: Quota): object {
   };
 }
 
-export function describeAccount({ catalog, counters, context: { quota } }: Call): object {
+export function describeAccount({ catalog, counters, context: { quota, settings } }: Call): object {
   for (const stream of catalog.streams.values()) stream.settle();
   const usage = { ...accountUsage(quota), streams: catalog.streams.size, consumers: catalog.consumerCount };
   const tiers = [...quota.tiers].filter(([name]) => name !== "").map(([name, limits]) =>
@@ -24,6 +24,7 @@ export function describeAccount({ catalog, counters, context: { quota } }: Call)
   return {
     ...usage,
     limits: reportLimits(quota.tiers.get("")),
+    domain: settings.domain || undefined,
     api: { level: API_LEVEL, ...counters },
     tiers: tiers.length > 0 ? new Map(tiers) : undefined,
   };

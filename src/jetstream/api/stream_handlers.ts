@@ -117,5 +117,6 @@ function namesTaking(subject: string, { streams }: Catalog): string[] {
 
 function placedInfo(stream: Stream, { context }: Call, details: StateDetails): object {
   const { ts, ...info } = streamInfo(stream, context.clock, details);
-  return { ...info, cluster: { leader: context.settings.serverName }, ts };
+  const { serverName, domain } = context.settings;
+  return { ...info, domain: domain || undefined, cluster: { leader: serverName }, ts };
 }

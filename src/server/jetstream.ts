@@ -1,0 +1,93 @@
+import type { AccountPlan } from "../auth/account_plan.ts";
+import { errorMessage } from "../base/errors.ts";
+import type { Options } from "../config/options.ts";
+import type { Account } from "../core/account.ts";
+import type { Turn } from "../core/turn.ts";
+import { JetStream } from "../jetstream/jetstream.ts";
+import type { Peers } from "../links/peers.ts";
+import type { Log } from "../log/log.ts";
+import type { Runtime } from "../runtime/runtime.ts";
+import type { Identity } from "./identity.ts";
+import { jetStreamOptions, withDomainMappings } from "./jetstream_settings.ts";
+import { StartError } from "./start_error.ts";
+
+export interface JetStreamKeeperParts {
+  readonly runtime: Runtime;
+  readonly log: Log;
+  readonly turn: Turn;
+  readonly identity: Identity;
+  readonly peers: Peers;
+  readonly accounts: {
+    get(name: string): Account | undefined;
+    useJetStream(jetStream: JetStream | undefined): Promise<void>;
+  };
+  /** The options in force. */
+  options(): Options;
+  systemAccount(): string | undefined;
+  /** Brings in an account that comes on demand. */
+  loadAccount(name: string): Promise<void>;
+}
+
+/** A change of options for which all that can fail is done. One of the two must be called. */
+export interface JetStreamChange {
+  /** For when those options are in force. */
+  commit(): Promise<void>;
+  abandon(): Promise<void>;
+}
+
+/** Starts and stops a server's JetStream as its options say. */
+export class JetStreamKeeper {
+  current: JetStream | undefined = undefined;
+  readonly #parts: JetStreamKeeperParts;
+
+  constructor(parts: JetStreamKeeperParts) {
+    this.#parts = parts;
+  }
+
+  /** The plan, with what JetStream adds to it. */
+  amend(plan: AccountPlan): AccountPlan {
+    return withDomainMappings(plan, this.#parts.options());
+  }
+
+  /** Rejects with a {@link StartError}. */
+  async prepare(options: Options): Promise<JetStreamChange> {
+    const settings = jetStreamOptions(options, this.#parts.identity);
+    const { current } = this;
+    if (settings !== undefined && current !== undefined) {
+      return { commit: () => Promise.resolve(current.resize(settings)), abandon: () => Promise.resolve() };
+    }
+    const started = settings && await JetStream.start(settings, this.#parts).catch((cause) => {
+      throw new StartError(`Can't start JetStream: ${errorMessage(cause)}`, { cause });
+    });
+    return { commit: () => this.#use(started), abandon: () => this.#stop(started) };
+  }
+
+  /** Gives what this server leads to others, and leads nothing from then on. It needs the links. */
+  handOver(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  /** It hands over first, so the links must close after it. */
+  async stop(): Promise<void> {
+    await this.handOver();
+    await this.#stop(this.current);
+  }
+
+  async #use(jetStream: JetStream | undefined): Promise<void> {
+    const old = this.current;
+    if (jetStream === old) return;
+    this.current = jetStream;
+    await this.#parts.accounts.useJetStream(jetStream);
+    await this.#stop(old);
+    for (const name of jetStream?.storedAccounts ?? []) await this.#parts.loadAccount(name);
+    jetStream?.report();
+  }
+
+  async #stop(jetStream: JetStream | undefined): Promise<void> {
+    try {
+      await jetStream?.stop();
+    } catch (error) {
+      this.#parts.log.error(`Error stopping JetStream: ${errorMessage(error)}`);
+    }
+  }
+}
