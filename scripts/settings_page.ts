@@ -3,7 +3,7 @@
 
 import { fileURLToPath } from "node:url";
 import { decodeText, encodeText } from "../src/base/text.ts";
-import { dashed, FLAG_GROUPS, REFUSED_FLAGS, UNLISTED_FLAGS } from "../src/config/flags.ts";
+import { dashed, FLAG_GROUPS, UNLISTED_FLAGS } from "../src/config/flags.ts";
 import { synopsis } from "../src/config/help.ts";
 import { serverTable } from "../src/config/settings/server.ts";
 import type { Declaration, Setting, Table } from "../src/config/table/declarations.ts";
@@ -50,12 +50,10 @@ function flagsPart(): string[] {
     flag.about,
   ]);
   const unlisted = UNLISTED_FLAGS.map(({ names, sets = [] }) => `${spellings(names)} as ${code(sets[0])}`);
-  const refused = REFUSED_FLAGS.map(({ names }) => spellings(names));
   return [
     "## Flags",
     markdownTable(["Flag", "Sets", "Meaning"], rows),
     `These are treated like a setting that natter does not honour: ${unlisted.join("; ")}.`,
-    `These stop the start unless they are false, 0 or empty: ${refused.join(", ")}.`,
   ];
 }
 

@@ -1,7 +1,7 @@
 // Go's syntax for flags. node:util's parseArgs cannot read it: it takes -js for -j -s, and -1 for a flag.
 
 import { errorAt, quote } from "./errors.ts";
-import { dashed, FLAG_GROUPS, REFUSED_FLAGS, UNLISTED_FLAGS, type UnlistedFlag } from "./flags.ts";
+import { dashed, FLAG_GROUPS, UNLISTED_FLAGS, type UnlistedFlag } from "./flags.ts";
 import type { Node, Scalar } from "./language/tree.ts";
 import { nearest } from "./table/nearest.ts";
 
@@ -23,7 +23,7 @@ const FALSE = /^(?:0|f|false)$/i;
 const INTEGER = /^([-+]?)(?:0([0-7]+)|(0|[1-9]\d*|0x[\da-f]+|0o[0-7]+|0b[01]+))$/i;
 
 export function readArguments(args: readonly string[]): Arguments {
-  const flags = [...Object.values(FLAG_GROUPS).flat(), ...UNLISTED_FLAGS, ...REFUSED_FLAGS];
+  const flags = [...Object.values(FLAG_GROUPS).flat(), ...UNLISTED_FLAGS];
   const uses: FlagUse[] = [];
   let at = 0;
   while (at < args.length) {

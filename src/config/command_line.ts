@@ -1,11 +1,10 @@
 import type { Runtime } from "../runtime/runtime.ts";
 import { type FlagUse, readArguments } from "./arguments.ts";
 import { errorAt, quote } from "./errors.ts";
-import { COMMAND_FLAGS, type Flag, REFUSED_FLAGS } from "./flags.ts";
+import { COMMAND_FLAGS, type Flag } from "./flags.ts";
 import { helpText } from "./help.ts";
 import type { Entry, Node } from "./language/tree.ts";
 import { type Configuration, optionsFromFile } from "./options.ts";
-import { NOT_SUPPORTED } from "./table/block.ts";
 
 export { ConfigError } from "./errors.ts";
 
@@ -34,9 +33,6 @@ export function readCommandLine(args: readonly string[], runtime: Pick<Runtime, 
 
   const signal = given(COMMAND_FLAGS.signal);
   if (signal !== undefined) return signalCommand(String(signal));
-
-  const refusal = uses.find(({ flag, node }) => REFUSED_FLAGS.includes(flag) && node.value);
-  if (refusal) throw errorAt("", `${refusal.node.place} ${NOT_SUPPORTED}`);
 
   const path = given(COMMAND_FLAGS.config)?.toString() || undefined;
   const kind = given(COMMAND_FLAGS.check) ? "check" : "serve";

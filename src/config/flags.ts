@@ -78,6 +78,34 @@ export const FLAG_GROUPS: Readonly<Record<string, readonly Flag[]>> = {
     { names: ["js", "jetstream"], sets: ["jetstream.enabled"], about: "Turn on JetStream" },
     { names: ["sd", "store_dir"], value: "DIR", sets: ["store_dir"], about: "Keep streams here" },
   ],
+  Cluster: [
+    {
+      names: ["cluster_listen", "cluster"],
+      value: "URL",
+      sets: ["cluster.url"],
+      about: "Listen for routes here, as in nats://0.0.0.0:6222",
+    },
+    { names: ["routes"], value: "URL,URL", sets: ["cluster.routes"], about: "Dial these members" },
+    { names: ["cluster_name"], value: "NAME", sets: ["cluster.name"], about: "Name the cluster" },
+    {
+      names: ["cluster_advertise"],
+      value: "HOST[:PORT]",
+      sets: ["cluster.advertise"],
+      about: "Tell other members this address",
+    },
+    {
+      names: ["no_advertise"],
+      sets: ["cluster.no_advertise"],
+      about: "Keep members' addresses from clients",
+    },
+    {
+      names: ["connect_retries"],
+      value: "COUNT",
+      isNumber: true,
+      sets: ["cluster.connect_retries"],
+      about: "Redial a discovered member this often",
+    },
+  ],
   Logging: [
     { names: ["l", "log"], value: "FILE", sets: ["log_file"], about: "Log to a file" },
     {
@@ -112,16 +140,6 @@ export const UNLISTED_FLAGS: readonly UnlistedFlag[] = [
   { names: ["profile"], value: "PORT", isNumber: true, sets: ["prof_port"] },
   { names: ["s", "syslog"], sets: ["syslog"] },
   { names: ["r", "remote_syslog"], value: "URL", sets: ["remote_syslog"] },
-];
-
-/** Flags of features that natter lacks. They stop the start, unless the value is false, 0 or empty. */
-export const REFUSED_FLAGS: readonly UnlistedFlag[] = [
-  { names: ["cluster", "cluster_listen"], value: "URL" },
-  { names: ["cluster_name"], value: "NAME" },
-  { names: ["cluster_advertise"], value: "HOST[:PORT]" },
-  { names: ["routes"], value: "URLS" },
-  { names: ["no_advertise"] },
-  { names: ["connect_retries"], value: "COUNT", isNumber: true },
 ];
 
 /** As people write it: `-js`, `-DVV`, `--port`. */

@@ -3,10 +3,17 @@ import { digest } from "./language/digest.ts";
 import { treeFromObject } from "./language/from_object.ts";
 import { loadFile, type Sources } from "./language/load.ts";
 import type { Entry, Node } from "./language/tree.ts";
+import { expandPath } from "./settings/leaf_remotes.ts";
 import { serverBlock, type serverTable } from "./settings/server.ts";
 import type { Input } from "./table/declarations.ts";
 
+export type { ClusterOptions } from "./settings/cluster.ts";
+export type { CompressionMode, CompressionOptions } from "./settings/compression.ts";
+export type { GatewayOptions, RemoteGatewayOptions } from "./settings/gateway.ts";
 export type { JetStreamOptions } from "./settings/jetstream.ts";
+export type { HttpProxyOptions, RemoteLeafOptions } from "./settings/leaf_remotes.ts";
+export type { LeafNodeOptions } from "./settings/leafnodes.ts";
+export type { WebSocketOptions } from "./settings/websocket.ts";
 
 /**
  * Every setting under its main name, checked and with its default. Each is described in settings/.
@@ -51,7 +58,18 @@ export function optionsFromFile(
   const file = path === undefined ? undefined : loadFile(path, sources, findings);
   if (file?.entries.size === 0) findings.warn(file.place, "the file has no settings");
   const origin = file ? { config_file: path, config_digest: digest(file) } : NO_FILE;
-  return configuration({ kind: "map", place: path ?? "", entries: flags, beneath: file }, origin, findings);
+  const root: Node = { kind: "map", place: path ?? "", entries: flags, beneath: file };
+  const { options, warnings } = configuration(root, origin, findings);
+  return { options: withExpandedPaths(options, sources), warnings };
+}
+
+function withExpandedPaths(options: Options, { host }: Sources): Options {
+  if (options.leafnodes === undefined) return options;
+  const remotes = options.leafnodes.remotes.map((remote) => ({
+    ...remote,
+    credentials: remote.credentials && expandPath(remote.credentials, (name) => host.environment(name)),
+  }));
+  return { ...options, leafnodes: { ...options.leafnodes, remotes } };
 }
 
 function configuration(root: Node, origin: Origin, findings: Findings): Configuration {

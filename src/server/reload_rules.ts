@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import { changesBetween } from "../config/changes.ts";
 import type { Options } from "../config/options.ts";
 import { everyUser } from "../config/settings/authorization.ts";
@@ -11,8 +12,11 @@ export function checkReload(old: Options, fresh: Options): string[] {
   const refused = [
     ...fixed.filter((name) => name !== "no_auth_user" || !dropsAnonymousUser),
     ...loweredStoreLimits(old, fresh),
+    ...fixedLinkChanges(old, fresh),
   ];
-  if (refused.length > 0) throw new Error(`config reload not supported for ${refused.join(", ")}`);
+  if (refused.length > 0) {
+    throw new Error(`config reload not supported for ${[...new Set(refused)].join(", ")}`);
+  }
   return [...reloadable, ...fixed];
 }
 
@@ -22,4 +26,16 @@ function loweredStoreLimits({ jetstream: old }: Options, { jetstream: fresh }: O
   return (["max_memory_store", "max_file_store"] as const)
     .filter((name) => old[name] !== fresh[name] && !((fresh[name] ?? NaN) > (old[name] ?? NaN)))
     .map((name) => `jetstream.${name}, except to raise a limit that was set`);
+}
+
+/** What the table cannot see: a port that comes or goes with its whole block, and the entries of a list. */
+function fixedLinkChanges(old: Options, fresh: Options): string[] {
+  const changes = (["cluster", "gateway", "leafnodes", "websocket"] as const)
+    .filter((name) => old[name]?.port !== fresh[name]?.port)
+    .map((name) => `${name}.port`);
+  const dialled = ({ gateway }: Options) => gateway?.gateways.map(({ name, urls }) => ({ name, urls })) ?? [];
+  if (!isDeepStrictEqual(dialled(old), dialled(fresh))) changes.push("gateway.gateways");
+  if (!old.cluster && old.cluster_name !== fresh.cluster_name) changes.push("cluster.name");
+  if (!old.websocket?.tls !== !fresh.websocket?.tls) changes.push("websocket.tls");
+  return changes;
 }

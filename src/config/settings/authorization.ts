@@ -128,7 +128,10 @@ export function everyUser({ authorization, accounts }: UserSettings): UserEntry[
   ];
 }
 
-export function authTimeoutMillis({ timeout }: Authorization, tlsTimeoutMillis: number | undefined): number {
+export function authTimeoutMillis(
+  { timeout }: Pick<Authorization, "timeout">,
+  tlsTimeoutMillis: number | undefined,
+): number {
   return timeout ?? (tlsTimeoutMillis === undefined ? DEFAULT_TIMEOUT_MILLIS : tlsTimeoutMillis + 1000);
 }
 

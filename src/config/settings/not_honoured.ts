@@ -22,26 +22,11 @@ export const internalSettings = {
   feature_flags: internal({ type: featureFlags, about: "Features that nats-server has on trial." }),
   prof_port: internal({ type: anyNumber, about: "Go's profiler." }),
   prof_block_rate: internal({ type: anyNumber, about: "Go's profiler." }),
-  connect_error_reports: internal({
-    type: anyNumber,
-    about: "How often failures to reach another server are logged.",
-  }),
-  reconnect_error_reports: internal({
-    type: anyNumber,
-    about: "How often failures to reach another server again are logged.",
-  }),
 };
 
 export const refusedSettings = {
-  cluster: refused({ unless: [{}] }),
-  gateway: refused({ unless: [{}] }),
-  leafnodes: refused({ aliases: ["leaf"], unless: [{}] }),
-  websocket: refused({ aliases: ["ws"], unless: [{}] }),
   mqtt: refused({ unless: [{}] }),
-  default_js_domain: refused({ unless: [{}] }),
 
   syslog: refused({ unless: [false] }),
   remote_syslog: refused({ unless: [""] }),
-  lame_duck_duration: refused(),
-  lame_duck_grace_period: refused(),
 };

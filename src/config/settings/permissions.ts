@@ -8,15 +8,19 @@ import { boolean, oneOrMore, refine, textOrEmpty } from "../table/value_types.ts
 
 const NEGATIVE_IS_UNLIMITED = { zero: "default", negative: "unlimited" } as const;
 
-/** A subject list, or a block with one to allow and one to deny. */
-function subjectRules(takesQueue: boolean) {
-  const subjects = oneOrMore(refine(textOrEmpty, (rule, reject) => {
+export function subjectList(takesQueue: boolean) {
+  return oneOrMore(refine(textOrEmpty, (rule, reject) => {
     const words = rule.trim().split(/\s+/);
     const isValid = words.every(isValidPattern) && words.length <= (takesQueue ? 2 : 1);
     return isValid ? rule : reject(
       `has ${quote(rule)}, which is not a valid subject${takesQueue ? ", or subject and queue" : ""}`,
     );
   }));
+}
+
+/** A subject list, or a block with one to allow and one to deny. */
+function subjectRules(takesQueue: boolean) {
+  const subjects = subjectList(takesQueue);
   const about = takesQueue ? " Each may be followed by a space and a queue name." : "";
   return block({
     allow: setting({
@@ -96,3 +100,23 @@ export const permissionsBlock = block({
     responses: allow_responses,
   }),
 });
+
+export interface RoutePermissions {
+  readonly import: SubjectRules | undefined;
+  readonly export: SubjectRules | undefined;
+}
+
+export const routePermissionsBlock = block({
+  import: setting({
+    aliases: ["pub", "publish"],
+    type: subjectRules(false),
+    reloads: true,
+    about: "What this server takes from the other members.",
+  }),
+  export: setting({
+    aliases: ["sub", "subscribe"],
+    type: subjectRules(false),
+    reloads: true,
+    about: "What it sends to them.",
+  }),
+}, { finish: (values): RoutePermissions => values });

@@ -5,7 +5,9 @@ import { authorizationSettings, authTimeoutMillis, checkUsers, everyUser } from 
 import { checkCallout } from "./callout.ts";
 import { identitySettings } from "./identity.ts";
 import { jetStreamSettings, resolveJetStream } from "./jetstream.ts";
+import { checkLameDuck, lameDuckSettings } from "./lame_duck.ts";
 import { limitSettings, resolveLimits } from "./limits.ts";
+import { checkLinks, linkSettings, resolveCluster } from "./links.ts";
 import { checkRotation, loggingSettings, resolveTracing } from "./logging.ts";
 import { checkMonitoring, monitoringSettings } from "./monitoring.ts";
 import { internalSettings, refusedSettings } from "./not_honoured.ts";
@@ -27,6 +29,8 @@ export const serverTable = {
   ...loggingSettings,
   ...monitoringSettings,
   ...jetStreamSettings,
+  ...linkSettings,
+  ...lameDuckSettings,
   ...internalSettings,
   ...refusedSettings,
 };
@@ -44,11 +48,14 @@ export const serverBlock = block(serverTable, {
     checkRotation(values, review);
     checkMonitoring(values, review);
     checkMapping(values.tls, everyUser(values), review);
+    checkLinks(values, review);
+    checkLameDuck(values, review);
     const { store_dir: _folded, ...kept } = values;
     return {
       ...kept,
       ...resolveLimits(values, review),
       ...resolveTracing(values, review),
+      ...resolveCluster(values, review),
       authorization: {
         ...values.authorization,
         timeout: authTimeoutMillis(values.authorization, values.tls?.timeout),

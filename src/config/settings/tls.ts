@@ -147,7 +147,9 @@ const tlsTable = {
     reloads: true,
     about: "Asks the issuer whether a peer's certificate is revoked.",
   }),
-  verify_cert_and_check_known_urls: refused({ unless: [false] }),
+  verify_cert_and_check_known_urls: flag(
+    "For routes and gateways: the certificate of a peer that dials must name a host that this server dials.",
+  ),
   cert_store: refused(),
   cert_match_by: refused(),
   cert_match: refused(),
@@ -158,25 +160,58 @@ const tlsTable = {
 type TlsValues = Values<typeof tlsTable>;
 type TlsKey = keyof typeof tlsTable;
 
-/** `listener` accepts connections. `https` makes calls to a web server. */
-export type TlsRole = "listener" | "https";
+interface Role {
+  /** Whether the block is for a port, for calls that this server makes, or for both. */
+  readonly side: "accepts" | "dials" | "both";
+  /** Keys that mean nothing in it, and draw a warning. */
+  readonly idle: readonly TlsKey[];
+  /** Keys that would promise a protection that it does not give. */
+  readonly refused: readonly TlsKey[];
+}
 
-const HTTPS_KEYS: readonly TlsKey[] = ["enabled", "cert_file", "key_file", "certs", "ca_file", "insecure"];
+const KNOWN_URLS = "verify_cert_and_check_known_urls";
+const HTTPS_KEYS = /^(enabled|cert_file|key_file|certs|ca_file|insecure|timeout|verify)$/;
 
-/** In its result, `certs` holds every certificate, and `verify` is also set by `verify_and_map`. */
-export function tlsBlock(role: TlsRole) {
+const ROLES = {
+  listener: { side: "accepts", idle: [], refused: [KNOWN_URLS] },
+  websocket: { side: "accepts", idle: ["handshake_first", "connection_rate_limit"], refused: [KNOWN_URLS] },
+  hub: { side: "accepts", idle: ["connection_rate_limit"], refused: [KNOWN_URLS] },
+  remote: { side: "dials", idle: ["verify_and_map", "connection_rate_limit"], refused: [KNOWN_URLS] },
+  peer: { side: "both", idle: ["handshake_first", "connection_rate_limit"], refused: ["ocsp_peer"] },
+  dialler: {
+    side: "dials",
+    idle: ["verify_and_map", "handshake_first", "connection_rate_limit", KNOWN_URLS],
+    refused: ["ocsp_peer"],
+  },
+  https: {
+    side: "dials",
+    idle: ["timeout", "verify"],
+    refused: (Object.keys(tlsTable) as TlsKey[]).filter((key) => !HTTPS_KEYS.test(key)),
+  },
+} satisfies Record<string, Role>;
+
+/**
+ * In its result, `certs` holds every certificate. `verify` is also set by `verify_and_map`, and always between
+ * the members of a cluster or super-cluster.
+ */
+export function tlsBlock(roleName: keyof typeof ROLES) {
+  const { side, idle, refused }: Role = ROLES[roleName];
   return block(tlsTable, {
     finish({ enabled, cert_file, key_file, ...values }, review) {
       if (!enabled) return undefined;
       const certs = certificatesOf({ cert_file, key_file, certs: values.certs }, review);
-      const verify = values.verify || values.verify_and_map;
+      const verify = values.verify || values.verify_and_map || side === "both";
       const options = { ...values, ...resolveCiphers(values, review), certs, verify };
-      if (role === "listener") checkListener(options, review);
-      for (const key of role === "https" ? Object.keys(tlsTable) as TlsKey[] : []) {
-        if (HTTPS_KEYS.includes(key) || !review.given(key)) continue;
-        if (key === "timeout" || key === "verify") review.warn([key], `${key} has no effect in this block`);
-        else review.error([key], `${key} cannot be honoured in this block`);
+      if (side !== "dials") checkListener(options, review);
+      if (side === "accepts" && values.insecure) {
+        review.warn(["insecure"], "insecure has no effect on connections that are accepted");
       }
+      const isOn = (key: TlsKey) => {
+        const node = review.given(key)?.node;
+        return node !== undefined && !(node.kind === "boolean" && !node.value);
+      };
+      for (const key of idle.filter(isOn)) review.warn([key], `${key} has no effect in this block`);
+      for (const key of refused.filter(isOn)) review.error([key], `${key} cannot be honoured in this block`);
       return options;
     },
   });
@@ -215,11 +250,10 @@ function resolveCiphers(
 }
 
 function checkListener(
-  values: Pick<TlsValues, "certs" | "verify" | "insecure" | "pinned_certs" | "ocsp_peer">,
+  values: Pick<TlsValues, "certs" | "verify" | "pinned_certs" | "ocsp_peer">,
   review: Review<TlsKey>,
 ): void {
   if (values.certs.length === 0) review.error(["enabled"], "TLS needs cert_file and key_file");
-  if (values.insecure) review.warn(["insecure"], "insecure has no effect on connections that are accepted");
   if (values.verify) return;
   if (values.pinned_certs.length > 0) review.error(["pinned_certs"], "pinned_certs needs verify");
   if (values.ocsp_peer !== undefined) review.error(["ocsp_peer"], "ocsp_peer needs verify");

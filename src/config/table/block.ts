@@ -5,7 +5,7 @@ import type { Declaration, IdleValue, Input, Table, Values, ValueType } from "./
 import { nearest } from "./nearest.ts";
 import { mismatch } from "./value_types.ts";
 
-export const NOT_SUPPORTED = "is not supported by this version of natter";
+const NOT_SUPPORTED = "is not supported by this version of natter";
 
 /** For checks that span several settings of a block. */
 export interface Review<Name> {

@@ -3,7 +3,7 @@ import { test } from "node:test";
 import * as fc from "fast-check";
 import { readCommandLine } from "../../../src/config/command_line.ts";
 import { ConfigError } from "../../../src/config/errors.ts";
-import { FLAG_GROUPS, REFUSED_FLAGS, UNLISTED_FLAGS } from "../../../src/config/flags.ts";
+import { FLAG_GROUPS, UNLISTED_FLAGS } from "../../../src/config/flags.ts";
 import { serverTable } from "../../../src/config/settings/server.ts";
 import { configure, machine, parse } from "./support.ts";
 
@@ -79,9 +79,7 @@ test("any value under any setting is accepted or explained", async () => {
 });
 
 test("any arguments are accepted or explained", async () => {
-  const names = [...Object.values(FLAG_GROUPS).flat(), ...UNLISTED_FLAGS, ...REFUSED_FLAGS].flatMap((flag) =>
-    flag.names
-  );
+  const names = [...Object.values(FLAG_GROUPS).flat(), ...UNLISTED_FLAGS].flatMap((flag) => flag.names);
   const flag = fc.constantFrom(...names).map((name) => `-${name}`);
   const text = fc.oneof(fc.constantFrom("-1", "0", "0x", "n.conf", "--", "-", "false", "\n"), fc.string());
   const argument = fc.oneof(flag, text, fc.tuple(flag, text).map((parts) => parts.join("=")));
