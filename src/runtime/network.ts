@@ -30,8 +30,8 @@ export interface ByteStream {
   /** Stops reading, so that the peer feels back-pressure. A read that is under way may still arrive. */
   pause(): void;
   resume(): void;
-  /** Bytes that were taken are still sent. */
-  close(): void;
+  /** Bytes that were taken are still sent. A transport that can tell the peer the reason does so. */
+  close(reason?: string): void;
 }
 
 export interface Listener {
