@@ -68,6 +68,8 @@ export interface GroupOptions {
   readonly isVolatile?: boolean;
   /** As `reportDamage`, for damage that was found before opening. */
   readonly damage?: string;
+  /** The machine holds half a snapshot. It needs a whole one, but its replica may vote. */
+  readonly needsSnapshot?: boolean;
 }
 
 export interface PeerStatus {
@@ -106,7 +108,7 @@ export interface RaftGroup {
   /** As last told to `onLeader`. */
   readonly leader: PeerId | undefined;
   readonly isLeader: boolean;
-  /** It is sound, in touch with a leader (or, as leader, a quorum), and has applied what was committed. */
+  /** It is sound, in touch with a leader (or, as leader, a quorum), and at most half a second behind. */
   readonly isCurrent: boolean;
   /** As committed. */
   readonly members: Members;
@@ -130,11 +132,13 @@ export interface RaftGroup {
    * voter. Resolves within two seconds, to whether this server has stopped leading.
    */
   stepDown(preferred?: PeerId): Promise<boolean>;
+  /** Says unasked what `persist` promises, up to that index, which frees the log's memory sooner. */
+  notePersisted(index: number): void;
   /** The machine's state is not to be trusted. The replica neither votes nor leads until it has a snapshot. */
   reportDamage(reason: string): void;
   status(): GroupStatus;
-  /** Stops the replica and keeps its log. It calls `persist` a last time, and nothing else of the machine. */
-  close(): Promise<void>;
+  /** Stops the replica and keeps its log, from what was persisted on. The machine is not called again. */
+  close(): void;
   /** Stops the replica and deletes its log. The machine is not called again. */
   remove(): void;
 }

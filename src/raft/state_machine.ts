@@ -10,6 +10,11 @@ export interface Members {
 /** A state on its way to a replica that the log cannot bring up to date. Entries are applied meanwhile. */
 export interface SnapshotSource {
   /**
+   * It follows the state as that changes, and stands for the last entry applied when `read` returns undefined,
+   * which it must do without a promise. Otherwise it stands for the last one applied when it was opened.
+   */
+  readonly isLive?: boolean;
+  /**
    * The next chunk, best of about 256 KiB, or undefined after the last. Calls never overlap, and the chunk is
    * copied before the next. Throwing ends the transfer, and a new one starts later.
    */
@@ -22,8 +27,8 @@ export interface SnapshotSource {
 export interface SnapshotSink {
   /** Takes the chunks as they were read, in order, each once. It may keep them. */
   write(chunk: Uint8Array): void | Promise<void>;
-  /** Resolves when the new state, and its index, would survive a power loss. */
-  finish(): Promise<void>;
+  /** Resolves when the new state, and the index that it stands for, would survive a power loss. */
+  finish(index: number): Promise<void>;
   /** Called in place of `finish`, or after one that failed. */
   abort(): void;
 }
@@ -52,17 +57,19 @@ export interface StateMachine {
   onLeader(leader: PeerId | undefined): void;
   /** The committed membership: after each change, and after a snapshot. */
   onMembers?(members: Members): void;
+  /** The group's `isCurrent` has changed. */
+  onCurrent?(isCurrent: boolean): void;
 
   /**
    * On a replica that needs a snapshot: a short account of what it holds, for the leader's `openSnapshot`.
    * The log reaches back only some tens of megabytes, so a large state should send just the difference.
    */
   describeHeld?(): Uint8Array;
-  /** On the leader: the state as of the last entry applied. `held` is empty without `describeHeld`. */
+  /** On the leader: the state, for one replica. `held` is empty without `describeHeld`. */
   openSnapshot(held: Uint8Array): SnapshotSource;
   /**
-   * Starts to replace the state by the leader's as of `index`. It may be overwritten in place: from here until
+   * Starts to replace the state by the leader's. It may be overwritten in place: from here until
    * some sink has finished, even across restarts, the replica applies nothing, is not current and cannot lead.
    */
-  receiveSnapshot(index: number): SnapshotSink;
+  receiveSnapshot(): SnapshotSink;
 }
