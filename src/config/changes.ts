@@ -21,7 +21,8 @@ function compare(table: Table, old: object, fresh: object, prefix: string, chang
     const [before, after] = [Reflect.get(old, name), Reflect.get(fresh, name)];
     if (declaration.kind !== "setting" || isDeepStrictEqual(before, after)) continue;
     const inner = declaration.type.table;
-    if (declaration.reloads && inner !== undefined && hasFixedSetting(inner) && before && after) {
+    const areBlocks = before && after && !Array.isArray(before);
+    if (declaration.reloads && inner !== undefined && hasFixedSetting(inner) && areBlocks) {
       compare(inner, before, after, `${prefix}${name}.`, changes);
     } else {
       changes[declaration.reloads ? "reloadable" : "fixed"].push(prefix + name);

@@ -1,7 +1,11 @@
 export { Child, run } from "./child.ts";
 export { runCli, startCli } from "./cli.ts";
 export { connectTo } from "./client.ts";
+export { type ClusterSetup, sharedCluster, startCluster, TestCluster } from "./cluster.ts";
 export { Folder } from "./folder.ts";
+export { reach, reachAll } from "./interest.ts";
+export { Member } from "./member.ts";
+export { reservePort } from "./ports.ts";
 export { connectLine, hpub, pub, RawClient } from "./raw_client.ts";
 export { type ServerSetup, sharedServer, startServer, type TestServer } from "./server.ts";
 export { BINARY, ROOT, serverCommand, TARGET } from "./target.ts";

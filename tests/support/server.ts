@@ -51,9 +51,13 @@ export class TestServer implements AsyncDisposable {
     return this.#child.pid;
   }
 
+  get isRunning(): boolean {
+    return this.#child !== undefined && this.#child.status === undefined;
+  }
+
   /** What the current process has written to stderr. */
   get log(): string {
-    return this.#child.stderr;
+    return this.#child?.stderr ?? "";
   }
 
   waitForLog(expected: string | RegExp): Promise<void> {
@@ -73,7 +77,7 @@ export class TestServer implements AsyncDisposable {
   }
 
   signal(name: NodeJS.Signals): void {
-    this.#child.signal(name);
+    this.#child?.signal(name);
   }
 
   /** Resolves to the exit status, or the name of the signal that ended it. */
@@ -95,8 +99,7 @@ export class TestServer implements AsyncDisposable {
   /** Stops the server unless it has ended, and starts it on the same folder and client port. */
   async restart(changes: ServerSetup = {}): Promise<void> {
     await this.stop();
-    this.#setup = { ...this.#setup, ...changes };
-    await this.launch(this.port);
+    await this.launch(this.port, changes);
   }
 
   /** Rewrites the configuration, sends SIGHUP, and resolves to whether the server took it up. */
@@ -114,7 +117,8 @@ export class TestServer implements AsyncDisposable {
     return this.folder.write("server.conf", `${own}\nports_file_dir: "${this.folder.path}"\n${config}\n`);
   }
 
-  async launch(port: number): Promise<void> {
+  async launch(port: number, changes: ServerSetup = {}): Promise<void> {
+    this.#setup = { ...this.#setup, ...changes };
     const { config = "", args = [], env, target, command = serverCommand(target) } = this.#setup;
     const { folder } = this;
     this.#askedPort = port;

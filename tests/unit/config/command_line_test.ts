@@ -25,10 +25,11 @@ test("a flag takes one dash or two, and its value after a space or =", () => {
 });
 
 test("every listed flag that sets something changes the options", () => {
-  const samples = { PORT: "7", SIZE: "7", FORMAT: "json" };
+  const samples = { PORT: "7", SIZE: "7", COUNT: "7", FORMAT: "json", URL: "nats://a:7" };
   const tls = "--tlscert a --tlskey b";
   const bases = { pass: "--user u", sd: "-js", store_dir: "-js", tls: `${tls} --tls=false` };
-  const base = (name) => bases[name] ?? (/^(tls|ms|https)/.test(name) ? tls : "");
+  const cluster = (name) => /^(cluster|routes|no_adv|connect)/.test(name) ? "--cluster nats://a:1" : "";
+  const base = (name) => bases[name] ?? (/^(tls|ms|https)/.test(name) ? tls : cluster(name));
   for (const { names, value, sets } of Object.values(FLAG_GROUPS).flat()) {
     for (const name of sets ? names : []) {
       const given = value ? samples[value] ?? "x" : !names.includes("T");
@@ -91,10 +92,7 @@ test("version, help, check and signal", () => {
 });
 
 test("flags of features that natter lacks stop the start, unless they ask for nothing", () => {
-  assert.equal(problem("--routes nats://u:secret@a"), "--routes is not supported by this version of natter");
-  for (const line of ["--cluster_name a", "-s", "--connect_retries 1"]) {
-    assert.match(problem(line), /is not supported by this version of natter$/);
-  }
+  assert.match(problem("-s"), /is not supported by this version of natter$/);
   assert.deepEqual(command("--tls=false --cluster= --connect_retries 0 -ms 0").warnings, []);
   assert.match(command("--profile 1").warnings[0], /^--profile: prof_port has no effect/);
 });
@@ -115,4 +113,25 @@ test("mistakes are named", () => {
     "--signal=": 'unknown signal ""; use one of stop, quit, term, reopen, reload, ldm',
   };
   for (const [line, expected] of Object.entries(cases)) assert.equal(problem(line), expected);
+});
+
+test("the cluster flags are laid over a file's block", () => {
+  const file =
+    "cluster { name: a, port: 1, routes: [nats://x:1], authorization { user: f, password: g, timeout: 5 } }";
+  const { cluster } = options(
+    "-c n.conf --cluster nats://u:p%40@:-1 --routes nats://y:2,z:3 --cluster_name b",
+    file,
+  );
+  assert.deepEqual([cluster.name, cluster.host, cluster.port], ["b", "0.0.0.0", 0]);
+  assert.deepEqual(cluster.authorization, { user: "u", password: "p@", timeout: 5000 });
+  assert.deepEqual(cluster.routes.map(({ host, port }) => [host, port]), [["y", 2], ["z", 3]]);
+  assert.equal(options("-c n.conf --cluster nats://h:2", file).cluster.authorization.user, "f");
+  assert.deepEqual(options("-c n.conf --routes=", file).cluster.routes, []);
+  assert.equal(options("-c n.conf --cluster=", file).cluster, undefined);
+  assert.equal(
+    problem("--routes nats://u:secret@a"),
+    "--routes: routes need a cluster port: add listen or --cluster",
+  );
+  assert.match(problem("--cluster nats://u@h:1"), /a user without a password/);
+  assert.match(problem("--cluster nats://h"), /must be a URL/);
 });
