@@ -82,6 +82,24 @@ export const errors = {
   sequenceNotFound: detailed(10043, 400, "sequence {} not found"),
   messageDeleteFailed: detailed(10057, 500),
 
+  // Transforms, mirrors and sources
+  transformSourceInvalid: detailed(10155, 400, "stream transform source: {}"),
+  transformInvalid: detailed(10156, 400, "stream transform: {}"),
+  mirrorWithFirstSequence: fixed(10143, 400, "stream mirrors can not have first sequence configured"),
+  mirrorWithSubjects: fixed(10034, 400, "stream mirrors can not contain subjects"),
+  mirrorWithSources: fixed(10031, 400, "stream mirrors can not also contain other sources"),
+  mirrorWithCounters: fixed(10173, 400, "stream mirrors can not also calculate counters"),
+  mirrorWithAtomicBatches: fixed(10198, 400, "stream mirrors can not also use atomic publishing"),
+  mirrorWithFastBatches: fixed(10209, 400, "stream mirrors can not also use batch publishing"),
+  mirrorWithSchedules: fixed(10186, 400, "stream mirrors can not also schedule messages"),
+  mirrorNotUpdatable: fixed(10055, 400, "stream mirror configuration can not be updated"),
+  sourceWithSchedules: fixed(10187, 400, "stream source can not also schedule messages"),
+  duplicateSource: fixed(10140, 400, "duplicate source configuration detected"),
+  duplicateSourceConsumer: fixed(10216, 400, "duplicate stream source consumer detected"),
+  deliverPrefixInvalid: detailed(10024, 400, "stream external delivery prefix {} must not contain wildcards"),
+  deliverPrefixOverlaps: detailed(10022, 400, "stream external delivery prefix {}"),
+  apiPrefixOverlaps: detailed(10021, 400, "stream external api prefix {} must not overlap with $JS.API"),
+
   // Publishing
   storeFailed: detailed(10077, 503),
   messageTooLarge: fixed(10054, 400, "message size exceeds maximum allowed"),
@@ -99,6 +117,17 @@ export const errors = {
   messageTtlInvalid: fixed(10165, 400, "invalid per-message TTL"),
   messageTtlDisabled: fixed(10166, 400, "per-message TTL is disabled"),
   countersDisabled: fixed(10168, 400, "message counters is disabled"),
+  incrementMissing: fixed(10169, 400, "message counter increment is missing"),
+  incrementWithPayload: fixed(10170, 400, "message counter has payload"),
+  incrementInvalid: fixed(10171, 400, "message counter increment is invalid"),
+  counterBroken: fixed(10172, 400, "message counter is broken"),
+  schedulePatternInvalid: fixed(10189, 400, "message schedules pattern is invalid"),
+  scheduleTargetInvalid: fixed(10190, 400, "message schedules target is invalid"),
+  scheduleTtlInvalid: fixed(10191, 400, "message schedules invalid per-message TTL"),
+  scheduleRollupInvalid: fixed(10192, 400, "message schedules invalid rollup"),
+  scheduleSourceInvalid: fixed(10203, 400, "message schedules source is invalid"),
+  schedulerInvalid: fixed(10212, 400, "message schedules invalid scheduler"),
+  scheduleZoneInvalid: fixed(10223, 400, "message schedules time zone is invalid"),
   atomicPublishDisabled: fixed(10174, 400, "atomic publish is disabled"),
   schedulesDisabled: fixed(10188, 400, "message schedules is disabled"),
   batchPublishDisabled: fixed(10205, 400, "batch publish is disabled"),
@@ -199,6 +228,15 @@ export const errors = {
     "Valid priority group name must match A-Z, a-z, 0-9, -_/=)+ and may not exceed 16 characters",
   ),
 
+  // Consumers that feed mirrors and sources
+  directRequiresPush: fixed(10090, 400, "consumer direct requires a push based consumer"),
+  directRequiresEphemeral: fixed(10091, 400, "consumer direct requires an ephemeral consumer"),
+  flowAcksRequirePush: fixed(10218, 400, "flow control ack policy requires a push based consumer"),
+  flowAcksRequireFlowControl: fixed(10219, 400, "flow control ack policy requires flow control"),
+  flowAcksRequireMaxAckPending: fixed(10220, 400, "flow control ack policy requires max ack pending"),
+  flowAcksWithAckWait: fixed(10221, 400, "flow control ack policy requires unset ack wait"),
+  flowAcksWithMaxDeliver: fixed(10222, 400, "flow control ack policy requires unset max deliver"),
+
   // Consumers of a work queue
   workQueuePullWithoutAcks: fixed(
     10084,
@@ -214,3 +252,39 @@ export const errors = {
   ),
   workQueueFilterNotUnique: fixed(10100, 400, "filtered consumer not unique on workqueue stream"),
 } as const;
+
+export type OriginKind = "mirror" | "source";
+
+function originErrorsOf(kind: OriginKind) {
+  const either = <T>(forMirror: T, forSource: T) => kind === "mirror" ? forMirror : forSource;
+  return {
+    nameInvalid: fixed(either(10142, 10141), 400, `${either("mirrored", "sourced")} stream name is invalid`),
+    bothFilterForms: fixed(
+      either(10150, 10144),
+      400,
+      `${kind} with multiple subject transforms cannot also have a single subject filter`,
+    ),
+    filterInvalid: detailed(either(10151, 10145), 400, `${kind} transform source: {}`),
+    transformInvalid: detailed(either(10154, 10146), 400, `${kind} transform: {}`),
+    filtersOverlap: fixed(
+      either(10152, 10147),
+      400,
+      `${either("mirror subject", kind)} filters can not overlap`,
+    ),
+    messageSizeTooSmall: fixed(
+      either(10030, 10046),
+      400,
+      `stream ${kind} must have max message size >= ${either("source", "target")}`,
+    ),
+    consumerInvalid: fixed(either(10213, 10215), 400, `stream ${kind} consumer config is invalid`),
+    consumerWithoutFlowAcks: fixed(
+      either(10214, 10217),
+      400,
+      `stream ${kind} consumer requires flow control ack policy`,
+    ),
+    setupFailed: detailed(either(10029, 10045), 500),
+  } as const;
+}
+
+/** The same faults have one number in a mirror and another in a source. */
+export const originErrors = { mirror: originErrorsOf("mirror"), source: originErrorsOf("source") } as const;

@@ -9,8 +9,8 @@ import { hasPathSeparator, MAX_NAME_BYTES } from "../wire/names.ts";
 import { withConsumerLevel } from "./api_level.ts";
 import { CONSUMER_DEFAULTS, type ConsumerBounds } from "./consumer_defaults.ts";
 import { CONSUMER_RULES } from "./consumer_rules.ts";
-import { filtersOf, isDurable, isPull } from "./consumer_settings.ts";
-import { byteLength, exceeds } from "./limits.ts";
+import { feedsStream, filtersOf, isDurable, isPull } from "./consumer_settings.ts";
+import { byteLength } from "./limits.ts";
 import { PatternIndex } from "./pattern_index.ts";
 import { applyDefaults, enforce, type Rule } from "./rules.ts";
 
@@ -44,16 +44,17 @@ const ADDRESS_RULES: Rule<ConsumerConfig, ConsumerAddress>[] = [
   (c, at) => isDurable(c) && at.consumer !== c.durable_name && errors.durableNotAsInSubject(),
   (c, at) => at.filter !== "" && c.filter_subjects.length > 0 && errors.multipleFiltersInSubject(),
   (c, at) => at.filter !== "" && at.filter !== c.filter_subject && errors.filterNotAsInSubject(),
-  (c) => c.num_replicas > 1 && errors.replicasNotSupported(),
 ];
 
 const CREATION_RULES: Rule<ConsumerConfig, ConsumerSurroundings>[] = [
-  (_, { stream, consumers }) =>
-    exceeds(consumers.size + 1, stream.max_consumers) && errors.maximumConsumers(),
+  (c, { stream, consumers }) =>
+    stream.max_consumers > 0 && !feedsStream(c) &&
+    [...consumers.values()].filter(({ config }) => !feedsStream(config)).length >= stream.max_consumers &&
+    errors.maximumConsumers(),
   (c, { stream }) =>
-    stream.retention === "workqueue" && c.ack_policy !== "explicit" && errors.workQueueNeedsExplicitAck(),
-  (c, { stream }) =>
-    stream.retention === "workqueue" && c.deliver_policy !== "all" && errors.workQueueNeedsDeliverAll(),
+    isWorker(c, stream) && c.ack_policy !== "explicit" && c.ack_policy !== "flow_control" &&
+    errors.workQueueNeedsExplicitAck(),
+  (c, { stream }) => isWorker(c, stream) && c.deliver_policy !== "all" && errors.workQueueNeedsDeliverAll(),
   sharesWork,
   (c) => byteLength(c.name) > MAX_NAME_BYTES && errors.consumerNameTooLong(MAX_NAME_BYTES),
 ];
@@ -82,9 +83,11 @@ const UPDATE_RULES: Rule<ConsumerConfig, Update>[] = [
 export function addressedConsumerRequest(
   request: ConsumerCreateRequest,
   address: ConsumerAddress,
+  isClustered = false,
 ): ConsumerCreateRequest {
   if (request.stream_name !== address.stream) throw errors.streamNameMismatch();
   enforce(ADDRESS_RULES, request.config, address);
+  if (request.config.num_replicas > 1 && !isClustered) throw errors.replicasNotSupported();
   return { ...request, config: { ...request.config, name: address.consumer || request.config.name } };
 }
 
@@ -129,17 +132,21 @@ function fixed(field: keyof ConsumerConfig, label: string): Rule<ConsumerConfig,
     config[field] !== old[field] && errors.consumerCreateFailed(`${label} can not be updated`);
 }
 
+function isWorker(config: ConsumerConfig, stream: ConsumerBounds["stream"]): boolean {
+  return stream.retention === "workqueue" && !feedsStream(config);
+}
+
 /** Each message of a work queue belongs to one consumer at most. */
 function sharesWork(
   config: ConsumerConfig,
   { stream, consumers }: ConsumerSurroundings,
 ): ApiError | undefined {
-  if (stream.retention !== "workqueue") return undefined;
+  if (!isWorker(config, stream)) return undefined;
   const filters = filtersOf(config);
   const index = new PatternIndex(filters);
   const isWanted = (filter: string) => index.firstOverlapping(filter) !== undefined;
   for (const [name, other] of consumers) {
-    if (name === config.name) continue;
+    if (name === config.name || feedsStream(other.config)) continue;
     if (filters.length === 0) return errors.workQueueUnfilteredConsumer();
     const taken = filtersOf(other.config);
     if (taken.length === 0 || taken.some(isWanted)) return errors.workQueueFilterNotUnique();

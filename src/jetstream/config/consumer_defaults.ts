@@ -4,6 +4,7 @@ import type { StreamConfig } from "../wire/stream_config.ts";
 import { isPull } from "./consumer_settings.ts";
 import { type ConfigLimits, exceeds } from "./limits.ts";
 import { atLeastUnlimited, type Default, unlimitedIfUnset, unsetIfNegative } from "./rules.ts";
+import { SOURCING_HEARTBEAT_NANOS } from "./sourcing_consumer.ts";
 
 const DEFAULT_MAX_WAITING = 512;
 const DEFAULT_MAX_ACK_PENDING = 1000;
@@ -53,6 +54,11 @@ export const CONSUMER_DEFAULTS: readonly Default<ConsumerConfig, ConsumerBounds>
   {
     when: (c) => c.priority_policy === "pinned_client" && c.priority_timeout === 0n,
     set: () => ({ priority_timeout: DEFAULT_PRIORITY_TIMEOUT_NANOS }),
+  },
+  {
+    when: (c) => c.ack_policy === "flow_control",
+    set: () => ({ flow_control: true, idle_heartbeat: SOURCING_HEARTBEAT_NANOS }),
+    isSkippedIfPedantic: true,
   },
 ];
 

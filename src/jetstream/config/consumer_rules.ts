@@ -9,7 +9,7 @@ import type { ConsumerConfig } from "../wire/consumer_config.ts";
 import { isValidGroupName, isValidName } from "../wire/names.ts";
 import { MAX_START_SEQUENCE } from "../wire/scalars.ts";
 import type { ConsumerBounds } from "./consumer_defaults.ts";
-import { filtersOf, isPull, isValidSampleFrequency } from "./consumer_settings.ts";
+import { filtersOf, isDurable, isPull, isValidSampleFrequency } from "./consumer_settings.ts";
 import {
   byteLength,
   exceeds,
@@ -21,6 +21,7 @@ import {
 } from "./limits.ts";
 import { PatternIndex } from "./pattern_index.ts";
 import type { Rule } from "./rules.ts";
+import { SOURCING_HEARTBEAT_NANOS } from "./sourcing_consumer.ts";
 import { unsupportedConsumerSetting } from "./unsupported.ts";
 
 type ConsumerRule = Rule<ConsumerConfig, ConsumerBounds>;
@@ -53,6 +54,17 @@ const PULL_RULES: ConsumerRule[] = [
   (c) => c.max_expires > 0n && c.max_expires < NANOS_PER_MILLI && errors.maxExpiresTooShort(),
   (c, { limits }) =>
     exceeds(c.max_batch, limits.maxRequestBatch) && errors.maxBatchExceedsLimit(limits.maxRequestBatch),
+];
+
+const FLOW_ACK_RULES: ConsumerRule[] = [
+  (c) => isPull(c) && errors.flowAcksRequirePush(),
+  (c) => !c.flow_control && errors.flowAcksRequireFlowControl(),
+  (c) =>
+    c.idle_heartbeat !== SOURCING_HEARTBEAT_NANOS &&
+    invalid("flow control ack policy heartbeat needs to be 1s"),
+  (c) => c.max_ack_pending <= 0 && errors.flowAcksRequireMaxAckPending(),
+  (c) => (c.ack_wait !== 0n || c.backoff.length > 0) && errors.flowAcksWithAckWait(),
+  (c) => c.max_deliver > 0 && errors.flowAcksWithMaxDeliver(),
 ];
 
 const LIMIT_RULES: ConsumerRule[] = [
@@ -115,6 +127,9 @@ export const CONSUMER_RULES: readonly ConsumerRule[] = [
   (c) => c.num_replicas < 0 && errors.replicasNegative(),
   (c) => c.backoff.some((delay) => delay < 0n) && errors.backoffNegative(),
   (c) => c.ack_wait < 0n && errors.ackWaitNegative(),
+  ...FLOW_ACK_RULES.map((rule): ConsumerRule => (c, bounds) =>
+    c.ack_policy === "flow_control" && rule(c, bounds)
+  ),
   (c) => exceeds(c.backoff.length, c.max_deliver) && errors.backoffExceedsMaxDeliver(),
   (c) =>
     byteLength(c.description) > MAX_DESCRIPTION_BYTES &&
@@ -122,6 +137,8 @@ export const CONSUMER_RULES: readonly ConsumerRule[] = [
   ...PUSH_RULES.map((rule): ConsumerRule => (c, bounds) => !isPull(c) && rule(c, bounds)),
   ...PULL_RULES.map((rule): ConsumerRule => (c, bounds) => isPull(c) && rule(c, bounds)),
   ...LIMIT_RULES,
+  (c) => c.direct && isPull(c) && errors.directRequiresPush(),
+  (c) => c.direct && isDurable(c) && errors.directRequiresEphemeral(),
   ...FILTER_RULES,
   ...START_RULES,
   (c) =>

@@ -12,6 +12,11 @@ export function isDurable(config: ConsumerConfig): boolean {
   return config.durable_name !== "";
 }
 
+/** Whether a mirror or a source made it. Such a consumer counts against no limit, and may share a work queue. */
+export function feedsStream(config: ConsumerConfig): boolean {
+  return config.direct || config.sourcing;
+}
+
 /** None means every subject. No filter covers another, but two may share subjects, as `a.*` and `*.b` do. */
 export function filtersOf(config: ConsumerConfig): readonly string[] {
   return config.filter_subject === "" ? config.filter_subjects : [config.filter_subject];

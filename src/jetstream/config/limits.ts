@@ -6,6 +6,8 @@ export interface ConfigLimits {
   readonly maxAckPending: number;
   readonly maxRequestBatch: number;
   readonly duplicateWindowNanos: bigint;
+  /** Only a cluster can hold more than one replica. */
+  readonly isClustered?: boolean;
 }
 
 export const NO_CONFIG_LIMITS: ConfigLimits = {

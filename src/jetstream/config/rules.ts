@@ -21,6 +21,8 @@ export interface Default<Config, Context> {
   set(config: Config, context: Context): Partial<Config>;
   /** Why a pedantic request is refused instead, for a change that the client might not expect. */
   readonly pedantic?: string;
+  /** For a change whose absence a rule will report. */
+  readonly isSkippedIfPedantic?: boolean;
 }
 
 /** Each default sees the result of those before it. */
@@ -30,7 +32,7 @@ export function applyDefaults<Config, Context>(
   context: Context,
 ): Config {
   for (const each of defaults) {
-    if (!each.when(config, context)) continue;
+    if (!each.when(config, context) || (pedantic && each.isSkippedIfPedantic)) continue;
     if (pedantic && each.pedantic !== undefined) throw errors.pedantic(each.pedantic);
     config = { ...config, ...each.set(config, context) };
   }

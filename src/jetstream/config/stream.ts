@@ -7,14 +7,13 @@ import { hasPathSeparator } from "../wire/names.ts";
 import { STREAM_CONFIG, type StreamConfig } from "../wire/stream_config.ts";
 import type { StreamConfigRequest } from "../wire/stream_requests.ts";
 import { type ConfigLimits, exceeds } from "./limits.ts";
+import { isSameOrigin } from "./origins.ts";
 import { PatternIndex } from "./pattern_index.ts";
 import { enforce, type Rule } from "./rules.ts";
 import { completeStreamConfig } from "./stream_rules.ts";
 
 const invalid = errors.streamInvalidConfig;
 const cannot = (change: string) => invalid(`stream configuration update can not ${change}`);
-
-const singleReplica: Rule<StreamConfig, unknown> = (c) => c.num_replicas > 1 && errors.replicasNotSupported();
 
 const CREATION_RULES: Rule<StreamConfig, string>[] = [
   (c, nameInSubject) => c.name !== nameInSubject && errors.streamNameMismatch(),
@@ -24,7 +23,6 @@ const CREATION_RULES: Rule<StreamConfig, string>[] = [
 ];
 
 const UPDATE_RULES: Rule<StreamConfig, StreamConfig>[] = [
-  singleReplica,
   (c, old) => c.storage !== old.storage && cannot("change storage type"),
   (c, old) =>
     (c.retention === "workqueue") !== (old.retention === "workqueue") &&
@@ -32,6 +30,13 @@ const UPDATE_RULES: Rule<StreamConfig, StreamConfig>[] = [
   (c, old) => old.sealed && !c.sealed && cannot("unseal a sealed stream"),
   (c, old) => old.deny_delete && !c.deny_delete && cannot("cancel deny message deletes"),
   (c, old) => old.deny_purge && !c.deny_purge && cannot("cancel deny purge"),
+  // To drop the mirror is to promote the stream.
+  (c, old) => c.mirror && !(old.mirror && isSameOrigin(c.mirror, old.mirror)) && errors.mirrorNotUpdatable(),
+  (c, old) => old.allow_msg_ttl && !c.allow_msg_ttl && invalid("message TTL status can not be disabled"),
+  (c, old) => c.allow_msg_counter !== old.allow_msg_counter && cannot("change message counter setting"),
+  (c, old) =>
+    old.allow_msg_schedules && !c.allow_msg_schedules && invalid("message schedules can not be disabled"),
+  (c, old) => c.persist_mode !== old.persist_mode && cannot("change persist mode"),
 ];
 
 /** Nothing may leave a sealed stream. */
@@ -51,7 +56,7 @@ export function checkStreamCreation({ config }: StreamConfigRequest, nameInSubje
 /** The configuration that a create gives the stream. */
 export function newStreamConfig(request: StreamConfigRequest, limits: ConfigLimits): StreamConfig {
   const config = completeStreamConfig(request, limits);
-  enforce([singleReplica], config, undefined);
+  checkReplicas(config, limits);
   return config;
 }
 
@@ -68,7 +73,12 @@ export function proposedStreamConfig(
 ): StreamConfig {
   const config = completeStreamConfig(request, limits);
   if (config.name !== nameInSubject) throw errors.streamNameMismatch();
+  checkReplicas(config, limits);
   return config;
+}
+
+function checkReplicas(config: StreamConfig, limits: ConfigLimits): void {
+  if (config.num_replicas > 1 && !limits.isClustered) throw errors.replicasNotSupported();
 }
 
 /** The configuration that an update gives the stream. */

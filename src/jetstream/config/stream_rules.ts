@@ -19,6 +19,8 @@ import {
   metadataBytes,
   PATTERN_LIMITS,
 } from "./limits.ts";
+import { withMessageFeatures } from "./message_features.ts";
+import { checkOrigins, hasOrigins } from "./origins.ts";
 import { PatternIndex } from "./pattern_index.ts";
 import {
   applyDefaults,
@@ -28,6 +30,7 @@ import {
   type Rule,
   unlimitedIfUnset,
 } from "./rules.ts";
+import { withTransforms } from "./transforms.ts";
 import { unsupportedStreamSetting } from "./unsupported.ts";
 
 const MAX_REPLICAS = 5;
@@ -61,7 +64,7 @@ const IDENTITY_RULES: Rule<StreamConfig>[] = [
 
 const PLAIN_DEFAULTS: Default<StreamConfig, void>[] = [
   { when: (c) => c.num_replicas === 0, set: () => ({ num_replicas: 1 }) },
-  { when: (c) => c.subjects.length === 0, set: (c) => ({ subjects: [c.name] }) },
+  { when: (c) => c.subjects.length === 0 && !hasOrigins(c), set: (c) => ({ subjects: [c.name] }) },
   {
     when: ({ placement: p }) => p?.cluster === "" && p.tags.length === 0 && p.preferred === "",
     set: () => ({ placement: undefined }),
@@ -97,7 +100,9 @@ const RULES: Rule<StreamConfig, ConfigLimits>[] = [
   (c, { duplicateWindowNanos: limit }) =>
     exceeds(c.duplicate_window, limit) &&
     invalid(`duplicates window can not be larger then server limit of ${formatDuration(limit)}`),
-  (c) => c.duplicate_window < MIN_PERIOD_NANOS && invalid("duplicates window needs to be >= 100ms"),
+  (c) =>
+    c.duplicate_window > 0n && c.duplicate_window < MIN_PERIOD_NANOS &&
+    invalid("duplicates window needs to be >= 100ms"),
   (c) => c.deny_purge && c.allow_rollup_hdrs && invalid("roll-ups require the purge permission"),
   (c) =>
     c.discard_new_per_subject && c.discard !== "new" &&
@@ -105,6 +110,9 @@ const RULES: Rule<StreamConfig, ConfigLimits>[] = [
   (c) =>
     c.discard_new_per_subject && c.max_msgs_per_subject <= 0 &&
     invalid("discard new per subject requires max msgs per subject > 0"),
+];
+
+const SUBJECT_RULES: Rule<StreamConfig>[] = [
   (c) =>
     exceedsPatternLimits(c.subjects) && invalid(`too many subjects, maximum allowed is ${PATTERN_LIMITS}`),
   unfitSubject,
@@ -119,9 +127,14 @@ export function completeStreamConfig(request: StreamConfigRequest, limits: Confi
   enforce(IDENTITY_RULES, config, undefined);
   config = applyDefaults(PLAIN_DEFAULTS, { config, pedantic }, undefined);
   enforce(AGE_RULES, config, undefined);
-  if (config.duplicate_window === 0n) config = applyDefaults(WINDOW_DEFAULTS, { config, pedantic }, limits);
+  if (config.duplicate_window === 0n && !hasOrigins(config)) {
+    config = applyDefaults(WINDOW_DEFAULTS, { config, pedantic }, limits);
+  }
   enforce(RULES, config, limits);
-  return config;
+  config = withMessageFeatures(config, pedantic);
+  checkOrigins(config);
+  enforce(SUBJECT_RULES, config, undefined);
+  return withTransforms(config, pedantic);
 }
 
 function unfitSubject(config: StreamConfig): ApiError | undefined {

@@ -1,4 +1,4 @@
-import { type Codec, listOf, omitZero, optional, type Struct, struct } from "./codec.ts";
+import { type Codec, type Decoded, listOf, omitZero, optional, type Struct, struct } from "./codec.ts";
 import { duration, flag, int32, int64, metadata, oneOf, sequence, text } from "./scalars.ts";
 import { timestamp } from "./timestamp.ts";
 
@@ -13,6 +13,11 @@ const streamSource = struct({
   external: optional(struct({ api: text, deliver: text })),
   consumer: optional(struct({ name: omitZero(text), deliver_subject: omitZero(text) })),
 });
+
+export type TransformConfig = Decoded<typeof subjectTransform>;
+/** The stream that a mirror or a source copies from, and how. */
+export type OriginConfig = Decoded<typeof streamSource>;
+export const ORIGIN_CONFIG: Codec<OriginConfig> = streamSource;
 
 /** In the order of the reference's replies. */
 export const STREAM_CONFIG_FIELDS = {

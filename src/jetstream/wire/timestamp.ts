@@ -6,7 +6,7 @@ export const ZERO_TIME_NANOS = -62_135_596_800_000_000_000n;
 
 const RFC_3339 = /^(\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d)(?:[.,](\d+))?(Z|[+-]\d\d:\d\d)$/;
 
-function parseTime(text: string): bigint | undefined {
+export function parseTime(text: string): bigint | undefined {
   const match = RFC_3339.exec(text);
   if (!match) return undefined;
   const [, wallClock, fraction = "", zone] = match;
