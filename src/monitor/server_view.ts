@@ -2,6 +2,9 @@ import type { Account } from "../core/account.ts";
 import type { Roster } from "../core/roster.ts";
 import type { JetStream } from "../jetstream/jetstream.ts";
 import type { Runtime } from "../runtime/runtime.ts";
+import type { JobQueue } from "../system/jobs.ts";
+import type { Members } from "../system/members.ts";
+import type { CpuGauge } from "./cpu_gauge.ts";
 
 /** What the reports read. */
 export interface ServerView {
@@ -15,4 +18,20 @@ export interface ServerView {
   settings(): Record<string, unknown>;
   /** What keeps the server from doing its job, if anything does. */
   ailment(): string | undefined;
+}
+
+/** How an account was last defined. */
+export interface AccountRecord {
+  readonly updatedNanos: bigint;
+  readonly jwt: string | undefined;
+}
+
+/** The server, with what is kept only for the sake of reports. */
+export interface MonitorView extends ServerView, Members {
+  readonly systemAccount: string | undefined;
+  readonly cpu: CpuGauge;
+  readonly jobs: JobQueue;
+  /** By path. */
+  readonly httpRequests: Map<string, number>;
+  recordOf(account: Account): AccountRecord;
 }

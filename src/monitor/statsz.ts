@@ -1,0 +1,37 @@
+import { formatTime } from "../base/time.ts";
+import { received, sent } from "../system/account_stats.ts";
+import { isInUse } from "../system/members.ts";
+import { jetStreamSummary } from "./jsz.ts";
+import type { MonitorView } from "./server_view.ts";
+import { totalsOf } from "./totals.ts";
+
+/** The figures of the STATSZ event, and of the answer to a ping. */
+export function statsz(server: MonitorView, activeServers: number): object {
+  const { roster, runtime: { host } } = server;
+  const { all, clients, slow, stale, subscriptions } = totalsOf(server);
+  const jetStream = server.jetStream && jetStreamSummary(server.jetStream);
+  return {
+    start: formatTime(server.startNanos),
+    mem: host.residentBytes(),
+    cores: host.cores,
+    cpu: server.cpu.percent(),
+    connections: roster.open.size,
+    total_connections: roster.totalClients,
+    active_accounts:
+      [...server.accounts.values()].filter((account) =>
+        account.name === server.systemAccount || isInUse(account, server)
+      ).length,
+    subscriptions,
+    sent: sent(all),
+    sent_to_clients: sent(clients),
+    received: received(all),
+    received_from_clients: received(clients),
+    slow_consumers: slow.total,
+    slow_consumer_stats: slow.total > 0 ? slow.byKind : undefined,
+    stale_connections: stale.total || undefined,
+    stale_connection_stats: stale.total > 0 ? stale.byKind : undefined,
+    stalled_clients: all.stalls || undefined,
+    active_servers: activeServers,
+    jetstream: jetStream && { ...jetStream, config: { ...jetStream.config, store_dir: undefined } },
+  };
+}

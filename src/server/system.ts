@@ -1,0 +1,160 @@
+import type { AccountPlan } from "../auth/account_plan.ts";
+import type { Options } from "../config/options.ts";
+import type { Account } from "../core/account.ts";
+import type { Roster } from "../core/roster.ts";
+import type { Turn } from "../core/turn.ts";
+import type { JetStream } from "../jetstream/jetstream.ts";
+import type { Peers } from "../links/peers.ts";
+import type { Log } from "../log/log.ts";
+import { CpuGauge } from "../monitor/cpu_gauge.ts";
+import type { AccountRecord, MonitorView, ServerView } from "../monitor/server_view.ts";
+import { statsz } from "../monitor/statsz.ts";
+import type { Runtime } from "../runtime/runtime.ts";
+import { withBuiltInSharing } from "../system/built_in_sharing.ts";
+import { JobQueue } from "../system/jobs.ts";
+import type { LeafNode } from "../system/members.ts";
+import { announceOcspFault, type OcspFault } from "../system/ocsp_events.ts";
+import type { ServerFacts } from "../system/server_facts.ts";
+import { SystemAccount } from "../system/system_account.ts";
+import type { Identity } from "./identity.ts";
+import { jetStreamDomain } from "./jetstream_settings.ts";
+import { systemActions } from "./system_actions.ts";
+
+export interface OperationsParts {
+  readonly server: ServerView;
+  readonly runtime: Runtime;
+  readonly log: Log;
+  readonly turn: Turn;
+  readonly identity: Identity;
+  readonly peers: Peers;
+  /** The options in force. */
+  options(): Options;
+}
+
+/** Joins the server to its reports and its system account. */
+export class Operations implements MonitorView {
+  readonly runtime: Runtime;
+  readonly cpu: CpuGauge;
+  readonly jobs: JobQueue;
+  readonly httpRequests: Map<string, number> = new Map();
+  /** It must be set before any account is put. */
+  systemAccount: string | undefined = undefined;
+  /** Set by whoever knows where the configuration came from. */
+  reloadFromFile: (() => Promise<void>) | undefined = undefined;
+  readonly #parts: OperationsParts;
+  readonly #records = new WeakMap<Account, AccountRecord>();
+  #system: SystemAccount | undefined;
+
+  constructor(parts: OperationsParts) {
+    this.#parts = parts;
+    this.runtime = parts.runtime;
+    this.cpu = new CpuGauge(parts.runtime);
+    this.jobs = new JobQueue(parts.runtime.clock);
+    parts.peers.watch(({ id }, isLinked) => {
+      if (isLinked) this.#system?.heartbeat.hurry();
+      else this.#system?.servers.forget(id);
+    });
+  }
+
+  get id(): string {
+    return this.#parts.identity.server_id;
+  }
+
+  get startNanos(): bigint {
+    return this.#parts.server.startNanos;
+  }
+
+  get roster(): Roster {
+    return this.#parts.server.roster;
+  }
+
+  get accounts(): ReadonlyMap<string, Account> {
+    return this.#parts.server.accounts;
+  }
+
+  get jetStream(): JetStream | undefined {
+    return this.#parts.server.jetStream;
+  }
+
+  settings(): Record<string, unknown> {
+    return this.#parts.server.settings();
+  }
+
+  ailment(): string | undefined {
+    return this.#parts.server.ailment();
+  }
+
+  leafNodesOf(_account: Account): readonly LeafNode[] {
+    return [];
+  }
+
+  recordOf(account: Account): AccountRecord {
+    return this.#records.get(account) ?? { updatedNanos: this.startNanos, jwt: undefined };
+  }
+
+  /** The plan, with what the system account shares with every account. */
+  amend(plan: AccountPlan, account: Account): AccountPlan {
+    if (!this.#records.has(account)) this.#system?.census.inquire(account);
+    this.#records.set(account, { updatedNanos: this.runtime.clock.wallNanos(), jwt: plan.jwt || undefined });
+    const system = this.systemAccount;
+    return system === undefined ? plan : { ...plan, ...withBuiltInSharing(plan.name, plan, system) };
+  }
+
+  /** Call it whenever options have been put in force. */
+  commit(): void {
+    const account = this.systemAccount === undefined ? undefined : this.accounts.get(this.systemAccount);
+    if (account === this.#system?.bus.account) return this.#system?.heartbeat.hurry();
+    this.stop();
+    this.roster.observer = this.#system = account && this.#open(account);
+  }
+
+  announceLameDuck(): void {
+    this.#system?.announceLameDuck();
+  }
+
+  announceOcspFault(kind: "Client" | "Leafnode", fault: OcspFault): void {
+    if (this.#system !== undefined) announceOcspFault(this.#system.bus, kind, fault);
+  }
+
+  /** It says goodbye, so the links and the clients must close after it. */
+  stop(): void {
+    this.#system?.stop();
+    this.roster.observer = this.#system = undefined;
+  }
+
+  #open(account: Account): SystemAccount {
+    const { log, turn, peers, options } = this.#parts;
+    const { clock, random } = this.runtime;
+    return new SystemAccount(account, {
+      clock,
+      random,
+      log,
+      turn,
+      members: this,
+      jobs: this.jobs,
+      serverReports: {},
+      accountReports: {},
+      actions: systemActions(this),
+      describeServer: () => this.#describe(),
+      isLinked: () => peers.all().length > 0 || this.leafNodesOf(account).length > 0,
+      statistics: (activeServers) => statsz(this, activeServers),
+      calloutAccountFor: () => this.accounts.get(options().authorization.auth_callout?.account ?? ""),
+    });
+  }
+
+  #describe(): ServerFacts {
+    const { identity, peers } = this.#parts;
+    const options = this.#parts.options();
+    return {
+      name: identity.server_name,
+      host: options.client_advertise?.host ?? options.host,
+      id: identity.server_id,
+      cluster: peers.clusterName ?? options.cluster_name,
+      domain: jetStreamDomain(options),
+      ver: identity.version,
+      tags: options.server_tags.length > 0 ? options.server_tags : undefined,
+      metadata: options.server_metadata.size > 0 ? options.server_metadata : undefined,
+      jetstream: this.jetStream !== undefined,
+    };
+  }
+}

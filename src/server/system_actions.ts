@@ -1,0 +1,28 @@
+import { errorMessage } from "../base/errors.ts";
+import type { Roster } from "../core/roster.ts";
+import { RequestError } from "../system/request_options.ts";
+import type { Action } from "../system/requests.ts";
+
+export interface ActionTargets {
+  readonly roster: Roster;
+  readonly reloadFromFile: (() => Promise<void>) | undefined;
+}
+
+/** What the system account can make a server do. */
+export function systemActions(server: ActionTargets): Record<string, Action> {
+  return {
+    KICK: (options) => {
+      const connection = server.roster.open.get(options.integer("cid"));
+      if (connection === undefined) throw new RequestError("no such client or leafnode id");
+      connection.close("Kicked");
+    },
+    RELOAD: async () => {
+      if (server.reloadFromFile === undefined) {
+        throw new RequestError("an embedded server has no file to reload");
+      }
+      await server.reloadFromFile().catch((error) => {
+        throw new RequestError(errorMessage(error));
+      });
+    },
+  };
+}

@@ -1,0 +1,28 @@
+import { Buffer } from "node:buffer";
+import { encodeHeader } from "../protocol/headers.ts";
+import type { Job } from "./jobs.ts";
+
+export interface Encoded {
+  readonly header?: Uint8Array;
+  readonly payload: Uint8Array;
+}
+
+export type Encoder = (chunks: readonly Uint8Array[]) => Job<Encoded>;
+
+/** What a request's `Accept-Encoding` asks for. A compressor is loaded only once somebody does. */
+export async function encoderFor(accepted: string | undefined): Promise<Encoder> {
+  const name = nameFor(accepted?.toLowerCase() ?? "");
+  const header = name && encodeHeader(undefined, [["Content-Encoding", name]]);
+  const compress = name === "gzip" || name === "snappy"
+    ? (await import("./compressors.ts"))[name]
+    : undefined;
+  return function* (chunks) {
+    return { header, payload: Buffer.concat(compress ? yield* compress(chunks) : chunks) };
+  };
+}
+
+function nameFor(accepted: string): "snappy" | "gzip" | "identity" | undefined {
+  if (accepted === "") return undefined;
+  if (/snappy|s2/.test(accepted)) return "snappy";
+  return accepted.includes("gzip") ? "gzip" : "identity";
+}
