@@ -31,4 +31,6 @@ export type JetStreamQuotas = ReadonlyMap<string, JetStreamQuota>;
 export interface AccountPlan extends AccountSpec {
   /** Undefined if it has no JetStream. */
   readonly jetStream: JetStreamQuotas | undefined;
+  /** What it was read from, under an operator. */
+  readonly jwt?: string;
 }

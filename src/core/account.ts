@@ -3,6 +3,7 @@ import type { Span } from "../base/span.ts";
 import type { Message } from "../protocol/message.ts";
 import type { Clock } from "../runtime/clock.ts";
 import { type AccountLimits, type AccountSpec, NO_ACCOUNT_LIMITS } from "./account_spec.ts";
+import { AccountTally } from "./account_tally.ts";
 import type { Mappings } from "./sharing/mappings.ts";
 import type { ResponseDesk } from "./sharing/responses.ts";
 import type { SharingSpec } from "./sharing/specs.ts";
@@ -18,6 +19,7 @@ const REMOVALS_PER_SLICE = 5000;
 export class Account {
   readonly name: string;
   readonly subscriptions: SubscriptionIndex;
+  readonly tally: AccountTally = new AccountTally();
   nameTag: string | undefined = undefined;
   limits: AccountLimits = NO_ACCOUNT_LIMITS;
   /** What it is meant to share. `Sharing` puts that into effect, and keeps the three fields below. */

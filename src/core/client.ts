@@ -15,7 +15,7 @@ import { hasValidTokens, isValidLiteralSpan, tokensOf } from "../subject/syntax.
 import type { Account } from "./account.ts";
 import { Admission, CALLOUT_SUBJECT, type Candidate } from "./admission.ts";
 import type { ClientContext } from "./client_context.ts";
-import { eventFactsOf } from "./client_facts.ts";
+import { eventFactsOf, factsOf } from "./client_facts.ts";
 import { ClientSubscription, type Subscriber } from "./client_subscription.ts";
 import type { CloseReason } from "./close_reason.ts";
 import { Connection } from "./connection.ts";
@@ -111,7 +111,7 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
   }
 
   describe(): object {
-    return eventFactsOf(this, this.#context.clock);
+    return eventFactsOf(factsOf(this), this.#context.clock);
   }
 
   /** Starts the clocks. INFO may have gone ahead of a TLS handshake. */
@@ -138,8 +138,10 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     if (account !== this.account) this.#unsubscribeAll();
     // Nor are the requests that it received as one user another's to answer.
     if (account !== this.account || grant.user !== this.user) this.rights = undefined;
+    const isNewcomer = this.grant === undefined || account !== this.account;
     this.account = account;
     this.grant = grant;
+    if (isNewcomer) this.#context.roster.observer?.onAdmitted(account, factsOf(this));
     this.reader.gated = false;
     if (permissions === undefined) this.rights = undefined;
     else this.#applyPermissions(permissions);

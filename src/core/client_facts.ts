@@ -5,7 +5,7 @@ import type { Address, TlsSession } from "../runtime/network.ts";
 import type { Client } from "./client.ts";
 import type { ClientSubscription } from "./client_subscription.ts";
 import type { CloseReason } from "./close_reason.ts";
-import type { Grant } from "./gatekeeper.ts";
+import type { ConnectionType, Grant } from "./gatekeeper.ts";
 import type { Traffic } from "./traffic.ts";
 
 export interface SubscriptionFacts {
@@ -19,6 +19,7 @@ export interface SubscriptionFacts {
 /** What reports say of a client. It holds no secret, and a closed client's pins none of its memory. */
 export interface ClientFacts {
   readonly id: number;
+  readonly type: ConnectionType;
   readonly remote: Address;
   readonly account: string;
   readonly user: string | undefined;
@@ -47,6 +48,7 @@ export function factsOf(client: Client): ClientFacts {
   const { name, lang, version } = client.request;
   return {
     id,
+    type: client.type,
     remote,
     account: client.account.name,
     // A token is its own user, and so a secret.
@@ -69,8 +71,8 @@ export function factsOf(client: Client): ClientFacts {
 }
 
 /** A client as events show it. */
-export function eventFactsOf(client: Client, clock: Clock): object {
-  const { id, remote, account, user, name, lang, version, startMillis, rttMillis } = factsOf(client);
+export function eventFactsOf(client: ClientFacts, clock: Clock): object {
+  const { id, remote, account, user, name, lang, version, startMillis, rttMillis } = client;
   return {
     start: formatTime(clock.wallNanos() - millisToNanos(clock.monotonicMillis() - startMillis)),
     host: remote.host,
@@ -81,10 +83,19 @@ export function eventFactsOf(client: Client, clock: Clock): object {
     lang: lang || undefined,
     ver: version || undefined,
     rtt: rttMillis === undefined ? undefined : millisToNanos(rttMillis),
-    ...client.grant?.details,
-    kind: "Client",
-    client_type: "nats",
+    ...client.details,
+    kind: kindOf(client.type),
+    client_type: protocolOf(client.type),
   };
+}
+
+export function kindOf(type: ConnectionType): "Client" | "Leafnode" {
+  return type.startsWith("LEAFNODE") ? "Leafnode" : "Client";
+}
+
+export function protocolOf(type: ConnectionType): "nats" | "websocket" | "mqtt" | undefined {
+  if (kindOf(type) === "Leafnode") return undefined;
+  return type === "WEBSOCKET" ? "websocket" : type.startsWith("MQTT") ? "mqtt" : "nats";
 }
 
 export function finalFactsOf(client: Client, stopMillis: number, reason: CloseReason): ClientFacts {

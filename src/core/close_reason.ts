@@ -21,6 +21,7 @@ export type CloseReason =
   | "TLS Handshake Failure"
   | "Proxy Not Trusted"
   | "Proxy Required"
+  | "Kicked"
   | "Server Shutdown"
   | "Internal Error";
 

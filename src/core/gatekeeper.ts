@@ -33,6 +33,8 @@ export interface Grant {
   readonly account: Account;
   /** The name to show in logs and reports, which is never a secret. */
   readonly user: string | undefined;
+  /** A name for people, where `user` is a key. */
+  readonly nameTag?: string;
   readonly permissions?: Permissions;
   /** These apply beside the account's limits and the server's. */
   readonly maxSubscriptions?: number;

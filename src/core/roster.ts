@@ -6,12 +6,19 @@ import { type CloseReason, isSlowConsumer } from "./close_reason.ts";
 import { ACCOUNT_IS_FULL } from "./gatekeeper.ts";
 import { Traffic } from "./traffic.ts";
 
+/** Hears of clients and leaf nodes as they come and go. One that closes may never have been admitted. */
+export interface RosterObserver {
+  onAdmitted(account: Account, facts: ClientFacts): void;
+  onClosed(account: Account, facts: ClientFacts): void;
+}
+
 /** Who is connected, who was lately, and the totals of everyone who ever was. */
 export class Roster {
   readonly open: Map<number, Client> = new Map();
   totalClients = 0;
   slowConsumers = 0;
   staleConnections = 0;
+  observer: RosterObserver | undefined = undefined;
   readonly #clock: Clock;
   readonly #maxClosed: number;
   /** A ring of the latest closed clients. */
@@ -50,11 +57,15 @@ export class Roster {
     return [...this.#members.get(account) ?? []];
   }
 
+  countOf(account: Account): number {
+    return this.#members.get(account)?.size ?? 0;
+  }
+
   /** Moves the client from the account that it is in. Returns false if the new one has no room. */
   enrol(client: Client, account: Account): boolean {
     const members = this.#members.get(account) ?? new Set();
     if (members.has(client)) return true;
-    if (members.size >= account.limits.maxConnections) return false;
+    if (members.size + account.tally.remoteClients >= account.limits.maxConnections) return false;
     this.#withdraw(client);
     this.#members.set(account, members.add(client));
     return true;
@@ -80,11 +91,15 @@ export class Roster {
     this.#withdraw(client);
     this.open.delete(client.id);
     this.#pastTraffic.add(client.traffic);
-    if (isSlowConsumer(reason)) this.slowConsumers++;
+    client.account.tally.pastClients.add(client.traffic);
+    if (isSlowConsumer(reason)) {
+      this.slowConsumers++;
+      client.account.tally.slowConsumers++;
+    }
     if (reason === "Stale Connection") this.staleConnections++;
-    if (this.#maxClosed === 0) return;
     const facts = finalFactsOf(client, this.#clock.monotonicMillis(), reason);
-    this.#closed[this.#closedCount++ % this.#maxClosed] = facts;
+    if (this.#maxClosed > 0) this.#closed[this.#closedCount++ % this.#maxClosed] = facts;
+    this.observer?.onClosed(client.account, facts);
   }
 
   onGone(client: Client): void {

@@ -41,14 +41,18 @@ export function configuredPlans(options: Options): AccountPlan[] {
 export class Accounts implements AccountRegistry {
   readonly byName: Map<string, Account> = new Map();
   readonly global: Account;
+  /** Sees each plan before it takes effect, and may add to it. */
+  amend: (plan: AccountPlan, account: Account) => AccountPlan = (plan) => plan;
   readonly #plans = new Map<Account, AccountPlan>();
   readonly #random: FastRandom;
   readonly #clock: Clock;
   readonly #roster: Roster;
   readonly #sharing: Sharing;
+  readonly #amend: (plan: AccountPlan) => AccountPlan;
   #jetStream: JetStream | undefined;
 
-  constructor(services: SharingServices, roster: Roster) {
+  constructor(services: SharingServices, roster: Roster, amend: (plan: AccountPlan) => AccountPlan) {
+    this.#amend = amend;
     this.#random = services.fastRandom;
     this.#clock = services.clock;
     this.#sharing = new Sharing(services, (name) => this.get(name));
@@ -69,7 +73,7 @@ export class Accounts implements AccountRegistry {
     const accounts = plans.map((plan) => {
       const account = this.byName.get(plan.name) ?? this.#create(plan.name);
       this.#plans.set(account, plan);
-      account.configure(plan);
+      account.configure(this.amend(this.#amend(plan), account));
       return account;
     });
     this.#sharing.rewire(plans.map(({ name }) => name));

@@ -14,7 +14,8 @@ import type { ClientContext } from "../core/client_context.ts";
 import { CLOSED_GATE, type Gatekeeper } from "../core/gatekeeper.ts";
 import { Roster } from "../core/roster.ts";
 import { Turn } from "../core/turn.ts";
-import { JetStream } from "../jetstream/jetstream.ts";
+import type { JetStream } from "../jetstream/jetstream.ts";
+import { Peers } from "../links/peers.ts";
 import type { Log } from "../log/log.ts";
 import type { ServerView } from "../monitor/server_view.ts";
 import type { Address } from "../runtime/network.ts";
@@ -23,10 +24,12 @@ import { Accounts, configuredPlans } from "./accounts.ts";
 import { createAuthority } from "./authority.ts";
 import { ClientListener } from "./client_listener.ts";
 import { createIdentity, type Identity } from "./identity.ts";
+import { JetStreamKeeper } from "./jetstream.ts";
+import { jetStreamDomain } from "./jetstream_settings.ts";
 import { MonitorListener } from "./monitor_listener.ts";
 import { writePidFile, writePortsFile } from "./process_files.ts";
 import { checkReload } from "./reload_rules.ts";
-import { clientSettings, jetStreamOptions, proxyRules, reportedSettings } from "./settings.ts";
+import { clientSettings, proxyRules, reportedSettings } from "./settings.ts";
 import { StartError } from "./start_error.ts";
 
 /** How long a shutdown waits for clients to read what is queued for them. */
@@ -37,7 +40,8 @@ export class Server implements ServerView {
   readonly runtime: Runtime;
   readonly startNanos: bigint;
   readonly roster: Roster;
-  jetStream: JetStream | undefined;
+  readonly peers: Peers = new Peers();
+  readonly #jetStream: JetStreamKeeper;
   readonly #log: Log;
   readonly #identity: Identity;
   readonly #accounts: Accounts;
@@ -92,7 +96,19 @@ export class Server implements ServerView {
     this.#accounts = new Accounts(
       { clock, log, turn, serverName, random: runtime.random, fastRandom: random },
       this.roster,
+      (plan) => this.#jetStream.amend(plan),
     );
+    this.#jetStream = new JetStreamKeeper({
+      runtime,
+      log,
+      turn,
+      identity: this.#identity,
+      peers: this.peers,
+      accounts: this.#accounts,
+      options: () => this.#options,
+      systemAccount: () => this.#systemAccount,
+      loadAccount: (name) => this.#authority!.loadAccount(name),
+    });
     this.#authorityParts = {
       runtime,
       log,
@@ -124,6 +140,10 @@ export class Server implements ServerView {
 
   get accounts(): ReadonlyMap<string, Account> {
     return this.#accounts.byName;
+  }
+
+  get jetStream(): JetStream | undefined {
+    return this.#jetStream.current;
   }
 
   get address(): Address {
@@ -167,16 +187,16 @@ export class Server implements ServerView {
       if (this.#stopping !== undefined) throw new Error("the server is shutting down");
       const changed = checkReload(this.#options, options);
       const commit = await this.#prepare(options);
-      const started = this.jetStream === undefined ? await this.#startJetStream(options) : undefined;
+      const jetStream = await this.#jetStream.prepare(options);
       try {
         prepareLog();
       } catch (error) {
-        await started?.stop();
+        await jetStream.abandon();
         throw error;
       }
       for (const warning of warnings) this.#log.warn(warning);
       await commit();
-      await this.#useJetStream(options.jetstream && (started ?? this.jetStream));
+      await jetStream.commit();
       if (changed.includes("pid_file") || changed.includes("ports_file_dir")) this.#rewriteProcessFiles();
       for (const name of changed) this.#log.info(`Reloaded: ${name}`);
       this.#log.info(`Reloaded server configuration (${options.config_digest})`);
@@ -217,7 +237,7 @@ export class Server implements ServerView {
       throw new StartError(errorMessage(cause), { cause });
     }
     this.#monitor.open();
-    await this.#useJetStream(await this.#startJetStream(this.#options));
+    await (await this.#jetStream.prepare(this.#options)).commit();
     this.#listener.open();
     // Only now: a second server that fails to get the port must not overwrite the first one's pid.
     this.#writeProcessFiles();
@@ -247,32 +267,6 @@ export class Server implements ServerView {
     };
   }
 
-  async #startJetStream(options: Options): Promise<JetStream | undefined> {
-    const settings = jetStreamOptions(options, this.#identity);
-    const parts = { runtime: this.runtime, log: this.#log, turn: this.#clients.turn };
-    return settings && await JetStream.start(settings, parts).catch((cause) => {
-      throw new StartError(`Can't start JetStream: ${errorMessage(cause)}`, { cause });
-    });
-  }
-
-  async #useJetStream(jetStream: JetStream | undefined): Promise<void> {
-    const old = this.jetStream;
-    if (jetStream === old) return old?.resize(jetStreamOptions(this.#options, this.#identity)!);
-    this.jetStream = jetStream;
-    await this.#accounts.useJetStream(jetStream);
-    await this.#stopJetStream(old);
-    for (const name of jetStream?.storedAccounts ?? []) await this.#authority!.loadAccount(name);
-    jetStream?.report();
-  }
-
-  async #stopJetStream(jetStream: JetStream | undefined): Promise<void> {
-    try {
-      await jetStream?.stop();
-    } catch (error) {
-      this.#log.error(`Error stopping JetStream: ${errorMessage(error)}`);
-    }
-  }
-
   #writeProcessFiles(): void {
     const { pid_file, ports_file_dir } = this.#options;
     this.#removePortsFile?.();
@@ -297,7 +291,7 @@ export class Server implements ServerView {
   async #release(): Promise<void> {
     await this.#listener.close();
     this.#authority?.stop();
-    await this.#stopJetStream(this.jetStream);
+    await this.#jetStream.stop();
     await this.roster.closeAll(Math.min(this.#options.write_deadline, SHUTDOWN_FLUSH_MILLIS));
     for (const name of [...this.accounts.keys()]) this.#accounts.remove(name);
     await this.#monitor.close();
@@ -330,6 +324,7 @@ export class Server implements ServerView {
       ...this.#listener.infoFor(client, isConnected),
       max_payload: client.maxPayloadBytes,
       jetstream: this.jetStream !== undefined || undefined,
+      domain: jetStreamDomain(this.#options),
       client_id: client.id,
       nonce: isConnected ? undefined : client.nonce,
       connect_info: isConnected || undefined,

@@ -4,8 +4,6 @@ import type { ProxyRules } from "../auth/trusted_proxies.ts";
 import { millisToNanos } from "../base/time.ts";
 import type { Options } from "../config/options.ts";
 import type { ClientSettings } from "../core/client_context.ts";
-import type { JetStreamOptions } from "../jetstream/jetstream.ts";
-import type { Identity } from "./identity.ts";
 
 export function clientSettings(options: Options): ClientSettings {
   return {
@@ -27,31 +25,6 @@ export function clientSettings(options: Options): ClientSettings {
 
 export function proxyRules({ proxies, authorization }: Options): ProxyRules {
   return { trustedKeys: proxies.trusted.map(({ key }) => key), isRequired: authorization.proxy_required };
-}
-
-export function jetStreamOptions(options: Options, identity: Identity): JetStreamOptions | undefined {
-  const { jetstream } = options;
-  if (jetstream === undefined) return undefined;
-  const zeroIfNone = (limit: number) => Number.isFinite(limit) ? limit : 0;
-  return {
-    serverId: identity.server_id,
-    serverName: identity.server_name,
-    storePath: jetstream.store_dir,
-    maxMemoryBytes: jetstream.max_memory_store,
-    maxFileBytes: jetstream.max_file_store,
-    syncInterval: jetstream.sync_interval,
-    strict: jetstream.strict,
-    configLimits: {
-      maxAckPending: zeroIfNone(jetstream.limits.max_ack_pending),
-      maxRequestBatch: zeroIfNone(jetstream.limits.max_request_batch),
-      duplicateWindowNanos: millisToNanos(zeroIfNone(jetstream.limits.duplicate_window)),
-    },
-    maxBufferedMessages: jetstream.max_buffered_msgs,
-    maxBufferedBytes: jetstream.max_buffered_size,
-    maxOpenRequests: jetstream.request_queue_limit,
-    maxPayloadBytes: options.max_payload,
-    maxPendingBytes: options.max_pending,
-  };
 }
 
 /** The settings that `/varz` shows. It is a list of what to show, so that no secret can slip in. */

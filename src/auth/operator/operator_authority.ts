@@ -202,6 +202,7 @@ export class OperatorAuthority implements Authority {
       needsProxy: bounds.needsProxy || pass.needsProxy,
       account,
       user: origin === "callout" && user.name !== "" ? user.name : user.subject,
+      nameTag: user.name || undefined,
       permissions: claims.callout ? barredFromCallouts(permissions) : permissions,
       details: {
         jwt: isSecret ? undefined : pass.jwt,

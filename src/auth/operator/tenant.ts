@@ -51,6 +51,7 @@ export class Tenant {
     return {
       name,
       nameTag,
+      jwt: this.claims.jwt,
       limits,
       mappings,
       jetStream: isSystem ? undefined : jetStream,

@@ -139,7 +139,8 @@ export class Sharing {
   #review(wish: Wish): ExportSpec | undefined {
     const { importer, spec, link } = wish;
     const exporter = this.#accountNamed(spec.account);
-    const offer = exporter && grantingExport(exporter.shares.exports, importer.name, spec);
+    const offer = exporter &&
+      (spec.builtIn ?? grantingExport(exporter.shares.exports, importer.name, spec));
     if (exporter !== undefined && offer === undefined) this.#refuse(wish, "is not authorized");
     if (offer === undefined || link?.exporter !== exporter) {
       link?.close();

@@ -28,6 +28,8 @@ export interface ImportSpec {
   readonly allowTrace?: boolean;
   /** An activation token, for the export's `admits`. */
   readonly token?: string;
+  /** The terms of an import that the server gives every account, which needs no export. */
+  readonly builtIn?: ExportSpec;
 }
 
 export interface MappingSpec {
