@@ -1,6 +1,11 @@
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
+import { errorMessage } from "../../base/errors.ts";
 import type { FileSystem } from "../../runtime/files.ts";
 import { DAMAGED_SUFFIX, Disk, type DiskOptions, type DiskParts, SCRAP_SUFFIX } from "../disk/disk.ts";
+import type { Cipher } from "../encryption/cipher.ts";
+import { type EncryptionSettings, KeyFiles } from "../encryption/key_files.ts";
+import { cipherOf } from "../encryption/keyring.ts";
+import { isEncrypted, plainFilesIn } from "../encryption/plain_files.ts";
 import { hasSyncedMessages } from "../file/segment_files.ts";
 import type { JournalContents } from "../journal.ts";
 import { readJournal } from "../journal/journal_format.ts";
@@ -23,6 +28,23 @@ export interface OpenedStream {
   readonly config: JournalContents;
 }
 
+export interface DirectoryOptions extends Omit<DiskOptions, "cipher"> {
+  readonly encryption?: EncryptionSettings;
+}
+
+const NO_ENCRYPTION = { key: undefined, previousKey: undefined, cipher: undefined };
+
+/** A stream that is being put together out of sight. A crash leaves nothing of it. */
+export interface StagedStream {
+  readonly folder: StreamFolder;
+  /** Syncs and closes the folder. */
+  finish(): Promise<void>;
+  /** Makes a finished folder the stream's, within the call, for `openStream`. The promise is for that to be durable. */
+  commit(): Promise<void>;
+  /** Does nothing after a `commit`. */
+  discard(): Promise<void>;
+}
+
 /** All that one server keeps on disk, in `natter/` under its `store_dir`. */
 export class StoreDirectory {
   readonly #disk: Disk;
@@ -39,7 +61,7 @@ export class StoreDirectory {
   }
 
   /** `options.path` is the `store_dir`, which is made if need be. */
-  static async open(parts: DiskParts, options: DiskOptions): Promise<StoreDirectory> {
+  static async open(parts: DiskParts, options: DirectoryOptions): Promise<StoreDirectory> {
     const { files } = parts;
     const root = join(options.path, "natter");
     const streamsPath = join(root, "streams");
@@ -49,17 +71,36 @@ export class StoreDirectory {
       throw new Error(`the store directory ${options.path} is in use by another server`);
     }
     try {
-      const disk = new Disk(parts, { ...options, path: root });
+      const { encryption = NO_ENCRYPTION, log } = options;
+      const keyFiles = new KeyFiles(parts, root, log);
+      if (!keyFiles.exist && hasEncryptedStreams(files, streamsPath)) {
+        throw new Error(`${root} is encrypted, and its files "keys" and "keys.copy" are missing`);
+      }
+      const ring = await keyFiles.open(encryption);
+      const disk = new Disk(parts, {
+        ...options,
+        path: root,
+        cipher: ring && await cipherOf(ring, parts.random),
+      });
       // A server that was killed may have left names that are not yet durable.
       await disk.syncDirectory(streamsPath);
       for (const name of files.list(streamsPath)) {
         if (name.endsWith(SCRAP_SUFFIX)) await disk.discard(join(streamsPath, name));
       }
-      return new StoreDirectory(disk, options.path, streamsPath, unlock);
+      const directory = new StoreDirectory(disk, options.path, streamsPath, unlock);
+      if (ring?.hasPlainFiles && await directory.#encryptStreams()) {
+        await keyFiles.save({ ...ring, hasPlainFiles: false }, encryption.key!);
+      }
+      return directory;
     } catch (error) {
       unlock();
       throw error;
     }
+  }
+
+  /** For whatever else the server stores. Undefined if encryption is off. */
+  get cipher(): Cipher | undefined {
+    return this.#disk.cipher;
   }
 
   freeBytes(): number {
@@ -89,24 +130,40 @@ export class StoreDirectory {
 
   /** The stream exists on return. An unreadable folder of the same name is set aside, not deleted. */
   createStream(account: string, name: string, config: Uint8Array): StreamFolder {
-    const disk = this.#disk;
-    const { place, entry } = this.#placeOf(account, name);
-    const path = join(this.#streamsPath, entry);
-    if (disk.files.stat(path) !== undefined) {
-      if (readJournal(disk, join(path, CONFIG_NAME))?.snapshot !== undefined) {
-        throw new Error(`stream ${JSON.stringify(name)} is already stored`);
-      }
-      const aside = disk.uniquePath(path, DAMAGED_SUFFIX);
-      disk.files.rename(path, aside);
-      disk.log.warn(`Moved the unreadable ${path} to ${aside}`);
-    }
+    const place = this.#vacantPlace(account, name);
     const folder = StreamFolder.create(place, config);
-    this.#open.set(entry, folder);
+    this.#open.set(place.entry, folder);
     return folder;
   }
 
+  /** A stream of that name may exist meanwhile, but not at the commit. */
+  stageStream(account: string, name: string, config: Uint8Array): StagedStream {
+    const disk = this.#disk;
+    const parent = this.#streamsPath;
+    this.#checkOpen();
+    const path = disk.uniquePath(join(parent, entryName([account, name])), SCRAP_SUFFIX);
+    const entry = basename(path);
+    const onRelease = () => void this.#open.delete(entry);
+    const folder = StreamFolder.create({ disk, parent, entry, account, name, onRelease }, config);
+    this.#open.set(entry, folder);
+    return {
+      folder,
+      finish: () => folder.close(),
+      commit: () => {
+        if (this.#open.has(entry)) throw new Error(`${path} is not finished`);
+        disk.files.rename(path, join(parent, this.#vacantPlace(account, name).entry));
+        return disk.syncDirectory(parent);
+      },
+      discard: async () => {
+        await folder.close().catch(() => {});
+        await disk.discard(path);
+      },
+    };
+  }
+
   async openStream(account: string, name: string): Promise<OpenedStream> {
-    const { place, entry } = this.#placeOf(account, name);
+    const place = this.#placeOf(account, name);
+    const { entry } = place;
     this.#open.set(entry, "opening");
     try {
       const { folder, snapshot, batches, isDamaged } = await StreamFolder.open(place);
@@ -128,13 +185,54 @@ export class StoreDirectory {
     for (const result of results) if (result.status === "rejected") throw result.reason;
   }
 
-  #placeOf(account: string, name: string): { place: StreamPlace; entry: string } {
-    const entry = entryName([account, name]);
+  /** Returns whether no stream is left for the next start to try again. */
+  async #encryptStreams(): Promise<boolean> {
+    const { log, files } = this.#disk;
+    let isComplete = true;
+    for (const { account, name } of (await this.listStreams()).streams) {
+      log.info(`Encrypting stream '${account} > ${name}'`);
+      try {
+        const { folder } = await this.openStream(account, name);
+        await folder.encrypt().finally(() => folder.close());
+      } catch (error) {
+        log.error(`Stream '${account} > ${name}' could not be encrypted: ${errorMessage(error)}`);
+        isComplete = false;
+      }
+    }
+    for (const path of plainFilesIn(files, this.#streamsPath)) log.warn(`${path} is not encrypted`);
+    return isComplete;
+  }
+
+  #checkOpen(): void {
     if (this.#unlock === undefined) throw new Error(`the store directory ${this.#storePath} is closed`);
+  }
+
+  #vacantPlace(account: string, name: string): StreamPlace {
+    const disk = this.#disk;
+    const place = this.#placeOf(account, name);
+    const path = join(this.#streamsPath, place.entry);
+    if (disk.files.stat(path) === undefined) return place;
+    if (readJournal(disk, join(path, CONFIG_NAME))?.snapshot !== undefined) {
+      throw new Error(`stream ${JSON.stringify(name)} is already stored`);
+    }
+    const aside = disk.uniquePath(path, DAMAGED_SUFFIX);
+    disk.files.rename(path, aside);
+    disk.log.warn(`Moved the unreadable ${path} to ${aside}`);
+    return place;
+  }
+
+  #placeOf(account: string, name: string): StreamPlace {
+    const entry = entryName([account, name]);
+    this.#checkOpen();
     if (this.#open.has(entry)) throw new Error(`stream ${JSON.stringify(name)} is already open`);
     const onRelease = () => void this.#open.delete(entry);
-    return { place: { disk: this.#disk, parent: this.#streamsPath, account, name, onRelease }, entry };
+    return { disk: this.#disk, parent: this.#streamsPath, entry, account, name, onRelease };
   }
+}
+
+function hasEncryptedStreams(files: FileSystem, streamsPath: string): boolean {
+  return files.list(streamsPath).filter(isEntryName)
+    .some((entry) => isEncrypted(files, join(streamsPath, entry, CONFIG_NAME)));
 }
 
 /** Whether the Go nats-server has stored streams under a `store_dir` and natter has none. It writes nothing. */

@@ -17,6 +17,8 @@ const PART_OF_A_STREAM: FolderOwner = { remove: () => Promise.resolve() };
 export interface StreamPlace {
   readonly disk: Disk;
   readonly parent: string;
+  /** The folder's name in `parent`. */
+  readonly entry: string;
   readonly account: string;
   readonly name: string;
   /** Called when the folder is closed or destroyed. */
@@ -42,7 +44,7 @@ export class StreamFolder {
 
   private constructor(place: StreamPlace) {
     this.#place = place;
-    this.path = join(place.parent, entryName([place.account, place.name]));
+    this.path = join(place.parent, place.entry);
   }
 
   /** There must be nothing at its path. */
@@ -151,6 +153,13 @@ export class StreamFolder {
     if (opened === undefined) throw new Error(`consumer ${JSON.stringify(name)} is not stored`);
     this.#consumers.set(name, opened.journal);
     return opened;
+  }
+
+  /** For a folder that was just opened: encrypts what it holds from before encryption was turned on. */
+  async encrypt(): Promise<void> {
+    await this.#messages.encrypt();
+    await this.#ids?.encrypt();
+    for (const name of this.listConsumers().names) await (await this.openConsumer(name)).journal.close();
   }
 
   /** Closes the messages and every journal. */

@@ -4,6 +4,7 @@ import type { Log } from "../../log/log.ts";
 import type { Clock } from "../../runtime/clock.ts";
 import type { FileSystem } from "../../runtime/files.ts";
 import type { RandomSource } from "../../runtime/runtime.ts";
+import type { Cipher } from "../encryption/cipher.ts";
 import { randomInt32 } from "../index/subject_hash.ts";
 import { Cache } from "./cache.ts";
 import { FilePool, PooledFile } from "./file_pool.ts";
@@ -41,6 +42,8 @@ export interface DiskOptions {
   readonly maxOpenFiles?: number;
   /** 4 MiB by default. */
   readonly segmentBytes?: number;
+  /** Encrypts all that is written. */
+  readonly cipher?: Cipher;
 }
 
 /** What the stores and journals of one server share. */
@@ -51,6 +54,7 @@ export class Disk {
   readonly log: Log;
   readonly syncInterval: SyncInterval;
   readonly segmentBytes: number;
+  readonly cipher: Cipher | undefined;
   readonly cache: Cache;
   readonly reserve: Reserve;
   /** Compaction and snapshots pass through here, which bounds their memory and descriptors. */
@@ -64,6 +68,7 @@ export class Disk {
     this.log = options.log;
     this.syncInterval = options.syncInterval ?? DEFAULT_SYNC_MILLIS;
     this.segmentBytes = options.segmentBytes ?? 4 * MEBIBYTE;
+    this.cipher = options.cipher;
     this.cache = new Cache(options.cacheBytes ?? 40 * MEBIBYTE);
     this.reserve = new Reserve(parts, join(options.path, "reserve"), this.segmentBytes);
     this.#pool = new FilePool(parts.files, parts.clock, options.maxOpenFiles ?? 256);

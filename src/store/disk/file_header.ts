@@ -8,13 +8,17 @@ export const SEGMENT_FILE = "natterSG";
 export const INDEX_FILE = "natterIX";
 export const JOURNAL_FILE = "natterJN";
 export const RESERVE_FILE = "natterRS";
+export const KEYS_FILE = "natterKY";
 
 /** Compaction wrote the file, and synced it before it gave it its name. */
 export const REWRITTEN = 1;
 /** Its frames are compressed wherever that made them smaller. */
 export const COMPRESSED = 2;
-const KNOWN_FLAGS = REWRITTEN | COMPRESSED;
+/** Every frame in it is encrypted. */
+export const ENCRYPTED = 4;
+const KNOWN_FLAGS = REWRITTEN | COMPRESSED | ENCRYPTED;
 
+export const MAGIC_BYTES = 8;
 const VERSION_AT = 8;
 const FLAGS_AT = 10;
 const SALT_AT = 12;

@@ -1,7 +1,8 @@
-// After its header, every file is a series of frames: the unit of checksums and of compression.
+// After its header, every file is a series of frames: the unit of checksums, compression and encryption.
 import { crc32 } from "node:zlib";
 import type { ByteWriter } from "../../base/byte_writer.ts";
 import { wordsOf } from "../../base/span.ts";
+import { type Cipher, SEAL_BYTES, Undecryptable } from "../encryption/cipher.ts";
 
 /** The last frame of a write. Frames count only once one of these follows them. */
 export const COMMIT = 1;
@@ -15,6 +16,8 @@ export const S2 = 8;
 export const SNAPSHOT = 16;
 /** In a journal: a second copy of it follows. */
 export const DOUBLED = 32;
+/** Its body is encrypted, after any compression. The checksum is of what is stored. */
+export const SEALED = 64;
 
 const CHECKSUM_AT = 4;
 const LENGTH_AT = 8;
@@ -37,9 +40,15 @@ export interface FramePlace {
   readonly position: number;
   /** How much of the file is known to be synced. */
   readonly syncedBytes: number;
+  readonly cipher?: Cipher;
 }
 
-/** Fills in the head of the frame that lies from `start` to `end`. */
+/** What a frame takes besides its plain body. */
+export function frameOverheadBytes(isSealed: boolean): number {
+  return isSealed ? FRAME_HEAD_BYTES + SEAL_BYTES : FRAME_HEAD_BYTES;
+}
+
+/** Fills in the head of the frame that lies from `start` to `end`. Unlike `addFrame`, it does not encrypt. */
 export function sealFrame(
   buffer: ByteWriter,
   start: number,
@@ -57,8 +66,24 @@ export function sealFrame(
 
 export function addFrame(buffer: ByteWriter, body: Uint8Array, flags: number, to: FramePlace): void {
   const start = buffer.extend(FRAME_HEAD_BYTES);
-  buffer.addBytes(body);
+  if (to.cipher === undefined) buffer.addBytes(body);
+  else {
+    flags |= SEALED;
+    const at = buffer.extend(body.length + SEAL_BYTES);
+    to.cipher.seal(body, contextOf(to.salt, to.position + start, flags), buffer.view().subarray(at));
+  }
   sealFrame(buffer, start, buffer.length, flags, to);
+}
+
+const context = new Uint8Array(9);
+const contextWords = wordsOf(context);
+
+/** An encrypted body opens only in the place that it was written to. */
+function contextOf(salt: number, position: number, flags: number): Uint8Array {
+  contextWords.setInt32(0, salt, true);
+  contextWords.setUint32(4, position, true);
+  context[8] = flags;
+  return context;
 }
 
 /** Salt and position go into it, so that neither a payload nor a misplaced block can pass for a frame. */
@@ -70,12 +95,19 @@ function checksum(bytes: Uint8Array, start: number, end: number, salt: number, p
 export interface Frame {
   readonly start: number;
   readonly end: number;
+  readonly salt: number;
+  /** Where it starts in its file. */
+  readonly position: number;
   readonly flags: number;
   readonly syncedBytes: number;
 }
 
-export function bodyOf(bytes: Uint8Array, frame: Frame): Uint8Array {
-  return bytes.subarray(frame.start + FRAME_HEAD_BYTES, frame.end);
+/** Throws `Undecryptable` for an encrypted frame that the cipher cannot open. */
+export function bodyOf(bytes: Uint8Array, frame: Frame, cipher?: Cipher): Uint8Array {
+  const body = bytes.subarray(frame.start + FRAME_HEAD_BYTES, frame.end);
+  if ((frame.flags & SEALED) === 0) return body;
+  if (cipher === undefined) throw new Undecryptable();
+  return cipher.open(body, contextOf(frame.salt, frame.position, frame.flags));
 }
 
 /** The length of a whole frame according to its head, which may be damaged. */
@@ -114,6 +146,8 @@ export class FrameReader {
       return {
         start,
         end,
+        salt,
+        position: this.#position + start,
         flags: bytes[start + FLAGS_AT],
         syncedBytes: words.getUint32(start + SYNCED_AT, true),
       };

@@ -1,4 +1,6 @@
 import { ByteWriter } from "../../base/byte_writer.ts";
+import type { Cipher } from "../encryption/cipher.ts";
+import { encodeFileHeader, ENCRYPTED } from "./file_header.ts";
 import type { PooledFile } from "./file_pool.ts";
 import { addFrame, type FramePlace } from "./frame.ts";
 
@@ -14,13 +16,24 @@ export class UncertainTail extends Error {}
 export class FramedFile implements FramePlace {
   readonly file: PooledFile;
   readonly salt: number;
+  readonly cipher: Cipher | undefined;
   /** The length of the file. */
   position = 0;
   syncedBytes = 0;
 
-  constructor(file: PooledFile, salt: number) {
+  constructor(file: PooledFile, salt: number, cipher?: Cipher) {
     this.file = file;
     this.salt = salt;
+    this.cipher = cipher;
+  }
+
+  /** What the file must start with. */
+  header(magic: string, flags = 0, through = 0): Uint8Array {
+    return encodeFileHeader(magic, {
+      flags: this.cipher ? flags | ENCRYPTED : flags,
+      salt: this.salt,
+      through,
+    });
   }
 
   /** Adds all of the bytes, or throws and leaves the file as it was. */

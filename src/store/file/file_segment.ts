@@ -5,6 +5,7 @@ import { CacheEntry } from "../disk/cache.ts";
 import type { Disk } from "../disk/disk.ts";
 import { bodyOf, type Frame, FrameReader, S2 } from "../disk/frame.ts";
 import { FramedFile } from "../disk/framed_file.ts";
+import type { Cipher } from "../encryption/cipher.ts";
 import { HashColumn, NO_SLOT } from "../index/hash_column.ts";
 import { Segment, UnreadableMessage } from "../index/segment.ts";
 import { hashSubject } from "../index/subject_hash.ts";
@@ -29,8 +30,9 @@ const readBuffer = new Uint8Array(PAGE_BYTES);
 const scanned = new RecordView();
 
 /** The records in an intact frame. */
-export function recordsOf(bytes: Uint8Array, frame: Frame): Uint8Array {
-  return frame.flags & S2 ? decodeBlock(bodyOf(bytes, frame), MAX_DECODED_BYTES) : bodyOf(bytes, frame);
+export function recordsOf(bytes: Uint8Array, frame: Frame, cipher: Cipher | undefined): Uint8Array {
+  const body = bodyOf(bytes, frame, cipher);
+  return frame.flags & S2 ? decodeBlock(body, MAX_DECODED_BYTES) : body;
 }
 
 export function visitRecords(records: Uint8Array, visitor: (record: RecordView) => void): void {
@@ -66,7 +68,7 @@ export class FileSegment extends Segment {
   tombstones = 0;
   /** The tombstones that compaction had to keep, and so cannot count as waste. */
   keptTombstones = 0;
-  /** How many erased messages are still in the file. */
+  /** How many erased messages are still in the file. One is also counted for a file that is to be encrypted. */
   erasures = 0;
   /** For each page: its first slot and its position in the file. */
   pageSlots: number[] = [];
@@ -85,7 +87,7 @@ export class FileSegment extends Segment {
     super(base);
     this.#home = home;
     this.number = this.through = number;
-    this.tail = new FramedFile(home.disk.file(segmentPath(home.folder, number)), salt);
+    this.tail = new FramedFile(home.disk.file(segmentPath(home.folder, number)), salt, home.disk.cipher);
   }
 
   get path(): string {
@@ -180,7 +182,7 @@ export class FileSegment extends Segment {
     const reader = new FrameReader(bytes, from, this.tail.salt);
     let intactBytes = 0;
     for (let frame = reader.frameFrom(0); frame !== undefined; frame = reader.frameFrom(frame.end)) {
-      visitor(recordsOf(bytes, frame));
+      visitor(recordsOf(bytes, frame, this.tail.cipher));
       intactBytes += frame.end - frame.start;
     }
     return intactBytes === length;

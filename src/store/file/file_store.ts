@@ -1,6 +1,7 @@
 import { errorMessage } from "../../base/errors.ts";
 import type { Span } from "../../base/span.ts";
 import type { Disk } from "../disk/disk.ts";
+import { isEncrypted } from "../encryption/plain_files.ts";
 import { IndexedStore } from "../index/indexed_store.ts";
 import { UnreadableMessage } from "../index/segment.ts";
 import type { LostMessages, MessageStore } from "../message_store.ts";
@@ -144,6 +145,16 @@ export class FileStore extends IndexedStore<FileSegment> implements MessageStore
   setCompression(isOn: boolean): void {
     this.#maintenance.shouldCompress = isOn;
     if (isOn) this.#maintenance.request();
+  }
+
+  /** Rewrites and wipes the files from before encryption was turned on, just as if each held an erased message. */
+  encrypt(): Promise<void> {
+    const { segments } = this.index;
+    for (const segment of segments) {
+      if (segment.tail.position > 0 && !isEncrypted(this.#disk.files, segment.path)) segment.erasures++;
+    }
+    this.#maintenance.shouldCompress = segments.some((segment) => segment.isCompressed);
+    return new Promise((resolve, reject) => this.whenErased((error) => error ? reject(error) : resolve()));
   }
 
   close(): Promise<void> {

@@ -1,10 +1,11 @@
 import { ByteWriter } from "../../base/byte_writer.ts";
 import { errorMessage } from "../../base/errors.ts";
 import type { Timer } from "../../runtime/clock.ts";
-import { encodeFileHeader, FILE_HEADER_BYTES, SEGMENT_FILE } from "../disk/file_header.ts";
+import { FILE_HEADER_BYTES, SEGMENT_FILE } from "../disk/file_header.ts";
 import { addFrame, CHECKPOINT, COMMIT, END } from "../disk/frame.ts";
 import { UncertainTail } from "../disk/framed_file.ts";
 import { Syncer, type SyncTarget } from "../disk/syncer.ts";
+import { SEAL_BYTES } from "../encryption/cipher.ts";
 import type { MessageIndex } from "../index/message_index.ts";
 import { type SequenceState, STATE_BYTES, writeState } from "../record.ts";
 import { FileSegment, type SegmentHome } from "./file_segment.ts";
@@ -67,11 +68,14 @@ export class LogWriter implements SyncTarget {
     const { position } = active.tail;
     const firstSlot = active.writtenSlots;
     this.#guard(() => active.tail.append(pending.seal(0, active.tail)));
-    pending.visitFrames((start, end, before) =>
-      active.noteFrame(position + start, end - start, firstSlot + before)
-    );
+    const extraBytes = active.tail.cipher === undefined ? 0 : SEAL_BYTES;
+    let at = position;
+    pending.visitFrames((start, end, before) => {
+      active.noteFrame(at, end - start + extraBytes, firstSlot + before);
+      at += end - start + extraBytes;
+    });
     this.state = state;
-    this.writtenBytes += pending.buffer.length;
+    this.writtenBytes += at - position;
     this.#noteWrite(active);
   }
 
@@ -81,7 +85,7 @@ export class LogWriter implements SyncTarget {
     const { tail } = active;
     if (tail.position > 0) return;
     const opening = new ByteWriter(128);
-    opening.addBytes(encodeFileHeader(SEGMENT_FILE, { flags: 0, salt: tail.salt, through: active.through }));
+    opening.addBytes(tail.header(SEGMENT_FILE, 0, active.through));
     addFrame(opening, encodeState(this.state), COMMIT, tail);
     tail.file.create();
     this.#guard(() => tail.append(opening.view()));

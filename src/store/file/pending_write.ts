@@ -1,6 +1,6 @@
 import { ByteWriter } from "../../base/byte_writer.ts";
 import { grown } from "../bytes.ts";
-import { COMMIT, FRAME_HEAD_BYTES, type FramePlace, sealFrame } from "../disk/frame.ts";
+import { addFrame, COMMIT, FRAME_HEAD_BYTES, type FramePlace, sealFrame } from "../disk/frame.ts";
 
 /** A frame is what one flipped bit costs, and also what one checksum call covers. */
 export const FRAME_BYTES = 4096;
@@ -9,6 +9,7 @@ const MAX_KEPT_BYTES = 4 * 1024 * 1024;
 const MAX_SPARES = 8;
 
 const spares: PendingWrite[] = [];
+const sharedEncrypted = new ByteWriter(0);
 
 /** Records, laid out in frames as they will be written. A store holds one only between two flushes. */
 export class PendingWrite {
@@ -54,13 +55,21 @@ export class PendingWrite {
     return this.offsets[this.messages++] = at;
   }
 
-  /** Completes the frames, the last with `COMMIT` and `lastFlags`, and returns what to write. */
+  /** Completes the frames, the last with `COMMIT` and `lastFlags`, and returns what to write at once. */
   seal(lastFlags: number, to: FramePlace): Uint8Array {
     const { buffer } = this;
+    const flagsAt = (end: number) => end === buffer.length ? COMMIT | lastFlags : 0;
+    if (to.cipher === undefined) {
+      this.visitFrames((start, end) => sealFrame(buffer, start, end, flagsAt(end), to));
+      return buffer.view();
+    }
+    // The plain records stay as they are, since undoing a failed write reads them.
+    const encrypted = buffer.length <= MAX_KEPT_BYTES ? sharedEncrypted : new ByteWriter(0);
+    encrypted.length = 0;
     this.visitFrames((start, end) => {
-      sealFrame(buffer, start, end, end === buffer.length ? COMMIT | lastFlags : 0, to);
+      addFrame(encrypted, buffer.bytes.subarray(start + FRAME_HEAD_BYTES, end), flagsAt(end), to);
     });
-    return buffer.view();
+    return encrypted.view();
   }
 
   visitFrames(visitor: (start: number, end: number, messagesBefore: number) => void): void {

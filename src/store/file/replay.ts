@@ -1,4 +1,4 @@
-import { END, FRAME_HEAD_BYTES } from "../disk/frame.ts";
+import { END, FRAME_HEAD_BYTES, frameOverheadBytes, SEALED } from "../disk/frame.ts";
 import type { Flaw, Survey } from "../disk/survey.ts";
 import type { MessageIndex } from "../index/message_index.ts";
 import { ERASURE, MESSAGE, MESSAGE_HEAD_BYTES, RecordView, STATE } from "../record.ts";
@@ -47,8 +47,9 @@ export class Replay {
       while (flaws.length > 0 && flaws.at(-1)!.start < frame.start) {
         this.#passFlaw(segment, bytes, flaws.pop()!);
       }
-      const records = recordsOf(bytes, frame);
-      segment.noteFrame(frame.start, FRAME_HEAD_BYTES + records.length, segment.slots);
+      const records = recordsOf(bytes, frame, segment.tail.cipher);
+      const rawBytes = frameOverheadBytes((frame.flags & SEALED) !== 0) + records.length;
+      segment.noteFrame(frame.start, rawBytes, segment.slots);
       if (records.buffer !== bytes.buffer) {
         this.#applyRecords(segment, records, wordsOf(records), 0, records.length);
       } else this.#applyRecords(segment, bytes, words, frame.start + FRAME_HEAD_BYTES, frame.end);

@@ -1,7 +1,7 @@
 import { ByteWriter } from "../../base/byte_writer.ts";
 import { SCRAP_SUFFIX } from "../disk/disk.ts";
-import { COMPRESSED, encodeFileHeader, REWRITTEN, SEGMENT_FILE } from "../disk/file_header.ts";
-import { addFrame, COMMIT, END, FRAME_HEAD_BYTES, S2 } from "../disk/frame.ts";
+import { COMPRESSED, REWRITTEN, SEGMENT_FILE } from "../disk/file_header.ts";
+import { addFrame, COMMIT, END, frameOverheadBytes, S2 } from "../disk/frame.ts";
 import { NO_SLOT } from "../index/hash_column.ts";
 import type { MessageIndex } from "../index/message_index.ts";
 import { hashSubject } from "../index/subject_hash.ts";
@@ -35,6 +35,7 @@ export class Rewrite {
   readonly #index: MessageIndex<FileSegment>;
   readonly #sources: readonly Source[];
   readonly #floor: number;
+  readonly #overheadBytes: number;
   readonly #records = new ByteWriter(0);
   readonly #frames = new ByteWriter(0);
   #frameFirstSlot = 0;
@@ -44,6 +45,7 @@ export class Rewrite {
     this.#home = home;
     this.#index = index;
     this.#floor = index.firstSequence;
+    this.#overheadBytes = frameOverheadBytes(home.disk.cipher !== undefined);
     this.run = run;
     this.#sources = run.map((segment) => ({
       segment,
@@ -66,9 +68,7 @@ export class Rewrite {
     const { output } = this;
     const flags = REWRITTEN | (output.isCompressed ? COMPRESSED : 0);
     this.#home.disk.reserve.spendOn(() => output.tail.file.create());
-    this.#frames.addBytes(
-      encodeFileHeader(SEGMENT_FILE, { flags, salt: output.tail.salt, through: output.through }),
-    );
+    this.#frames.addBytes(output.tail.header(SEGMENT_FILE, flags, output.through));
     this.#addState(output.base, 0);
     let stepBytes = 0;
     for (const source of this.#sources) {
@@ -137,7 +137,7 @@ export class Rewrite {
   }
 
   #copy(record: RecordView): void {
-    const limit = (this.output.isCompressed ? PAGE_BYTES : FRAME_BYTES) - FRAME_HEAD_BYTES;
+    const limit = (this.output.isCompressed ? PAGE_BYTES : FRAME_BYTES) - this.#overheadBytes;
     if (this.#records.length + record.length > limit) this.#endFrame(0);
     this.#records.addSpan(record.whole());
   }
@@ -156,7 +156,7 @@ export class Rewrite {
     const isSmaller = packed.length < raw.length;
     output.noteFrame(
       output.tail.position + this.#frames.length,
-      FRAME_HEAD_BYTES + raw.length,
+      this.#overheadBytes + raw.length,
       this.#frameFirstSlot,
     );
     addFrame(this.#frames, isSmaller ? packed : raw, isSmaller ? flags | S2 : flags, output.tail);

@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { ByteWriter } from "../../base/byte_writer.ts";
 import { type Disk, SCRAP_SUFFIX } from "../disk/disk.ts";
-import { decodeFileHeader, encodeFileHeader, FILE_HEADER_BYTES, INDEX_FILE } from "../disk/file_header.ts";
+import { decodeFileHeader, FILE_HEADER_BYTES, INDEX_FILE } from "../disk/file_header.ts";
 import { bodyOf, claimedFrameBytes, FRAME_HEAD_BYTES, FrameReader } from "../disk/frame.ts";
 import { FramedFile } from "../disk/framed_file.ts";
 import type { MessageIndex } from "../index/message_index.ts";
@@ -79,7 +79,7 @@ function readFrames(
       const frame = new FrameReader(bytes, at, header.salt).frameFrom(0);
       if (frame?.start !== 0) break;
       at += frame.end;
-      if (!wantsMore(bodyOf(bytes, frame))) return at;
+      if (!wantsMore(bodyOf(bytes, frame, disk.cipher))) return at;
     }
   } finally {
     file.close();
@@ -125,10 +125,10 @@ export async function writeSnapshot(
     if (subjects.countOf(id) > 0) encodeSubject(entries, subjects, id);
   };
   const path = snapshotPath(folder);
-  const output = new FramedFile(disk.file(disk.uniquePath(path, SCRAP_SUFFIX)), disk.newSalt());
+  const output = new FramedFile(disk.file(disk.uniquePath(path, SCRAP_SUFFIX)), disk.newSalt(), disk.cipher);
   try {
     output.file.create();
-    output.append(encodeFileHeader(INDEX_FILE, { flags: 0, salt: output.salt, through: 0 }));
+    output.append(output.header(INDEX_FILE));
     let pausedAt = 0;
     for (const part of [totals, ...segments]) {
       output.appendFrame(encodePart(part), 0);

@@ -1,6 +1,7 @@
 import { dirname } from "node:path";
 import { errorMessage } from "../../base/errors.ts";
 import { DAMAGED_SUFFIX, type Disk } from "../disk/disk.ts";
+import { ENCRYPTED } from "../disk/file_header.ts";
 import { CHECKPOINT, COMMIT } from "../disk/frame.ts";
 import { FramedFile, UncertainTail } from "../disk/framed_file.ts";
 import { endsInCheckpoint } from "../disk/survey.ts";
@@ -155,7 +156,7 @@ export class FileJournal implements Journal, SyncTarget {
 
   #startFile(snapshot: Uint8Array, run: (write: () => void) => void): void {
     const disk = this.#disk;
-    const fresh = new FramedFile(disk.file(this.path + FRESH_SUFFIX), disk.newSalt());
+    const fresh = new FramedFile(disk.file(this.path + FRESH_SUFFIX), disk.newSalt(), disk.cipher);
     this.#write(() => {
       try {
         run(() => {
@@ -198,7 +199,7 @@ export class FileJournal implements Journal, SyncTarget {
       if (snapshot === undefined) return;
       disk.files.writeFile(copy, bytes);
     }
-    const tail = this.#tail = new FramedFile(disk.file(path), found.salt);
+    const tail = this.#tail = new FramedFile(disk.file(path), found.salt, disk.cipher);
     tail.position = found.length;
     tail.syncedBytes = found.syncedBytes;
     this.#isFresh = path !== this.path;
@@ -214,10 +215,13 @@ export class FileJournal implements Journal, SyncTarget {
       this.#write(() => read.isDamaged || disk.refresh(tail.file, unproved, found.syncedBytes));
     }
     if (isTorn || this.#isFresh) await this.sync();
-    if (read.isDamaged) await this.#rewrite(snapshot!, batches);
+    if (disk.cipher !== undefined && !((found.header?.flags ?? 0) & ENCRYPTED)) {
+      const plain = disk.holdForWiping(tail.file.path);
+      await this.#rewrite(snapshot!, batches).then(plain.wipe).finally(plain.close);
+    } else if (read.isDamaged) await this.#rewrite(snapshot!, batches);
   }
 
-  /** Leaves the damage behind, so that what is added can be read. */
+  /** Moves to a new file, which leaves damage or plain text behind. */
   async #rewrite(snapshot: Uint8Array, batches: readonly Uint8Array[]): Promise<void> {
     this.replace(snapshot);
     for (const batch of batches) this.append(batch);

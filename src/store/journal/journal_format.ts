@@ -2,7 +2,7 @@ import { ByteWriter } from "../../base/byte_writer.ts";
 import { wordsOf } from "../../base/span.ts";
 import { decodeText, encodeText } from "../../base/text.ts";
 import type { Disk } from "../disk/disk.ts";
-import { encodeFileHeader, JOURNAL_FILE } from "../disk/file_header.ts";
+import { JOURNAL_FILE } from "../disk/file_header.ts";
 import { addFrame, bodyOf, CHECKPOINT, COMMIT, DOUBLED, SNAPSHOT } from "../disk/frame.ts";
 import type { FramedFile } from "../disk/framed_file.ts";
 import { type Flaw, type Survey, survey } from "../disk/survey.ts";
@@ -29,9 +29,7 @@ export function encodeSnapshot(file: FramedFile, label: string, snapshot: Uint8A
   body.set(name, 2);
   body.set(snapshot, 2 + name.length);
   const output = new ByteWriter(0);
-  if (file.position === 0) {
-    output.addBytes(encodeFileHeader(JOURNAL_FILE, { flags: 0, salt: file.salt, through: 0 }));
-  }
+  if (file.position === 0) output.addBytes(file.header(JOURNAL_FILE));
   if (snapshot.length <= MAX_DOUBLED_BYTES) addFrame(output, body, SNAPSHOT | COMMIT | DOUBLED, file);
   addFrame(output, body, SNAPSHOT | COMMIT, file);
   return output.view();
@@ -61,7 +59,7 @@ function readFile(disk: Disk, path: string, provedBytes: number): JournalFile | 
     return { path, bytes, found, label: undefined, snapshot: undefined, batches: [], isDamaged: true };
   }
   const { start, end, flags } = found.frames[at];
-  const body = bodyOf(bytes, found.frames[at]);
+  const body = bodyOf(bytes, found.frames[at], disk.cipher);
   const snapshotAt = 2 + wordsOf(body).getUint16(0, true);
   const isOnlyTheTwin = (flaw: Flaw) =>
     (flags & DOUBLED) !== 0 && flaw.start === end && flaw.end === end + (end - start);
@@ -74,7 +72,7 @@ function readFile(disk: Disk, path: string, provedBytes: number): JournalFile | 
     snapshot: body.subarray(snapshotAt),
     batches: found.frames.slice(at + 1)
       .filter((frame) => frame.end <= limit && !(frame.flags & CHECKPOINT))
-      .map((frame) => bodyOf(bytes, frame)),
+      .map((frame) => bodyOf(bytes, frame, disk.cipher)),
     isDamaged: found.damage.length > 0 || found.header === undefined,
   };
 }

@@ -23,10 +23,10 @@ async function startThroughCrashes(rig, random, start) {
 
 const fingerprint = (lastSequence, messages) => `${lastSequence}:${messages.map(({ sequence }) => sequence)}`;
 
-async function crashMessages(seed) {
+async function crashMessages(seed, encryption?) {
   const random = new SeededRandom(seed);
   const syncInterval = random.pick(["always", "always", 1000]);
-  const rig = await Rig.started(seed, { syncInterval, segmentBytes: random.pick([1024, 8192]) });
+  const rig = await Rig.started(seed, { syncInterval, segmentBytes: random.pick([1024, 8192]), encryption });
   const exercise = new Exercise(random);
   // The state after each flush, from the oldest that a power loss may go back to.
   let states = [exercise.model.copy()];
@@ -65,7 +65,9 @@ async function crashMessages(seed) {
 }
 
 test("after any crash a stream is as some flush left it, no older than promised", () =>
-  forSeeds(30, crashMessages));
+  forSeeds(30, (seed) => crashMessages(seed)));
+
+test("and so is an encrypted one", () => forSeeds(2, (seed) => crashMessages(seed, { key: "k" })));
 
 async function crashJournal(seed) {
   const random = new SeededRandom(seed);
