@@ -4,6 +4,7 @@ import type { Message } from "../protocol/message.ts";
 import type { Clock } from "../runtime/clock.ts";
 import { type AccountLimits, type AccountSpec, NO_ACCOUNT_LIMITS } from "./account_spec.ts";
 import { AccountTally } from "./account_tally.ts";
+import type { Dispatch, Frontier } from "./frontier.ts";
 import type { Mappings } from "./sharing/mappings.ts";
 import type { ResponseDesk } from "./sharing/responses.ts";
 import type { SharingSpec } from "./sharing/specs.ts";
@@ -27,6 +28,8 @@ export class Account {
   mappings: Mappings | undefined = undefined;
   responseDesk: ResponseDesk | undefined = undefined;
   readonly streamImports: Set<StreamImport> = new Set();
+  /** Undefined on a server without links. */
+  frontier: Frontier | undefined = undefined;
   // A stack, because a delivery can publish: each message's recipients lie above those of its cause.
   readonly #recipients: (Subscription | undefined)[] = [];
   #recipientsTop = 0;
@@ -47,6 +50,7 @@ export class Account {
 
   subscribe(subscription: Subscription): void {
     this.subscriptions.add(subscription);
+    this.frontier?.onInterest(subscription, true);
     if (this.streamImports.size > 0) StreamImport.follow(subscription, this.streamImports);
     this.#tellWatchers(subscription);
   }
@@ -86,10 +90,29 @@ export class Account {
    * and passes over those that `excluded` owns. Returns whether anyone took it.
    */
   publish(message: Message, address: Span, excluded: object | undefined): boolean {
+    const { frontier } = this;
+    if (frontier !== undefined) return frontier.publish(message, address, excluded, false);
+    return this.deliver(message, address, excluded, undefined);
+  }
+
+  /** Publishes a request that an import has brought, which must not go back the way that it came. */
+  relay(message: Message, address: Span, excluded: object | undefined): boolean {
+    return this.frontier?.publish(message, address, excluded, true) ??
+      this.publish(message, address, excluded);
+  }
+
+  /** The second half of `publish`, for the frontier to call. */
+  deliver(
+    message: Message,
+    address: Span,
+    excluded: object | undefined,
+    dispatch: Dispatch | undefined,
+  ): boolean {
     const recipients = this.#recipients;
     const base = this.#recipientsTop;
-    const top = this.#recipientsTop = this.subscriptions.choose(message, address, excluded, recipients, base);
-    let isTaken = false;
+    const top = this.subscriptions.choose(message, address, excluded, recipients, base, dispatch);
+    let isTaken = dispatch !== undefined && dispatch.send(top > base);
+    this.#recipientsTop = top;
     try {
       for (let index = base; index < top; index++) {
         const recipient = recipients[index]!;
@@ -104,6 +127,7 @@ export class Account {
 
   #remove(subscription: Subscription): void {
     this.subscriptions.remove(subscription);
+    this.frontier?.onInterest(subscription, false);
     if (this.streamImports.size > 0) { for (const each of this.streamImports) each.forget(subscription); }
     this.#tellWatchers(subscription);
   }

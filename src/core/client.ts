@@ -1,5 +1,4 @@
 import { joinHostPort } from "../base/addresses.ts";
-import { CRLF } from "../base/ascii.ts";
 import type { Span } from "../base/span.ts";
 import { quote } from "../base/text.ts";
 import { uniqueId } from "../base/unique_id.ts";
@@ -29,8 +28,6 @@ import { Traffic } from "./traffic.ts";
 
 /** The first ping comes early, to measure the round trip. */
 const FIRST_PING_MILLIS = 2000;
-/** Up to this size a message is kept in one block. A larger one may be split, so as to waste no room. */
-const MAX_CONTIGUOUS_BYTES = 16 * 1024;
 /** From this version on, a client accepts INFO at any time. */
 const ASYNC_INFO_PROTOCOL = 1;
 const NONCE_LENGTH = 22;
@@ -120,6 +117,12 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     this.#keepalive.schedule(this.pingIntervalMillis);
     this.reader.gated = true;
     this.#admission.startDeadline();
+  }
+
+  /** Sends INFO again, if the client has connected and accepts that. */
+  refreshInfo(): void {
+    if (this.request.protocol < ASYNC_INFO_PROTOCOL || this.#isOwedAccountInfo) return;
+    this.send(wire.infoLine(this.#context.infoFor(this, true)));
   }
 
   /** The server's rules have changed. */
@@ -293,23 +296,12 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
   deliver(message: Message, subscription: ClientSubscription): boolean {
     const { outbox, traffic } = this;
     if (this.isClosed || (outbox.pendingBytes > this.backlogBytes && this.#shedsBacklog())) return false;
-    const { header, payload } = message;
-    const headerSize = this.#takesHeaders ? header.length : 0;
-    const size = headerSize + payload.length;
-    const isContiguous = size <= MAX_CONTIGUOUS_BYTES;
+    const headerSize = this.#takesHeaders ? message.header.length : 0;
+    const size = headerSize + message.payload.length;
     const { sid } = subscription;
-    const block = outbox.reserve(wire.maxMessageLineBytes(message, sid) + (isContiguous ? size + 2 : 0));
-    const { bytes, words } = block;
-    let at = wire.writeMessageLine(bytes, words, block.end, message, sid, headerSize);
-    if (isContiguous) {
-      if (headerSize > 0) at = header.copyTo(bytes, words, at);
-      at = payload.copyTo(bytes, words, at);
-      words.setUint16(at, CRLF, true);
-      outbox.commit(block, at + 2);
-    } else {
-      outbox.commit(block, at);
-      this.#queueLargeBody(headerSize > 0 ? header : undefined, payload);
-    }
+    const block = outbox.reserveMessage(wire.maxMessageLineBytes(message, sid), size);
+    const at = wire.writeMessageLine(block.bytes, block.words, block.end, message, sid, headerSize);
+    outbox.commitMessage(block, at, message, headerSize);
     traffic.outMessages++;
     traffic.outBytes += size;
     this.lastActivityMillis = this.#context.turn.nowMillis;
@@ -381,12 +373,6 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
 
   #noteActivity(): void {
     this.lastActivityMillis = this.lastHeardMillis = this.#context.turn.nowMillis;
-  }
-
-  #queueLargeBody(header: Span | undefined, payload: Span): void {
-    if (header !== undefined) this.outbox.append(header);
-    this.outbox.append(payload);
-    this.outbox.append(wire.END_OF_PAYLOAD);
   }
 
   #shedsBacklog(): boolean {

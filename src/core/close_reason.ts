@@ -22,6 +22,16 @@ export type CloseReason =
   | "Proxy Not Trusted"
   | "Proxy Required"
   | "Kicked"
+  | "Incorrect Port"
+  | "Duplicate Route"
+  | "Route Removed"
+  | "Wrong Gateway"
+  | "Missing Account"
+  | "Cluster Name Conflict"
+  | "Cluster Names Identical"
+  | "Duplicate Server Name"
+  | "Duplicate Remote LeafNode Connection"
+  | "Minimum Version Required"
   | "Server Shutdown"
   | "Internal Error";
 

@@ -191,6 +191,11 @@ export abstract class Connection implements StreamHandler, OutboxOwner, WriteWat
     else if (!this.isClosed) this.#stream.resume();
   }
 
+  /** What has been held back so far, which is then not handled. */
+  protected takeHeldInput(): Uint8Array[] {
+    return this.#held?.splice(0) ?? [];
+  }
+
   protected fail(error: unknown): void {
     if (error instanceof ProtocolError) return this.onProtocolError(error);
     this.services.log.error(`${this.label} - Internal error: ${describeFault(error)}`);

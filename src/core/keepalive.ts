@@ -32,6 +32,12 @@ export class Keepalive {
     this.#timer = this.#clock.after(delayMillis, () => this.#check());
   }
 
+  ping(): void {
+    this.#pingsOut++;
+    this.#pingSentMillis = this.#clock.monotonicMillis();
+    this.#owner.sendPing();
+  }
+
   onPong(): void {
     if (this.#pingsOut > 0) this.rttMillis = this.#clock.monotonicMillis() - this.#pingSentMillis!;
     this.#pingsOut = 0;
@@ -48,8 +54,6 @@ export class Keepalive {
     const hasFreshRtt = this.#pingSentMillis !== undefined && now - this.#pingSentMillis < RTT_REFRESH_MILLIS;
     if (hasFreshRtt && now - lastHeardMillis < pingIntervalMillis) return;
     if (this.#pingsOut >= maxPingsOut) return this.#owner.onStale();
-    this.#pingsOut++;
-    this.#pingSentMillis = now;
-    this.#owner.sendPing();
+    this.ping();
   }
 }

@@ -1,10 +1,16 @@
+import { CRLF } from "../base/ascii.ts";
 import type { Span } from "../base/span.ts";
+import { END_OF_PAYLOAD } from "../protocol/encoder.ts";
+import type { Message } from "../protocol/message.ts";
 import type { ByteStream } from "../runtime/network.ts";
 import { Block, type BlockPool, LARGE_BLOCK_BYTES } from "./block_pool.ts";
 import type { Turn, TurnJob } from "./turn.ts";
 
 /** Stands in for the tail of an empty queue: it has no room, so the hot path needs one test, not two. */
 const NO_BLOCK = new Block(0);
+
+/** Up to this size a message is kept in one block. A larger one may be split, so as to waste no room. */
+const MAX_CONTIGUOUS_BYTES = 16 * 1024;
 
 export interface OutboxOwner {
   /** The stream took less than it was offered. */
@@ -40,6 +46,26 @@ export class Outbox implements TurnJob {
   commit(block: Block, end: number): void {
     this.pendingBytes += end - block.end;
     block.end = end;
+  }
+
+  /** A block with room for a message's line at its `end`. Write that, then `commitMessage`. */
+  reserveMessage(lineBytes: number, bodyBytes: number): Block {
+    return this.reserve(lineBytes + (bodyBytes <= MAX_CONTIGUOUS_BYTES ? bodyBytes + 2 : 0));
+  }
+
+  /** Adds the body after the line, which ends at `at`. `headerBytes` is 0 to leave the header out. */
+  commitMessage(block: Block, at: number, { header, payload }: Message, headerBytes: number): void {
+    if (headerBytes + payload.length > MAX_CONTIGUOUS_BYTES) {
+      this.commit(block, at);
+      if (headerBytes > 0) this.append(header);
+      this.append(payload);
+      return this.append(END_OF_PAYLOAD);
+    }
+    const { bytes, words } = block;
+    if (headerBytes > 0) at = header.copyTo(bytes, words, at);
+    at = payload.copyTo(bytes, words, at);
+    words.setUint16(at, CRLF, true);
+    this.commit(block, at + 2);
   }
 
   /** Queues bytes of any length. */

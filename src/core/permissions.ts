@@ -33,7 +33,7 @@ export interface Matcher {
 
 const NOTHING: Matcher = { matches: () => false };
 
-function matcherOf(patterns: readonly string[]): Matcher {
+export function matcherOf(patterns: readonly string[]): Matcher {
   if (patterns.length === 0) return NOTHING;
   if (patterns.length <= MAX_LISTED_PATTERNS) return new SubjectFilter(patterns);
   // Only the operator chooses these patterns, so the seed need not be secret.

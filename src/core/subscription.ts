@@ -7,6 +7,9 @@ import type { Message } from "../protocol/message.ts";
  */
 export const REQUEST_HANDLERS: object = {};
 
+/** Which other servers are told of a subscription: all, leaf nodes alone, or none. */
+export type Reach = "everywhere" | "leaves" | "server";
+
 /** An interest in a pattern. Clients, streams and links each have their own kind. */
 export abstract class Subscription {
   readonly pattern: string;
@@ -32,6 +35,10 @@ export abstract class Subscription {
     return false;
   }
 
+  get reach(): Reach {
+    return "everywhere";
+  }
+
   /** Whether it may have a message that its pattern matches. A queue passes over a member that may not. */
   accepts(_message: Message, _address: Span, _excluded: object | undefined): boolean {
     return true;
@@ -47,10 +54,21 @@ export abstract class Subscription {
 /** A subscription of the server's own. */
 export class InternalSubscription extends Subscription {
   readonly #handler: (message: Message) => void;
+  readonly #reach: Reach;
 
-  constructor(pattern: string, owner: object, handler: (message: Message) => void) {
-    super(pattern, undefined, owner);
+  constructor(
+    pattern: string,
+    owner: object,
+    handler: (message: Message) => void,
+    { queue, reach = "everywhere" }: { readonly queue?: string; readonly reach?: Reach } = {},
+  ) {
+    super(pattern, queue, owner);
     this.#handler = handler;
+    this.#reach = reach;
+  }
+
+  override get reach(): Reach {
+    return this.#reach;
   }
 
   /** Another account must not be able to make requests by publishing to its own stream. */

@@ -2,6 +2,7 @@ import type { FastRandom } from "../base/fast_random.ts";
 import type { Span } from "../base/span.ts";
 import type { Message } from "../protocol/message.ts";
 import { SubjectTree } from "../subject/tree.ts";
+import { type Dispatch, RemoteSubscription } from "./frontier.ts";
 import type { Subscription } from "./subscription.ts";
 
 /** The subscriptions that share a pattern and a queue name. */
@@ -12,30 +13,49 @@ interface QueueGroup {
   sibling: QueueGroup | undefined;
 }
 
+/** The members of a chain of groups. */
+function sizeOf(first: QueueGroup): number {
+  let size = 0;
+  for (let group: QueueGroup | undefined = first; group !== undefined; group = group.sibling) {
+    size += group.members.length;
+  }
+  return size;
+}
+
 /** Everyone who is subscribed to one pattern. */
 class Audience {
   readonly plain: Subscription[] = [];
   groups: Map<string, QueueGroup> | undefined = undefined;
+  remote: RemoteSubscription[] | undefined = undefined;
 
   add(subscription: Subscription): this {
-    const list = subscription.queue === undefined ? this.plain : this.#group(subscription.queue).members;
-    subscription.position = list.push(subscription) - 1;
+    subscription.position = this.#listFor(subscription).push(subscription) - 1;
     return this;
   }
 
   /** Returns undefined if that leaves nobody. */
   remove(subscription: Subscription): this | undefined {
     const { queue, position } = subscription;
-    const list = queue === undefined ? this.plain : this.groups!.get(queue)!.members;
+    const list = this.#listFor(subscription);
     const last = list.pop()!;
     if (last !== subscription) (list[position] = last).position = position;
-    if (queue !== undefined && list.length === 0) this.groups!.delete(queue);
+    if (list.length > 0) return this;
+    if (list === this.remote) this.remote = undefined;
+    else if (queue !== undefined) this.groups!.delete(queue);
     if (this.groups?.size === 0) this.groups = undefined;
-    return this.plain.length === 0 && this.groups === undefined ? undefined : this;
+    return this.plain.length === 0 && this.groups === undefined && this.remote === undefined
+      ? undefined
+      : this;
   }
 
   everyone(): Subscription[] {
-    return [this.plain, ...Array.from(this.groups?.values() ?? [], ({ members }) => members)].flat();
+    const members = Array.from(this.groups?.values() ?? [], ({ members }) => members);
+    return [this.plain, this.remote ?? [], ...members].flat();
+  }
+
+  #listFor(subscription: Subscription): Subscription[] {
+    if (subscription instanceof RemoteSubscription) return this.remote ??= [];
+    return subscription.queue === undefined ? this.plain : this.#group(subscription.queue).members;
   }
 
   #group(name: string): QueueGroup {
@@ -45,7 +65,7 @@ class Audience {
   }
 }
 
-/** Most patterns have one plain subscriber for life, which then stands for its audience and saves the memory. */
+/** Most patterns have one plain, local subscriber for life, which then stands for its audience and saves the memory. */
 type Listeners = Audience | Subscription;
 
 function membersOf(listeners: Listeners): Subscription | Subscription[] {
@@ -70,7 +90,8 @@ export class SubscriptionIndex {
     this.#tree.update(subscription.pattern, (listeners) => {
       if (listeners instanceof Audience) return listeners.add(subscription);
       if (listeners !== undefined) return new Audience().add(listeners).add(subscription);
-      return subscription.queue === undefined ? subscription : new Audience().add(subscription);
+      const standsAlone = subscription.queue === undefined && !(subscription instanceof RemoteSubscription);
+      return standsAlone ? subscription : new Audience().add(subscription);
     });
     subscription.isActive = true;
     this.count++;
@@ -88,7 +109,8 @@ export class SubscriptionIndex {
 
   /**
    * Writes a message's recipients into `chosen` from index `base`, and returns the index after the last:
-   * every plain subscriber, and one member of each queue group, but none that `excluded` owns.
+   * every plain subscriber, and one member of each queue group, but none that `excluded` owns. Remote
+   * interest goes to `dispatch`, which also has its say in the queues.
    */
   choose(
     message: Message,
@@ -96,6 +118,7 @@ export class SubscriptionIndex {
     excluded: object | undefined,
     chosen: (Subscription | undefined)[],
     base: number,
+    dispatch?: Dispatch,
   ): number {
     this.matches++;
     const audiences = this.#audiences;
@@ -111,14 +134,19 @@ export class SubscriptionIndex {
       }
       const plain = audience.plain;
       for (let at = 0; at < plain.length; at++) if (plain[at].owner !== excluded) chosen[top++] = plain[at];
+      if (audience.remote !== undefined) dispatch!.consider(audience.remote);
       if (audience.groups !== undefined) audiences[withGroups++] = audience;
     }
     if (withGroups === 0) return top;
     const groups = withGroups === 1 ? (audiences[0] as Audience).groups! : this.#mergeGroups(withGroups);
     for (const group of groups.values()) {
       if (withGroups === 1) group.sibling = undefined;
-      const member = this.#pickMember(group, message, address, excluded);
-      if (member !== undefined) chosen[top++] = member;
+      const size = sizeOf(group);
+      if (dispatch?.offers(group.name, size) === false) continue;
+      const member = this.#pickMember(group, size, message, address, excluded);
+      if (member === undefined) continue;
+      chosen[top++] = member;
+      dispatch?.onTaken(group.name);
     }
     return top;
   }
@@ -138,8 +166,10 @@ export class SubscriptionIndex {
   has(pattern: string, queue: string | undefined): boolean {
     const audience = this.#tree.get(pattern);
     if (!(audience instanceof Audience)) return queue === undefined && audience?.isActive === true;
-    const candidates = queue === undefined ? audience.plain : audience.groups?.get(queue)?.members;
-    return candidates?.some(({ isActive }) => isActive) ?? false;
+    const local = queue === undefined ? audience.plain : audience.groups?.get(queue)?.members;
+    return [local, audience.remote].some((list) =>
+      list?.some((each) => each.isActive && each.queue === queue)
+    );
   }
 
   hasInterest(subject: Span): boolean {
@@ -163,14 +193,11 @@ export class SubscriptionIndex {
   /** A random member of the chain, or the next one after it that can take the message. */
   #pickMember(
     first: QueueGroup,
+    total: number,
     message: Message,
     address: Span,
     excluded: object | undefined,
   ): Subscription | undefined {
-    let total = 0;
-    for (let group: QueueGroup | undefined = first; group !== undefined; group = group.sibling) {
-      total += group.members.length;
-    }
     let group = first;
     let at = this.#random.below(total);
     for (let tries = 0; tries < total; tries++, at++) {

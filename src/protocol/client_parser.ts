@@ -1,9 +1,9 @@
-import { CR, CRLF, readDecimal } from "../base/ascii.ts";
-import { decodeText, quote } from "../base/text.ts";
+import { readDecimal } from "../base/ascii.ts";
+import { quote } from "../base/text.ts";
 import { FrameReader, INCOMPLETE } from "./frame_reader.ts";
-import { Fields, findVerb, isBlank, type Verb } from "./line.ts";
+import { Fields, findVerb, MAX_SIZE_DIGITS, unknownOperation, type Verb } from "./line.ts";
 import { Message } from "./message.ts";
-import { ProtocolError } from "./protocol_error.ts";
+import { payloadTooLarge, ProtocolError } from "./protocol_error.ts";
 import { readSid, type Sid } from "./sid.ts";
 
 export interface ParserLimits {
@@ -44,11 +44,9 @@ type VerbName = typeof VERBS[number]["name"];
 const PUB_WORD = 0x20425550;
 /** Room for the longest verb, its blank and CRLF. */
 const LINE_OVERHEAD_BYTES = 10;
-const MAX_SIZE_DIGITS = 9;
-const MAX_QUOTED_BYTES = 32;
 
 // Parsing is synchronous and never nested, so every connection shares these and an idle one pins no buffer.
-const fields = new Fields();
+const fields = new Fields(5);
 const message = new Message();
 
 /** Turns a client's bytes into operations. Bad input throws a {@link ProtocolError}. */
@@ -83,9 +81,7 @@ export class ClientParser extends FrameReader {
       return start;
     }
     const verb = findVerb<VerbName>(VERBS, bytes, start, end);
-    if (verb === undefined) {
-      throw new ProtocolError("unknown operation", `unknown operation ${quoteVerb(bytes, start, end)}`);
-    }
+    if (verb === undefined) throw unknownOperation(bytes, start, end);
     this.awaitedBytes = 0;
     if (verb === "partial") return INCOMPLETE;
     const newline = this.#splitLine(bytes, start, start + verb.name.length, end);
@@ -105,7 +101,7 @@ export class ClientParser extends FrameReader {
     if (newline < 0) {
       this.awaitedBytes = 0;
       if (end < latestEnd) return newline;
-    } else if (newline - argumentsStart <= limit || argumentBytes(bytes, newline) <= limit) {
+    } else if (newline - argumentsStart <= limit || fields.argumentBytes(bytes, newline) <= limit) {
       return newline;
     }
     throw new ProtocolError("line too long", `maximum control line exceeded: over ${limit} bytes`);
@@ -131,13 +127,7 @@ export class ClientParser extends FrameReader {
 
     const bodyStart = newline + 1;
     const bodyEnd = bodyStart + size;
-    if (bodyEnd + 2 > end) {
-      // The CR is awaited apart from the LF: a size that is one too large would otherwise hang unnoticed.
-      if (end > bodyEnd && bytes[bodyEnd] !== CR) throw wrongSize(size);
-      this.awaitedBytes = bodyEnd - start + (end > bodyEnd ? 2 : 1);
-      return INCOMPLETE;
-    }
-    if (words.getUint16(bodyEnd, true) !== CRLF) throw wrongSize(size);
+    if (!this.hasBody(bytes, words, start, bodyEnd, end, size)) return INCOMPLETE;
 
     message.subject.aim(bytes, words, starts[0], ends[0]);
     if (names === 2) message.reply.aim(bytes, words, starts[1], ends[1]);
@@ -153,9 +143,9 @@ export class ClientParser extends FrameReader {
     switch (verb) {
       case "SUB": {
         if (count !== 2 && count !== 3) throw badArguments(verb, bytes, newline);
-        const queue = count === 3 ? fieldText(bytes, 1) : undefined;
+        const queue = count === 3 ? fields.text(bytes, 1) : undefined;
         return this.#handler.onSubscribe(
-          fieldText(bytes, 0),
+          fields.text(bytes, 0),
           queue,
           readSid(bytes, starts[count - 1], ends[count - 1]),
         );
@@ -170,9 +160,9 @@ export class ClientParser extends FrameReader {
       case "PONG":
         return this.#handler.onPong();
       case "CONNECT":
-        return this.#handler.onConnect(argumentText(bytes, newline));
+        return this.#handler.onConnect(fields.argumentText(bytes, newline));
       case "-ERR":
-        return this.#handler.onError(argumentText(bytes, newline));
+        return this.#handler.onError(fields.argumentText(bytes, newline));
       case "INFO":
       case "+OK":
         // Legal from any peer, and without meaning from a client.
@@ -181,37 +171,9 @@ export class ClientParser extends FrameReader {
   }
 }
 
-function fieldText(bytes: Uint8Array, index: number): string {
-  return decodeText(bytes, fields.starts[index], fields.ends[index]);
-}
-
-function argumentBytes(bytes: Uint8Array, newline: number): number {
-  return fields.count === 0 ? 0 : newline - fields.starts[0] - (bytes[newline - 1] === CR ? 1 : 0);
-}
-
-function argumentText(bytes: Uint8Array, newline: number): string {
-  return decodeText(bytes, fields.starts[0], fields.starts[0] + argumentBytes(bytes, newline));
-}
-
-/** Only the first word: what follows a mistyped CONNECT would be credentials. */
-function quoteVerb(bytes: Uint8Array, start: number, end: number): string {
-  const last = Math.min(end, start + MAX_QUOTED_BYTES);
-  let at = start + 1;
-  while (at < last && !isBlank(bytes[at]) && bytes[at] !== 0x7b) at++;
-  return quote(decodeText(bytes, start, at));
-}
-
 function badArguments(verb: VerbName, bytes: Uint8Array, newline: number): ProtocolError {
   return new ProtocolError(
     "bad arguments",
-    `bad arguments to ${verb}: ${quote(argumentText(bytes, newline))}`,
+    `bad arguments to ${verb}: ${quote(fields.argumentText(bytes, newline))}`,
   );
-}
-
-function payloadTooLarge(size: number, limit: number): ProtocolError {
-  return new ProtocolError("payload too large", `maximum payload exceeded: ${size} vs ${limit}`);
-}
-
-function wrongSize(size: number): ProtocolError {
-  return new ProtocolError("unknown operation", `a payload does not end after its stated ${size} bytes`);
 }

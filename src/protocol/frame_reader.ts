@@ -1,5 +1,6 @@
-import { LF } from "../base/ascii.ts";
+import { CR, CRLF, LF } from "../base/ascii.ts";
 import { wordsOf } from "../base/span.ts";
+import { wrongSize } from "./protocol_error.ts";
 
 /** What `readFrame` returns when the frame goes on beyond the bytes at hand. */
 export const INCOMPLETE = -1;
@@ -45,6 +46,25 @@ export abstract class FrameReader {
       at = next;
     }
     return at;
+  }
+
+  /** Whether the frame at `start` is all here, up to the CRLF after its body of that size. If not, it is awaited. */
+  protected hasBody(
+    bytes: Uint8Array,
+    words: DataView,
+    start: number,
+    bodyEnd: number,
+    end: number,
+    size: number,
+  ): boolean {
+    if (bodyEnd + 2 <= end) {
+      if (words.getUint16(bodyEnd, true) !== CRLF) throw wrongSize(size);
+      return true;
+    }
+    // The CR is awaited apart from the LF: a size that is one too large would otherwise hang unnoticed.
+    if (end > bodyEnd && bytes[bodyEnd] !== CR) throw wrongSize(size);
+    this.awaitedBytes = bodyEnd - start + (end > bodyEnd ? 2 : 1);
+    return false;
   }
 
   #finishCarried(chunk: Uint8Array): number {

@@ -1,7 +1,10 @@
 import { CR, LF, SPACE, TAB } from "../base/ascii.ts";
+import { decodeText, quote } from "../base/text.ts";
+import { ProtocolError } from "./protocol_error.ts";
 
-/** One more than any operation has, so that too many can be told from enough. */
-const MAX_FIELDS = 5;
+export const MAX_SIZE_DIGITS = 9;
+const MAX_QUOTED_BYTES = 32;
+const OPENING_BRACE = 0x7b;
 
 export function isBlank(byte: number): boolean {
   return byte === SPACE || byte === TAB || byte === CR;
@@ -10,8 +13,27 @@ export function isBlank(byte: number): boolean {
 /** The blank-separated fields of a control line, as positions in its buffer. */
 export class Fields {
   count = 0;
-  readonly starts: Int32Array = new Int32Array(MAX_FIELDS);
-  readonly ends: Int32Array = new Int32Array(MAX_FIELDS);
+  readonly starts: Int32Array;
+  readonly ends: Int32Array;
+
+  /** Fields beyond the capacity are not counted, so make it one more than any operation has. */
+  constructor(capacity: number) {
+    this.starts = new Int32Array(capacity);
+    this.ends = new Int32Array(capacity);
+  }
+
+  text(bytes: Uint8Array, index: number): string {
+    return decodeText(bytes, this.starts[index], this.ends[index]);
+  }
+
+  /** The size of the line from its first field on. */
+  argumentBytes(bytes: Uint8Array, newline: number): number {
+    return this.count === 0 ? 0 : newline - this.starts[0] - (bytes[newline - 1] === CR ? 1 : 0);
+  }
+
+  argumentText(bytes: Uint8Array, newline: number): string {
+    return decodeText(bytes, this.starts[0], this.starts[0] + this.argumentBytes(bytes, newline));
+  }
 
   /** Returns the position of the line feed, or -1 if there is none before `end`. */
   split(bytes: Uint8Array, start: number, end: number): number {
@@ -28,7 +50,7 @@ export class Fields {
       }
       const fieldStart = at;
       while (++at < end && ((byte = bytes[at]) > SPACE || !(isBlank(byte) || byte === LF)));
-      if (count < MAX_FIELDS) {
+      if (count < this.starts.length) {
         this.starts[count] = fieldStart;
         this.ends[count++] = at;
       }
@@ -60,6 +82,14 @@ export function findVerb<Name extends string>(
     }
   }
   return undefined;
+}
+
+/** It quotes only the first word: what follows a mistyped CONNECT would be credentials. */
+export function unknownOperation(bytes: Uint8Array, start: number, end: number): ProtocolError {
+  const last = Math.min(end, start + MAX_QUOTED_BYTES);
+  let at = start + 1;
+  while (at < last && !isBlank(bytes[at]) && bytes[at] !== OPENING_BRACE) at++;
+  return new ProtocolError("unknown operation", `unknown operation ${quote(decodeText(bytes, start, at))}`);
 }
 
 function toUpper(byte: number): number {

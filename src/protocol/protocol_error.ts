@@ -13,3 +13,11 @@ export class ProtocolError extends Error {
     this.fault = fault;
   }
 }
+
+export function payloadTooLarge(size: number, limit: number): ProtocolError {
+  return new ProtocolError("payload too large", `maximum payload exceeded: ${size} vs ${limit}`);
+}
+
+export function wrongSize(size: number): ProtocolError {
+  return new ProtocolError("unknown operation", `a payload does not end after its stated ${size} bytes`);
+}

@@ -94,7 +94,15 @@ export class Server implements ServerView {
     const turn = new Turn(clock, log);
     const serverName = this.#identity.server_name;
     this.#accounts = new Accounts(
-      { clock, log, turn, serverName, random: runtime.random, fastRandom: random },
+      {
+        clock,
+        log,
+        turn,
+        serverName,
+        clusterName: () => this.#options.cluster_name,
+        random: runtime.random,
+        fastRandom: random,
+      },
       this.roster,
       (plan) => this.#jetStream.amend(plan),
     );

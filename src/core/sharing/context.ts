@@ -13,6 +13,7 @@ export interface SharingServices {
   readonly turn: Turn;
   readonly log: Log;
   readonly serverName: string;
+  clusterName(): string | undefined;
 }
 
 /** What every import on a server shares. */

@@ -1,7 +1,7 @@
 import type { Span } from "../../base/span.ts";
 import type { Message } from "../../protocol/message.ts";
 import type { Account } from "../account.ts";
-import { REQUEST_HANDLERS, Subscription } from "../subscription.ts";
+import { type Reach, REQUEST_HANDLERS, Subscription } from "../subscription.ts";
 import type { Crossing } from "./border.ts";
 import type { SharingContext } from "./context.ts";
 import { Measurement } from "./latency.ts";
@@ -44,6 +44,11 @@ export class ServiceImport extends Subscription {
     this.importer.subscribe(this);
   }
 
+  /** Every server of a cluster has the same imports. A leaf node may not. */
+  override get reach(): Reach {
+    return "leaves";
+  }
+
   /** Takes new terms for the same subjects. Requests in flight go on. */
   update(spec: ImportSpec, service: ExportSpec): void {
     this.spec = spec;
@@ -59,6 +64,7 @@ export class ServiceImport extends Subscription {
 
   deliver(message: Message, address: Span, excluded: object | undefined): boolean {
     const { border, turn, responses } = this.#context;
+    if (this.importer.frontier?.isFromPeer) return false;
     const arrival = border.arrivalOf(message);
     const isFromServer = excluded === REQUEST_HANDLERS;
     // A response goes where its requester said, so it must not be able to make a request.
@@ -76,7 +82,7 @@ export class ServiceImport extends Subscription {
       crossing.vouch(requester.field);
       request = responses.expect(crossing, this.#open, this.importer, this.exporter, measurement);
       isTaken = this.#address(crossing, address) &&
-        this.exporter.publish(crossing.message, crossing.address, excluded);
+        this.exporter.relay(crossing.message, crossing.address, excluded);
     } finally {
       turn.origin = origin;
       border.leave();

@@ -87,7 +87,7 @@ export class Sharing {
 
   #takeMappings(account: Account | undefined): void {
     if (account === undefined) return;
-    const { log, fastRandom } = this.#context;
+    const { log, fastRandom, clusterName } = this.#context;
     const sound = account.shares.mappings.filter((spec) => {
       const problem = mappingProblem(spec);
       if (problem === undefined) return true;
@@ -96,7 +96,7 @@ export class Sharing {
       );
       return false;
     });
-    account.mappings = sound.length === 0 ? undefined : new Mappings(sound, fastRandom);
+    account.mappings = sound.length === 0 ? undefined : new Mappings(sound, fastRandom, clusterName());
   }
 
   #takeWishes(name: string): void {

@@ -2,7 +2,8 @@ import type { Span } from "../../base/span.ts";
 import type { Message } from "../../protocol/message.ts";
 import { tokensOf } from "../../subject/syntax.ts";
 import type { Account } from "../account.ts";
-import { InternalSubscription, REQUEST_HANDLERS, Subscription } from "../subscription.ts";
+import { RemoteSubscription } from "../frontier.ts";
+import { InternalSubscription, type Reach, REQUEST_HANDLERS, Subscription } from "../subscription.ts";
 import type { Border, Crossing } from "./border.ts";
 import type { Renaming } from "./renaming.ts";
 
@@ -14,6 +15,10 @@ class Shadow extends Subscription {
   constructor(pattern: string, owner: StreamImport, target: Subscription) {
     super(pattern, target.queue, owner);
     this.target = target;
+  }
+
+  override get reach(): Reach {
+    return this.target.reach;
   }
 
   override accepts(message: Message, address: Span, excluded: object | undefined): boolean {
@@ -31,7 +36,7 @@ export class StreamImport {
   readonly #importer: Account;
   readonly #renaming: Renaming;
   readonly #border: Border;
-  readonly #shadows = new Map<Subscription, Shadow>();
+  readonly #shadows = new Map<Subscription, Subscription>();
 
   /** It must then be told to `follow` the subscriptions that the importer already has. */
   constructor(importer: Account, exporter: Account, renaming: Renaming, border: Border) {
@@ -50,7 +55,9 @@ export class StreamImport {
     for (const each of imports) {
       const pattern = each.#renaming.toRemote(tokens);
       if (pattern === undefined) continue;
-      const shadow = new Shadow(pattern, each, subscription);
+      const shadow = subscription instanceof RemoteSubscription
+        ? subscription.through(each, pattern)
+        : new Shadow(pattern, each, subscription);
       each.#shadows.set(subscription, shadow);
       each.exporter.subscribe(shadow);
     }

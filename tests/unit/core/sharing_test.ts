@@ -29,7 +29,15 @@ class World {
     const log = { warn: (line) => this.warnings.push(line) };
     const random = { fill: (bytes) => bytes.forEach((_, at) => bytes[at] = dice.below(256)) };
     this.sharing = new Sharing(
-      { clock, log, random, fastRandom: dice, turn: new Turn(clock, log), serverName: "S" },
+      {
+        clock,
+        log,
+        random,
+        fastRandom: dice,
+        turn: new Turn(clock, log),
+        serverName: "S",
+        clusterName: () => undefined,
+      },
       (name) => this.accounts.get(name),
     );
   }
