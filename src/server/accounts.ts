@@ -41,17 +41,19 @@ export function configuredPlans(options: Options): AccountPlan[] {
 export class Accounts implements AccountRegistry {
   readonly byName: Map<string, Account> = new Map();
   readonly global: Account;
-  /** Sees each plan before it takes effect, and may add to it. */
-  amend: (plan: AccountPlan, account: Account) => AccountPlan = (plan) => plan;
   readonly #plans = new Map<Account, AccountPlan>();
   readonly #random: FastRandom;
   readonly #clock: Clock;
   readonly #roster: Roster;
   readonly #sharing: Sharing;
-  readonly #amend: (plan: AccountPlan) => AccountPlan;
+  readonly #amend: (plan: AccountPlan, account: Account) => AccountPlan;
   #jetStream: JetStream | undefined;
 
-  constructor(services: SharingServices, roster: Roster, amend: (plan: AccountPlan) => AccountPlan) {
+  constructor(
+    services: SharingServices,
+    roster: Roster,
+    amend: (plan: AccountPlan, account: Account) => AccountPlan,
+  ) {
     this.#amend = amend;
     this.#random = services.fastRandom;
     this.#clock = services.clock;
@@ -73,7 +75,7 @@ export class Accounts implements AccountRegistry {
     const accounts = plans.map((plan) => {
       const account = this.byName.get(plan.name) ?? this.#create(plan.name);
       this.#plans.set(account, plan);
-      account.configure(this.amend(this.#amend(plan), account));
+      account.configure(this.#amend(plan, account));
       return account;
     });
     this.#sharing.rewire(plans.map(({ name }) => name));

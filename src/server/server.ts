@@ -31,6 +31,7 @@ import { writePidFile, writePortsFile } from "./process_files.ts";
 import { checkReload } from "./reload_rules.ts";
 import { clientSettings, proxyRules, reportedSettings } from "./settings.ts";
 import { StartError } from "./start_error.ts";
+import { Operations } from "./system.ts";
 
 /** How long a shutdown waits for clients to read what is queued for them. */
 const SHUTDOWN_FLUSH_MILLIS = 2000;
@@ -41,6 +42,7 @@ export class Server implements ServerView {
   readonly startNanos: bigint;
   readonly roster: Roster;
   readonly peers: Peers = new Peers();
+  readonly operations: Operations;
   readonly #jetStream: JetStreamKeeper;
   readonly #log: Log;
   readonly #identity: Identity;
@@ -104,7 +106,7 @@ export class Server implements ServerView {
         fastRandom: random,
       },
       this.roster,
-      (plan) => this.#jetStream.amend(plan),
+      (plan, account) => this.operations.amend(this.#jetStream.amend(plan), account),
     );
     this.#jetStream = new JetStreamKeeper({
       runtime,
@@ -138,8 +140,17 @@ export class Server implements ServerView {
       roster: this.roster,
       infoFor: (client, isConnected) => this.#infoFor(client, isConnected),
     };
+    this.operations = new Operations({
+      server: this,
+      runtime,
+      log,
+      turn,
+      identity: this.#identity,
+      peers: this.peers,
+      options: () => this.#options,
+    });
     this.#listener = new ClientListener(options, runtime, this.#clients);
-    this.#monitor = new MonitorListener(options, this, runtime, log);
+    this.#monitor = new MonitorListener(options, this.operations, runtime, log);
   }
 
   get id(): string {
@@ -222,7 +233,7 @@ export class Server implements ServerView {
   }
 
   get #systemAccount(): string | undefined {
-    return this.#authority?.systemAccount ?? systemAccountOf(this.#options);
+    return this.operations.systemAccount;
   }
 
   #announce(warnings: readonly string[]): void {
@@ -264,11 +275,13 @@ export class Server implements ServerView {
       Object.assign(this.#clients.settings, clientSettings(options));
       for (const commit of commits) commit();
       for (const { name } of gone) this.#accounts.remove(name);
+      this.operations.systemAccount = authority.systemAccount ?? systemAccountOf(options);
       const served = this.#accounts.putAll(plans);
       this.#authority?.stop();
       this.#authority = authority;
       this.#clients.gatekeeper = new ProxyGuard(authority, proxyRules(options));
       await authority.start();
+      this.operations.commit();
       this.#accounts.reviewClients();
       this.roster.shed(options.max_connections);
       await served;
@@ -300,6 +313,7 @@ export class Server implements ServerView {
     await this.#listener.close();
     this.#authority?.stop();
     await this.#jetStream.stop();
+    this.operations.stop();
     await this.roster.closeAll(Math.min(this.#options.write_deadline, SHUTDOWN_FLUSH_MILLIS));
     for (const name of [...this.accounts.keys()]) this.#accounts.remove(name);
     await this.#monitor.close();
