@@ -7,7 +7,8 @@ import { type EncryptionSettings, KeyFiles } from "../encryption/key_files.ts";
 import { cipherOf } from "../encryption/keyring.ts";
 import { isEncrypted, plainFilesIn } from "../encryption/plain_files.ts";
 import { hasSyncedMessages } from "../file/segment_files.ts";
-import type { JournalContents } from "../journal.ts";
+import type { Journal, JournalContents, OpenedJournal } from "../journal.ts";
+import { FileJournal } from "../journal/file_journal.ts";
 import { readJournal } from "../journal/journal_format.ts";
 import { entryName, isEntryName, namesOf } from "./names.ts";
 import { CONFIG_NAME, StreamFolder, type StreamPlace } from "./stream_folder.ts";
@@ -47,6 +48,8 @@ export interface StagedStream {
 
 /** All that one server keeps on disk, in `natter/` under its `store_dir`. */
 export class StoreDirectory {
+  /** `natter/` under the `store_dir`. */
+  readonly path: string;
   readonly #disk: Disk;
   readonly #storePath: string;
   readonly #streamsPath: string;
@@ -55,6 +58,7 @@ export class StoreDirectory {
 
   private constructor(disk: Disk, storePath: string, streamsPath: string, unlock: () => void) {
     this.#disk = disk;
+    this.path = dirname(streamsPath);
     this.#storePath = storePath;
     this.#streamsPath = streamsPath;
     this.#unlock = unlock;
@@ -73,7 +77,7 @@ export class StoreDirectory {
     try {
       const { encryption = NO_ENCRYPTION, log } = options;
       const keyFiles = new KeyFiles(parts, root, log);
-      if (!keyFiles.exist && hasEncryptedStreams(files, streamsPath)) {
+      if (!keyFiles.exist && hasEncryptedFiles(files, root, streamsPath)) {
         throw new Error(`${root} is encrypted, and its files "keys" and "keys.copy" are missing`);
       }
       const ring = await keyFiles.open(encryption);
@@ -161,6 +165,36 @@ export class StoreDirectory {
     };
   }
 
+  /** Deletes a stream's folder that is not open, whatever state it is in. */
+  async discardStream(account: string, name: string): Promise<void> {
+    const path = join(this.#streamsPath, this.#placeOf(account, name).entry);
+    if (this.#disk.files.stat(path) === undefined) return;
+    const scrap = this.#disk.uniquePath(path, SCRAP_SUFFIX);
+    this.#disk.reserve.spendOn(() => this.#disk.files.rename(path, scrap));
+    await this.#disk.syncDirectory(this.#streamsPath);
+    await this.#disk.discard(scrap);
+  }
+
+  /** The journal of a stream's configuration, without opening the stream. */
+  storedConfig(account: string, name: string): JournalContents | undefined {
+    return readJournal(this.#disk, join(this.#streamsPath, entryName([account, name]), CONFIG_NAME));
+  }
+
+  /** A journal that belongs to no stream. The caller closes it. `name` must be fit for a file. */
+  createJournal(name: string, snapshot: Uint8Array): Journal {
+    return FileJournal.create(this.#disk, { path: join(this.path, name), label: name }, snapshot);
+  }
+
+  /** Undefined if it was never made. */
+  openJournal(name: string): Promise<OpenedJournal | undefined> {
+    return FileJournal.open(this.#disk, { path: join(this.path, name), label: name });
+  }
+
+  /** Whether there is a folder for the stream, readable or not. */
+  hasStream(account: string, name: string): boolean {
+    return this.#disk.files.stat(join(this.#streamsPath, entryName([account, name]))) !== undefined;
+  }
+
   async openStream(account: string, name: string): Promise<OpenedStream> {
     const place = this.#placeOf(account, name);
     const { entry } = place;
@@ -230,9 +264,12 @@ export class StoreDirectory {
   }
 }
 
-function hasEncryptedStreams(files: FileSystem, streamsPath: string): boolean {
-  return files.list(streamsPath).filter(isEntryName)
-    .some((entry) => isEncrypted(files, join(streamsPath, entry, CONFIG_NAME)));
+function hasEncryptedFiles(files: FileSystem, root: string, streamsPath: string): boolean {
+  const configs = files.list(streamsPath).filter(isEntryName).map((entry) =>
+    join(streamsPath, entry, CONFIG_NAME)
+  );
+  return [...configs, ...files.list(root).map((name) => join(root, name))]
+    .some((path) => isEncrypted(files, path));
 }
 
 /** Whether the Go nats-server has stored streams under a `store_dir` and natter has none. It writes nothing. */

@@ -1,15 +1,30 @@
 import { join } from "node:path";
 import { DAMAGED_SUFFIX, type Disk, SCRAP_SUFFIX } from "../disk/disk.ts";
 import { FileStore, type FolderOwner } from "../file/file_store.ts";
+import { type Keeper, rollBack } from "../file/keeper.ts";
 import type { Journal, OpenedJournal } from "../journal.ts";
 import { FileJournal, type JournalPlace } from "../journal/file_journal.ts";
 import { FRESH_SUFFIX, readJournal } from "../journal/journal_format.ts";
 import type { MessageStore } from "../message_store.ts";
+import {
+  checkAgainst,
+  type CheckpointHead,
+  Checkpoints,
+  prepareCheckpoint,
+  type StoredReplica,
+} from "./checkpoints.ts";
 import { entryName, isEntryName, labelOf, namesOf } from "./names.ts";
 
 export const CONFIG_NAME = "config";
 const CONSUMERS_NAME = "consumers";
 const IDS_NAME = "ids";
+const REPLICA_NAME = "replica";
+
+/** Keeps a replica's files as they are until the replica is running. */
+const ABSENT_KEEPER: Keeper = {
+  checkpoint: () => Promise.reject(new Error("its replica is not running")),
+  onDamage() {},
+};
 
 /** Its folder goes with the stream's. */
 const PART_OF_A_STREAM: FolderOwner = { remove: () => Promise.resolve() };
@@ -34,6 +49,10 @@ export interface ConsumerListing {
 /** All that one file stream keeps. The stream exists exactly when the journal of its configuration does. */
 export class StreamFolder {
   readonly path: string;
+  /** Set if it was a replica's when it was opened. Its stores are then as they were at the last checkpoint. */
+  replica: StoredReplica | undefined;
+  #checkpoints: Checkpoints | undefined;
+  #keeper: Keeper | undefined;
   readonly #place: StreamPlace;
   readonly #consumers = new Map<string, FileJournal>();
   #config!: FileJournal;
@@ -75,12 +94,19 @@ export class StreamFolder {
       disk.files.makeDirectory(join(folder.path, CONSUMERS_NAME));
       // A server that was killed may have left names that are not yet durable.
       await disk.syncDirectory(join(folder.path, CONSUMERS_NAME));
-      folder.#messages = await FileStore.open(disk, folder.path, folder.#owner());
       const idsPath = join(folder.path, IDS_NAME);
+      const last = await folder.#rollBack(idsPath);
+      folder.#messages = await FileStore.open(disk, folder.path, folder.#owner());
+      folder.#messages.setKeeper(folder.#keeper);
       if (disk.files.stat(idsPath) !== undefined) {
         folder.#ids = await FileStore.open(disk, idsPath, PART_OF_A_STREAM);
+        folder.#ids.setKeeper(folder.#keeper);
       }
+      checkAgainst(last?.messages, folder.#messages, folder.path);
+      checkAgainst(last?.ids, folder.#ids, idsPath);
     } catch (error) {
+      folder.#checkpoints?.journal.abandon();
+      await folder.#ids?.close().catch(() => {});
       await folder.#messages?.close().catch(() => {});
       config.journal.abandon();
       throw error;
@@ -102,7 +128,51 @@ export class StreamFolder {
     const path = join(this.path, IDS_NAME);
     disk.files.makeDirectory(path);
     const whenCreated = () => this.#created.then(() => disk.syncDirectory(this.path));
-    return this.#ids = FileStore.create(disk, path, { ...PART_OF_A_STREAM, whenCreated });
+    this.#ids = FileStore.create(disk, path, { ...PART_OF_A_STREAM, whenCreated });
+    this.#ids.setKeeper(this.#keeper);
+    return this.#ids;
+  }
+
+  setKeeper(keeper: Keeper | undefined): void {
+    this.#keeper = keeper;
+    this.#messages.setKeeper(keeper);
+    this.#ids?.setKeeper(keeper);
+  }
+
+  /** Whether the next checkpoint should be a whole one, which lets the earlier ones go. */
+  get wantsWholeCheckpoint(): boolean {
+    return this.#checkpoints?.journal.wantsSnapshot ?? true;
+  }
+
+  /**
+   * Makes this moment the one that a start goes back to. The first makes the folder a replica's. The stores
+   * must be flushed, and calls must not overlap.
+   */
+  async saveCheckpoint(group: string, state: Uint8Array | undefined, isWhole: boolean): Promise<void> {
+    const entry = await prepareCheckpoint(group, state, this.#messages, this.#ids);
+    if (this.#isReleased) throw new Error(`${this.path} is closed`);
+    if (this.#checkpoints === undefined) {
+      this.#checkpoints = Checkpoints.create(this.#place.disk, this.#replicaPlace(), entry);
+    } else if (isWhole) this.#checkpoints.journal.replace(entry);
+    else this.#checkpoints.journal.append(entry);
+    await this.#checkpoints.journal.sync();
+  }
+
+  /** Makes the folder a plain stream's again, as it stands. */
+  async dropCheckpoints(): Promise<void> {
+    await this.#checkpoints?.journal.destroy();
+    this.#checkpoints = this.replica = undefined;
+    this.setKeeper(undefined);
+  }
+
+  /** Deletes every consumer's journal, open or not. */
+  async dropConsumers(): Promise<void> {
+    const { disk } = this.#place;
+    const directory = join(this.path, CONSUMERS_NAME);
+    for (const journal of [...this.#consumers.values()]) journal.noteDeleted();
+    const names = disk.files.list(directory).filter((name) => !name.endsWith(DAMAGED_SUFFIX));
+    for (const name of names) disk.files.remove(join(directory, name));
+    if (names.length > 0) await disk.syncDirectory(directory);
   }
 
   get config(): Journal {
@@ -157,6 +227,10 @@ export class StreamFolder {
 
   /** For a folder that was just opened: encrypts what it holds from before encryption was turned on. */
   async encrypt(): Promise<void> {
+    const group = this.replica?.group;
+    if (group !== undefined) {
+      this.setKeeper({ ...ABSENT_KEEPER, checkpoint: () => this.saveCheckpoint(group, undefined, false) });
+    }
     await this.#messages.encrypt();
     await this.#ids?.encrypt();
     for (const name of this.listConsumers().names) await (await this.openConsumer(name)).journal.close();
@@ -167,6 +241,7 @@ export class StreamFolder {
     const parts = [
       this.#messages,
       ...this.#ids ? [this.#ids] : [],
+      ...this.#checkpoints ? [this.#checkpoints.journal] : [],
       this.#config,
       ...this.#consumers.values(),
     ];
@@ -184,6 +259,23 @@ export class StreamFolder {
     return this.#messages.destroy();
   }
 
+  async #rollBack(idsPath: string): Promise<CheckpointHead | undefined> {
+    const { disk } = this.#place;
+    const opened = await Checkpoints.open(disk, this.#replicaPlace());
+    if (opened === undefined) return undefined;
+    const { messages, ids } = opened.last;
+    this.#checkpoints = opened.checkpoints;
+    this.#keeper = ABSENT_KEEPER;
+    this.replica = opened.stored;
+    await rollBack(disk, this.path, messages);
+    await (ids === undefined ? disk.discard(idsPath) : rollBack(disk, idsPath, ids));
+    return opened.last;
+  }
+
+  #replicaPlace(): JournalPlace {
+    return { ...this.#configPlace(), path: join(this.path, REPLICA_NAME), whenPlaced: () => this.#created };
+  }
+
   #owner(): FolderOwner {
     return { whenCreated: () => this.#created, remove: () => this.#remove() };
   }
@@ -195,6 +287,7 @@ export class StreamFolder {
     const scrap = disk.uniquePath(this.path, SCRAP_SUFFIX);
     disk.reserve.spendOn(() => disk.files.rename(this.path, scrap));
     for (const journal of [this.#config, ...this.#consumers.values()]) journal.noteDeleted();
+    this.#checkpoints?.journal.noteDeleted();
     const idsStopped = this.#ids?.destroy();
     this.#release();
     // Were files to go before the new name is safe, a power loss could bring back half of a stream.

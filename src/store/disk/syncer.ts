@@ -16,6 +16,8 @@ export interface SyncTarget {
  */
 export class Syncer {
   failure: Error | undefined;
+  /** The writes are safe elsewhere, so it syncs only when told to. */
+  isPassive = false;
   readonly #disk: Disk;
   readonly #target: SyncTarget;
   #isDirty = false;
@@ -36,13 +38,14 @@ export class Syncer {
 
   noteWrite(): void {
     this.#isDirty = true;
+    if (this.isPassive) return;
     const { syncInterval, clock } = this.#disk;
     if (syncInterval === "always") this.#request();
     else this.#timer ??= clock.after(syncInterval, () => this.#request());
   }
 
   whenDurable(callback: Callback): void {
-    if (this.#disk.syncInterval === "always") this.#afterSync(callback);
+    if (this.#disk.syncInterval === "always" && !this.isPassive) this.#afterSync(callback);
     else callback(this.failure);
   }
 

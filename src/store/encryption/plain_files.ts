@@ -12,6 +12,8 @@ import {
 
 /** Whether there is a file whose header says that all of it is encrypted. */
 export function isEncrypted(files: FileSystem, path: string): boolean {
+  const facts = files.stat(path);
+  if (facts === undefined || facts.isDirectory || facts.size === 0) return false;
   const start = new Uint8Array(FILE_HEADER_BYTES);
   try {
     const file = files.open(path, "read");
@@ -22,7 +24,7 @@ export function isEncrypted(files: FileSystem, path: string): boolean {
     }
     return ((decodeFileHeader(decodeText(start, 0, MAGIC_BYTES), start, path)?.flags ?? 0) & ENCRYPTED) !== 0;
   } catch (error) {
-    if (error instanceof NewerFormat || errorCode(error) === "ENOENT" || errorCode(error) === "EIO") {
+    if (error instanceof NewerFormat || errorCode(error) === "EIO") {
       return false;
     }
     throw error;

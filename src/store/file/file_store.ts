@@ -8,6 +8,7 @@ import type { LostMessages, MessageStore } from "../message_store.ts";
 import { MESSAGE_HEAD_BYTES, writeMessage } from "../record.ts";
 import { Changes } from "./changes.ts";
 import type { FileSegment } from "./file_segment.ts";
+import type { Keeper, LogEnd } from "./keeper.ts";
 import { LogWriter, newSegment } from "./log_writer.ts";
 import type { Losses } from "./losses.ts";
 import { Maintenance } from "./maintenance.ts";
@@ -86,6 +87,23 @@ export class FileStore extends IndexedStore<FileSegment> implements MessageStore
 
   get lost(): LostMessages | undefined {
     return this.#losses.report;
+  }
+
+  /** There must be no unwritten changes. */
+  get end(): LogEnd {
+    const { number, tail } = this.#writer.active;
+    const { lastSequence, messages, bytes } = this;
+    return { file: number, fileBytes: tail.position, lastSequence, messages, bytes };
+  }
+
+  /** Syncs all that was flushed, whatever the interval. */
+  sync(): Promise<void> {
+    return this.#writer.syncAll();
+  }
+
+  setKeeper(keeper: Keeper | undefined): void {
+    this.#maintenance.keeper = keeper;
+    this.#writer.syncer.isPassive = keeper !== undefined;
   }
 
   override skipTo(lastSequence: number, timeNanos: bigint | undefined): void {
@@ -196,6 +214,10 @@ export class FileStore extends IndexedStore<FileSegment> implements MessageStore
 
   protected override recoverFrom(error: unknown): void {
     if (!(error instanceof UnreadableMessage)) throw error;
+    if (this.#maintenance.keeper !== undefined) {
+      this.#maintenance.keeper.onDamage();
+      throw new Error(`${this.#writer.path} is damaged`);
+    }
     if (this.#fruitlessRecounts >= MAX_FRUITLESS_RECOUNTS) {
       this.#fruitlessRecounts = 0;
       throw new Error(`${this.#writer.path} does not read back the same way twice`);

@@ -131,6 +131,7 @@ export class LogWriter implements SyncTarget {
   checkpoint(): void {
     this.#checkpointTimer?.cancel();
     this.#checkpointTimer = undefined;
+    if (this.syncer.isPassive) return;
     if (!this.#needsCheckpoint || !this.syncer.isClean || this.active.tail.position === 0) return;
     try {
       this.#writeState(CHECKPOINT);

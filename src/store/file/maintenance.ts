@@ -3,6 +3,7 @@ import type { Timer } from "../../runtime/clock.ts";
 import { DAMAGED_SUFFIX, type Disk } from "../disk/disk.ts";
 import { planRuns, type Run, spentSegments, totalBytes } from "./compaction_plan.ts";
 import type { FileSegment } from "./file_segment.ts";
+import type { Keeper } from "./keeper.ts";
 import type { LogWriter } from "./log_writer.ts";
 import type { Contents } from "./recovery.ts";
 import { Rewrite } from "./rewrite.ts";
@@ -28,6 +29,7 @@ export interface Maintained extends Contents {
 /** A store's background work, one job at a time: erasing, deleting, compacting, snapshots and checking. */
 export class Maintenance {
   shouldCompress = false;
+  keeper: Keeper | undefined;
   readonly snapshots: SnapshotSchedule;
   readonly #store: Maintained;
   readonly #disk: Disk;
@@ -144,7 +146,7 @@ export class Maintenance {
     if (keepsSnapshot && !hasErasures(work) && totalBytes(work) < this.snapshots.estimatedBytes) return;
     // Nothing goes until what makes it needless is synced, the state at the start of the active file too.
     reserve.spendOn(() => writer.startFile());
-    await writer.syncAll();
+    await this.#secure();
     // A snapshot stays usable if it already knows that these files are spent.
     if (spent.length > 0 && rewrites.length === 0 && keepsSnapshot) {
       await this.#snapshot().catch(() => this.snapshots.noteUnfit());
@@ -222,15 +224,21 @@ export class Maintenance {
     segment.isDamaged = true;
     this.#disk.log.error(`${segment.path} fails its checksums`);
     this.#store.losses.add([], 0);
+    if (this.keeper !== undefined) return Promise.resolve(this.keeper.onDamage());
     return this.#whenFlushed(() => this.#store.recount());
   }
 
   #snapshot(): Promise<void> {
-    const { home, index, losses, writer } = this.#store;
-    const steps = { syncLog: () => writer.syncAll(), pause: () => this.#pause(), check: () => this.#check() };
+    const { home, index, losses } = this.#store;
+    const steps = { syncLog: () => this.#secure(), pause: () => this.#pause(), check: () => this.#check() };
     return this.#disk.background.run(async () => {
       await this.#whenFlushed(() => this.snapshots.track(writeSnapshot(home, index, losses.report, steps)));
     });
+  }
+
+  /** Resolves when no start can find the store as it was before this call. */
+  #secure(): Promise<void> {
+    return this.keeper?.checkpoint() ?? this.#store.writer.syncAll();
   }
 
   #hasErasures(): boolean {

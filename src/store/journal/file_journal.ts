@@ -154,14 +154,18 @@ export class FileJournal implements Journal, SyncTarget {
     this.#place.onClose?.(this);
   }
 
-  #startFile(snapshot: Uint8Array, run: (write: () => void) => void): void {
+  #startFile(
+    snapshot: Uint8Array,
+    run: (write: () => void) => void,
+    batches: readonly Uint8Array[] = [],
+  ): void {
     const disk = this.#disk;
     const fresh = new FramedFile(disk.file(this.path + FRESH_SUFFIX), disk.newSalt(), disk.cipher);
     this.#write(() => {
       try {
         run(() => {
           fresh.file.create();
-          fresh.append(encodeSnapshot(fresh, this.#place.label, snapshot));
+          fresh.append(encodeSnapshot(fresh, this.#place.label, snapshot, batches));
         });
       } catch (error) {
         fresh.file.close();
@@ -173,7 +177,7 @@ export class FileJournal implements Journal, SyncTarget {
       this.#isFresh = true;
     });
     this.#snapshotBytes = snapshot.length;
-    this.#batchBytes = 0;
+    this.#batchBytes = totalLength(batches);
   }
 
   #write(write: () => void): void {
@@ -204,7 +208,7 @@ export class FileJournal implements Journal, SyncTarget {
     tail.syncedBytes = found.syncedBytes;
     this.#isFresh = path !== this.path;
     this.#snapshotBytes = snapshot!.length;
-    this.#batchBytes = batches.reduce((sum, batch) => sum + batch.length, 0);
+    this.#batchBytes = totalLength(batches);
     const isTorn = found.length < bytes.length;
     if (isTorn) {
       disk.log.warn(`Cutting ${bytes.length - found.length} bytes that a crash left unfinished off ${path}`);
@@ -223,8 +227,7 @@ export class FileJournal implements Journal, SyncTarget {
 
   /** Moves to a new file, which leaves damage or plain text behind. */
   async #rewrite(snapshot: Uint8Array, batches: readonly Uint8Array[]): Promise<void> {
-    this.replace(snapshot);
-    for (const batch of batches) this.append(batch);
+    this.#startFile(snapshot, (write) => this.#disk.reserve.spendOn(write), batches);
     await this.sync();
   }
 
@@ -244,4 +247,8 @@ export class FileJournal implements Journal, SyncTarget {
       this.#disk.log.debug(`No checkpoint for ${this.path}: ${errorMessage(error)}`);
     }
   }
+}
+
+function totalLength(batches: readonly Uint8Array[]): number {
+  return batches.reduce((sum, batch) => sum + batch.length, 0);
 }

@@ -21,8 +21,13 @@ export interface JournalFile extends JournalContents {
   readonly label: string | undefined;
 }
 
-/** What to add to a file to give it a new snapshot, with the header if the file is empty. */
-export function encodeSnapshot(file: FramedFile, label: string, snapshot: Uint8Array): Uint8Array {
+/** What to add to a file to give it a new snapshot and any batches in one write, with the header if it is empty. */
+export function encodeSnapshot(
+  file: FramedFile,
+  label: string,
+  snapshot: Uint8Array,
+  batches: readonly Uint8Array[] = [],
+): Uint8Array {
   const name = encodeText(label);
   const body = new Uint8Array(2 + name.length + snapshot.length);
   wordsOf(body).setUint16(0, name.length, true);
@@ -30,8 +35,10 @@ export function encodeSnapshot(file: FramedFile, label: string, snapshot: Uint8A
   body.set(snapshot, 2 + name.length);
   const output = new ByteWriter(0);
   if (file.position === 0) output.addBytes(file.header(JOURNAL_FILE));
-  if (snapshot.length <= MAX_DOUBLED_BYTES) addFrame(output, body, SNAPSHOT | COMMIT | DOUBLED, file);
-  addFrame(output, body, SNAPSHOT | COMMIT, file);
+  const flags = batches.length === 0 ? SNAPSHOT | COMMIT : SNAPSHOT;
+  if (snapshot.length <= MAX_DOUBLED_BYTES) addFrame(output, body, flags | DOUBLED, file);
+  addFrame(output, body, flags, file);
+  batches.forEach((batch, at) => addFrame(output, batch, at === batches.length - 1 ? COMMIT : 0, file));
   return output.view();
 }
 

@@ -142,6 +142,19 @@ test("turning encryption on converts every file, through crashes", () =>
     assert.deepEqual([leaks(rig), await everything(rig), rig.errors], [[], expected, []]);
   }));
 
+test("a replica is converted too, and still goes back to its checkpoint", async () => {
+  const rig = await Rig.started(1);
+  await fill(rig);
+  rig.store.flush();
+  await rig.clock.until(rig.folder.saveCheckpoint("G", bytesOf(SECRET), true));
+  const expected = allMessages(rig.store);
+  put(rig.store, "later");
+  rig.options.encryption = { key: "k" };
+  await rig.restart();
+  assert.deepEqual([leaks(rig), allMessages(rig.store), rig.errors], [[], expected, []]);
+  assert.deepEqual(rig.folder.replica.states.map(textOf), [SECRET]);
+});
+
 test("a flipped bit in an encrypted segment costs one frame", async () => {
   const rig = await Rig.started(1, { encryption: { key: "k" } });
   await fill(rig);
