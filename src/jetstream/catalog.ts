@@ -2,19 +2,23 @@ import { errorMessage } from "../base/errors.ts";
 import { decodeText } from "../base/text.ts";
 import type { StoreDirectory } from "../store/directory/store_directory.ts";
 import type { StreamFolder } from "../store/directory/stream_folder.ts";
+import { clusterErrors } from "./cluster/errors.ts";
 import type { JetStreamContext } from "./context.ts";
-import { STREAM_DEFINITION } from "./definition.ts";
+import { type Definition, STREAM_DEFINITION } from "./definition.ts";
 import { errors } from "./errors.ts";
+import type { Tally } from "./quota.ts";
 import { MemoryStorage } from "./stream/storage.ts";
 import { encodeStreamDefinition, Stream } from "./stream/stream.ts";
 import { fromJsonText } from "./wire/codec.ts";
 import type { StreamConfig } from "./wire/stream_config.ts";
 
-/** One account's streams. */
+/** The streams of one account that take messages and requests on this server: in a cluster, those that it leads. */
 export class Catalog {
   readonly streams: Map<string, Stream> = new Map();
   /** Stored streams that could not be opened, and why. Their files are left as they are. */
   readonly offline: Map<string, string> = new Map();
+  /** Whether a stream that is not here exists all the same. */
+  isElsewhere: (name: string) => boolean = () => false;
   readonly #context: JetStreamContext;
   readonly #directory: StoreDirectory;
 
@@ -23,8 +27,15 @@ export class Catalog {
     this.#directory = directory;
   }
 
-  get consumerCount(): number {
-    return [...this.streams.values()].reduce((sum, { consumers }) => sum + consumers.size, 0);
+  /** What this server holds for the account, with all that was published before this call. */
+  tallies(): Tally[] {
+    const consumers = new Map<number, number>();
+    for (const stream of this.streams.values()) {
+      stream.settle();
+      const replicas = stream.config.num_replicas;
+      consumers.set(replicas, (consumers.get(replicas) ?? 0) + stream.consumers.size);
+    }
+    return this.#context.quota.tallies(consumers);
   }
 
   /** Throws an `ApiError` if there is no such stream. What was published before this call shows in it. */
@@ -33,13 +44,14 @@ export class Catalog {
     stream?.settle();
     if (stream !== undefined) return stream;
     const reason = this.offline.get(name);
-    throw reason === undefined ? errors.streamNotFound() : errors.streamOffline(reason);
+    if (reason !== undefined) throw errors.streamOffline(reason);
+    throw this.isElsewhere(name) ? clusterErrors.unavailable() : errors.streamNotFound();
   }
 
   /** The stream takes messages on return. Await its storage's `whenCreated` before saying so. */
-  create(config: StreamConfig): Stream {
-    const { exchange, clock, random } = this.#context;
-    const definition = { created: clock.wallNanos(), config };
+  create(definition: Definition<StreamConfig>): Stream {
+    const { exchange, random } = this.#context;
+    const { config } = definition;
     const storage = config.storage === "memory"
       ? new MemoryStorage(random)
       : this.#directory.createStream(exchange.account.name, config.name, encodeStreamDefinition(definition));
@@ -47,7 +59,6 @@ export class Catalog {
     this.streams.set(config.name, stream);
     this.offline.delete(config.name);
     stream.start();
-    this.announce("CREATED", config.name, "create");
     return stream;
   }
 
@@ -55,7 +66,6 @@ export class Catalog {
   delete(stream: Stream): Promise<void> {
     const destroyed = stream.destroy();
     this.streams.delete(stream.name);
-    this.announce("DELETED", stream.name, "delete");
     return destroyed;
   }
 

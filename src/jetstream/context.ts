@@ -35,6 +35,8 @@ export interface JetStreamServices {
   readonly turn: Turn;
   readonly writers: WriterPool;
   readonly usage: Usage;
+  /** How many batches of each kind are under way on the server. */
+  readonly openBatches: { atomic: number; fast: number };
 }
 
 export interface JetStreamContext extends JetStreamServices {

@@ -8,6 +8,7 @@ import type { Log } from "../log/log.ts";
 import { throttled } from "../log/throttle.ts";
 import type { Runtime } from "../runtime/runtime.ts";
 import { hasOnlyReferenceData, StoreDirectory } from "../store/directory/store_directory.ts";
+import type { EncryptionSettings } from "../store/encryption/key_files.ts";
 import { overlap } from "../subject/syntax.ts";
 import { refuseRequests } from "./api/not_enabled.ts";
 import { API_PREFIX } from "./api/routes.ts";
@@ -24,6 +25,7 @@ export interface JetStreamOptions extends JetStreamSettings {
   readonly maxMemoryBytes: number | undefined;
   readonly maxFileBytes: number | undefined;
   readonly syncInterval: number | "always" | undefined;
+  readonly encryption?: EncryptionSettings;
 }
 
 export interface JetStreamParts {
@@ -67,6 +69,7 @@ export class JetStream {
       log,
       path,
       syncInterval: options.syncInterval,
+      encryption: options.encryption,
     });
     const jetStream = new JetStream(options, parts, path, directory);
     try {
@@ -96,6 +99,7 @@ export class JetStream {
       turn,
       warnSparingly: throttled(clock, (message) => log.warn(message)),
       writers: new WriterPool(),
+      openBatches: { atomic: 0, fast: 0 },
       usage: {
         memory: new Allowance(options.maxMemoryBytes ?? Math.floor(host.totalMemoryBytes() * DEFAULT_SHARE)),
         file: new Allowance(options.maxFileBytes ?? Math.floor(directory.freeBytes() * DEFAULT_SHARE)),

@@ -6,6 +6,7 @@ import { Catalog } from "./catalog.ts";
 import type { JetStreamServices } from "./context.ts";
 import { Exchange } from "./exchange.ts";
 import { Quota } from "./quota.ts";
+import { LocalRegistry } from "./registry.ts";
 
 /** JetStream in one account. */
 export class Tenant {
@@ -25,7 +26,7 @@ export class Tenant {
     const context = { ...services, quota, exchange: new Exchange(account, services) };
     const catalog = new Catalog(context, directory);
     for (const name of storedStreams) await catalog.restore(name);
-    return new Tenant(quota, catalog, new Api(context, catalog));
+    return new Tenant(quota, catalog, new Api(context, catalog, new LocalRegistry(catalog, context)));
   }
 
   private constructor(quota: Quota, catalog: Catalog, api: Api) {

@@ -1,7 +1,9 @@
-import { errors } from "./errors.ts";
+import { type ApiError, errors } from "./errors.ts";
 import type { StreamConfig } from "./wire/stream_config.ts";
 
 export type StorageKind = StreamConfig["storage"];
+
+export const STORAGE_KINDS: readonly StorageKind[] = ["memory", "file"];
 
 /** How much of the server's memory or disk the streams hold, and have been promised. */
 export class Allowance {
@@ -29,5 +31,9 @@ export function checkReservation(usage: Usage, config: StreamConfig, current?: S
     ? reservationOf(config) || 1
     : reservationOf(config) - reservationOf(current);
   if (needed <= 0 || reservedBytes + needed <= maxBytes) return;
-  throw config.storage === "memory" ? errors.memoryResourcesExceeded() : errors.storageResourcesExceeded();
+  throw lackOfRoom(config.storage);
+}
+
+export function lackOfRoom(kind: StorageKind): ApiError {
+  return kind === "memory" ? errors.memoryResourcesExceeded() : errors.storageResourcesExceeded();
 }

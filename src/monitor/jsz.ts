@@ -1,6 +1,5 @@
 import { formatTime, millisToNanos } from "../base/time.ts";
 import { API_LEVEL } from "../base/version.ts";
-import { accountUsage } from "../jetstream/api/account_handlers.ts";
 import { reportStreamConfig } from "../jetstream/config/api_level.ts";
 import { consumerInfo } from "../jetstream/consumer/info.ts";
 import type { JetStream } from "../jetstream/jetstream.ts";
@@ -96,7 +95,10 @@ function accountDetail(
   return {
     name,
     id: name,
-    ...accountUsage(quota),
+    memory: quota.total("memory", "usedBytes"),
+    storage: quota.total("file", "usedBytes"),
+    reserved_memory: quota.total("memory", "reservedBytes"),
+    reserved_storage: quota.total("file", "reservedBytes"),
     accounts: 0,
     ha_assets: 0,
     api: { level: API_LEVEL, ...api.counters },

@@ -24,6 +24,7 @@ export function jetStreamOptions(options: Options, identity: Identity): JetStrea
     maxMemoryBytes: jetstream.max_memory_store,
     maxFileBytes: jetstream.max_file_store,
     syncInterval: jetstream.sync_interval,
+    encryption: { key: jetstream.key, previousKey: jetstream.prev_key, cipher: jetstream.cipher },
     strict: jetstream.strict,
     configLimits: {
       maxAckPending: zeroIfNone(jetstream.limits.max_ack_pending),

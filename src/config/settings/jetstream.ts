@@ -9,7 +9,7 @@ import {
   ZERO_IS_DEFAULT,
   ZERO_IS_UNLIMITED,
 } from "../table/number_types.ts";
-import { boolean, refine, text } from "../table/value_types.ts";
+import { boolean, oneOf, refine, text } from "../table/value_types.ts";
 
 const NEGATIVE_IS_AUTOMATIC: Range = { zero: "value", negative: "default" };
 const NEGATIVE_IS_UNLIMITED: Range = { zero: "default", negative: "unlimited" };
@@ -129,6 +129,25 @@ const jetStreamTable = {
     reloads: false,
     about: "A name by which clients reach this JetStream across leaf nodes, as `$JS.<domain>.API`.",
   }),
+  key: setting({
+    aliases: ["encryption_key", "ek"],
+    type: text,
+    unset: "no encryption",
+    reloads: false,
+    about: "Encrypts all that is stored. Take it from the environment, as in `key: $JS_KEY`.",
+  }),
+  prev_key: setting({
+    aliases: ["prev_encryption_key", "prev_ek"],
+    type: text,
+    reloads: false,
+    about: "The former `key`, for the first start with a new one.",
+  }),
+  cipher: setting({
+    type: refine(oneOf("aes", "chacha", "chachapoly"), (word) => word === "aes" ? word : "chacha" as const),
+    unset: "the store's, or `aes` for a new one",
+    reloads: false,
+    about: "AES-256-GCM or ChaCha20-Poly1305, for what is written from now on.",
+  }),
   limits: setting({
     type: limitsBlock,
     alwaysPresent: true,
@@ -148,9 +167,6 @@ const jetStreamTable = {
   }),
   meta_compact_sync: internal({ type: boolean, about: "How the metadata log is compacted." }),
 
-  encryption_key: refused({ aliases: ["key", "ek"], unless: [""] }),
-  prev_encryption_key: refused({ aliases: ["prev_key", "prev_ek"], unless: [""] }),
-  cipher: refused(),
   tpm: refused({ unless: [{}] }),
   extension_hint: refused({ unless: [""] }),
   unique_tag: refused({ unless: [""] }),

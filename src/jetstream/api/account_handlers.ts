@@ -1,32 +1,38 @@
 import type { JetStreamQuota } from "../../auth/account_plan.ts";
 import { API_LEVEL } from "../../base/version.ts";
-import { type Quota, SINGLE_REPLICA_TIER } from "../quota.ts";
+import { chargeOf, tierOf } from "../quota.ts";
+import type { StorageKind } from "../usage.ts";
 import type { Call } from "./call.ts";
 
-const NO_USAGE = { memory: 0, storage: 0, reserved_memory: 0, reserved_storage: 0, streams: 0, consumers: 0 };
-
-/** What an account's streams hold and have been promised, under the API's names. */
-export function accountUsage({ usage: { memory, file } }: Quota): object {
-  return {
-    memory: memory.usedBytes,
-    storage: file.usedBytes,
-    reserved_memory: memory.reservedBytes,
-    reserved_storage: file.reservedBytes,
+export async function describeAccount({ registry, counters, context }: Call): Promise<object> {
+  const { quota: { tiers }, settings } = context;
+  const api = { level: API_LEVEL, ...counters };
+  const allConfigs = Array.from(registry.streams.values(), ({ config }) => config);
+  const allTallies = await registry.tallies();
+  const usageIn = (tier?: string) => {
+    const counts = (replicas: number) => tier === undefined || tierOf(tiers, replicas) === tier;
+    const configs = allConfigs.filter(({ num_replicas }) => counts(num_replicas));
+    const tallies = allTallies.filter(({ replicas }) => counts(replicas));
+    const total = (field: StorageKind | "consumers") => tallies.reduce((sum, each) => sum + each[field], 0);
+    const reserved = (kind: StorageKind) =>
+      configs.reduce((sum, config) => sum + (config.storage === kind ? chargeOf(tiers, config) : 0), 0);
+    return {
+      memory: total("memory"),
+      storage: total("file"),
+      reserved_memory: reserved("memory"),
+      reserved_storage: reserved("file"),
+      streams: configs.length,
+      consumers: total("consumers"),
+    };
   };
-}
-
-export function describeAccount({ catalog, counters, context: { quota, settings } }: Call): object {
-  for (const stream of catalog.streams.values()) stream.settle();
-  const usage = { ...accountUsage(quota), streams: catalog.streams.size, consumers: catalog.consumerCount };
-  const tiers = [...quota.tiers].filter(([name]) => name !== "").map(([name, limits]) =>
-    [name, { ...name === SINGLE_REPLICA_TIER ? usage : NO_USAGE, limits: reportLimits(limits) }] as const
-  );
+  const named = [...tiers].filter(([name]) => name !== "")
+    .map(([name, limits]) => [name, { ...usageIn(name), limits: reportLimits(limits) }] as const);
   return {
-    ...usage,
-    limits: reportLimits(quota.tiers.get("")),
+    ...usageIn(),
+    limits: reportLimits(tiers.get("")),
     domain: settings.domain || undefined,
-    api: { level: API_LEVEL, ...counters },
-    tiers: tiers.length > 0 ? new Map(tiers) : undefined,
+    api,
+    tiers: named.length > 0 ? new Map(named) : undefined,
   };
 }
 

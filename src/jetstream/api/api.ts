@@ -1,40 +1,54 @@
 import { describeFault } from "../../base/errors.ts";
-import { stringifyJson } from "../../base/json.ts";
 import { decodeText } from "../../base/text.ts";
 import type { Subscription } from "../../core/subscription.ts";
+import type { Origin } from "../../core/turn.ts";
 import type { Message } from "../../protocol/message.ts";
-import { isWildcard, tokensOf } from "../../subject/syntax.ts";
 import type { Catalog } from "../catalog.ts";
 import type { JetStreamContext } from "../context.ts";
-import { ApiError, errors } from "../errors.ts";
+import { errors } from "../errors.ts";
 import { asksForNewerApi } from "../exchange.ts";
+import type { Registry } from "../registry.ts";
 import { describeDiskError } from "../stream/applier.ts";
-import type { ApiCounters } from "./call.ts";
-import { API_PREFIX, replyType, type Route, ROUTES } from "./routes.ts";
+import { type ApiCounters, asRefusal } from "./call.ts";
+import { API_PREFIX, namesIn, refusalText, replyText, type Route, ROUTES } from "./routes.ts";
 
 /** A request, copied out of the buffer that it came in. */
-interface Request {
+export interface Request {
+  readonly route: Route;
   readonly subject: string;
-  readonly reply: Uint8Array;
   readonly body: Uint8Array;
-  /** Describes the client that sent it. */
-  readonly describeSender: (() => object) | undefined;
+  readonly sender: Origin | undefined;
 }
 
+export interface Outcome {
+  readonly response: string;
+  readonly isRefusal: boolean;
+  /** Subjects that the request has made JetStream listen to. */
+  readonly opened: readonly string[];
+}
+
+/** Has a request executed on the right server. */
+export type Forward = (request: Request) => Promise<Outcome>;
+
 /**
- * One account's JetStream API. A handler makes its change at once, so requests take effect in the order in
- * which they came, and only the reply waits for the disk.
+ * One account's JetStream API. The server that gets a request is the one to reply, wherever it was executed.
+ * On a single server a handler makes its change at once, so requests take effect in the order in which they
+ * came, and only the reply waits for the disk.
  */
 export class Api {
   readonly counters: ApiCounters = { total: 0, errors: 0 };
   readonly #context: JetStreamContext;
   readonly #catalog: Catalog;
+  readonly #registry: Registry;
+  readonly #forward: Forward;
   readonly #subscriptions: Subscription[];
   readonly #open = new Set<Promise<void>>();
 
-  constructor(context: JetStreamContext, catalog: Catalog) {
+  constructor(context: JetStreamContext, catalog: Catalog, registry: Registry, forward?: Forward) {
     this.#context = context;
     this.#catalog = catalog;
+    this.#registry = registry;
+    this.#forward = forward ?? ((request) => this.execute(request));
     this.#subscriptions = ROUTES.map((route) =>
       context.exchange.serve(API_PREFIX + route.subject, (message) => this.#receive(route, message))
     );
@@ -50,77 +64,82 @@ export class Api {
     await Promise.all(this.#open);
   }
 
+  /** Runs the request's handler on this server. */
+  async execute(request: Request): Promise<Outcome> {
+    const { route, subject, body, sender } = request;
+    const { settings, warnSparingly } = this.#context;
+    const warn = (problem: string) => warnSparingly(`Invalid JetStream request '${subject}': ${problem}`);
+    const opened: string[] = [];
+    try {
+      const result = await route.handle({
+        names: namesIn(subject, route),
+        body,
+        sender,
+        strictness: { strict: settings.strict, warn },
+        registry: this.#registry,
+        catalog: this.#catalog,
+        context: this.#context,
+        counters: this.counters,
+        opens: (each) => opened.push(each),
+      });
+      return { response: replyText(route, result), isRefusal: false, opened };
+    } catch (thrown) {
+      return this.#refuse(request, thrown);
+    }
+  }
+
   #receive(route: Route, message: Message): void {
     const { turn, settings } = this.#context;
     if (this.#open.size >= settings.maxOpenRequests) return this.#drop(route, message);
-    const sender = turn.origin;
     const request = {
-      subject: message.subject.toString(),
-      reply: message.reply.copy(),
+      route,
+      subject: `${message.subject}`,
       body: message.payload.copy(),
-      describeSender: sender && (() => sender.describe()),
+      sender: turn.origin,
     };
-    const answered = this.#answer(route, request, asksForNewerApi(message)).finally(() =>
+    const answered = this.#answer(request, message.reply.copy(), asksForNewerApi(message)).finally(() =>
       this.#open.delete(answered)
     );
     this.#open.add(answered);
   }
 
-  async #answer(route: Route, request: Request, asksForNewer: boolean): Promise<void> {
-    const { settings, warnSparingly, log } = this.#context;
-    const firstName = tokensOf(API_PREFIX + route.subject).findIndex(isWildcard);
-    const warn = (problem: string) =>
-      warnSparingly(`Invalid JetStream request '${request.subject}': ${problem}`);
+  async #answer(request: Request, reply: Uint8Array, asksForNewer: boolean): Promise<void> {
+    const { exchange, settings } = this.#context;
+    const { route, subject, body, sender } = request;
+    let outcome: Outcome;
     try {
       if (asksForNewer) throw errors.requiredApiLevel();
-      const result = await route.handle({
-        names: firstName < 0 ? [] : tokensOf(request.subject).slice(firstName),
-        body: request.body,
-        sender: this.#context.turn.origin,
-        strictness: { strict: settings.strict, warn },
-        catalog: this.#catalog,
-        context: this.#context,
-        counters: this.counters,
-      });
-      this.#reply(route, request, result, route.isQuiet !== true);
+      outcome = await this.#forward(request);
     } catch (thrown) {
-      if (!(thrown instanceof ApiError)) {
-        log.error(`JetStream request '${request.subject}' failed: ${describeFault(thrown)}`);
-      }
-      const error = thrown instanceof ApiError ? thrown : errors.streamFailed(describeDiskError(thrown));
-      this.counters.errors++;
-      this.#reply(route, request, { error, ...route.always }, true);
+      outcome = this.#refuse(request, thrown);
     }
-  }
-
-  #reply(
-    route: Route,
-    { subject, reply, body, describeSender }: Request,
-    result: object,
-    isAudited: boolean,
-  ): void {
-    const { exchange, settings } = this.#context;
-    const response = stringifyJson({ type: replyType(route), ...result });
+    const { response, isRefusal } = outcome;
     if (reply.length > 0) exchange.send({ subject: reply, payload: response });
-    if (!isAudited) return;
+    if (isRefusal) this.counters.errors++;
+    else if (route.isQuiet) return;
     this.counters.total++;
     exchange.announce("ADVISORY.API", "advisory.v1.api_audit", () => ({
       server: settings.serverName,
-      client: { ...asSeenBy(exchange.account.name, describeSender?.()), server: settings.serverName },
+      client: { ...asSeenBy(exchange.account.name, sender?.describe()), server: settings.serverName },
       subject,
       request: decodeText(body) || undefined,
       response,
     }));
   }
 
+  #refuse({ route, subject }: Request, thrown: unknown): Outcome {
+    let error = asRefusal(thrown);
+    if (error === undefined) {
+      this.#context.log.error(`JetStream request '${subject}' failed: ${describeFault(thrown)}`);
+      error = errors.streamFailed(describeDiskError(thrown));
+    }
+    return { response: refusalText(route, error), isRefusal: true, opened: [] };
+  }
+
   #drop(route: Route, { reply }: Message): void {
     const { exchange, settings, warnSparingly } = this.#context;
     warnSparingly(`JetStream API queue limit reached, refusing requests`);
-    const payload = stringifyJson({
-      type: replyType(route),
-      error: errors.tooManyRequests(),
-      ...route.always,
-    });
+    const payload = refusalText(route, errors.tooManyRequests());
     if (reply.length > 0) exchange.send({ subject: reply.view(), payload });
     const event = () => ({ server: settings.serverName, dropped: 1 });
     exchange.announce("ADVISORY.API.LIMIT_REACHED", "advisory.v1.api_limit_reached", event);

@@ -2,6 +2,7 @@ import type { Origin } from "../../core/turn.ts";
 import type { Catalog } from "../catalog.ts";
 import type { JetStreamContext } from "../context.ts";
 import { ApiError } from "../errors.ts";
+import type { Registry } from "../registry.ts";
 import { describeDiskError } from "../stream/applier.ts";
 import type { Strictness } from "../wire/body.ts";
 
@@ -18,9 +19,12 @@ export interface Call {
   /** Undefined if the server itself asks. */
   readonly sender: Origin | undefined;
   readonly strictness: Strictness;
+  readonly registry: Registry;
   readonly catalog: Catalog;
   readonly context: JetStreamContext;
   readonly counters: ApiCounters;
+  /** Holds the reply until messages to that subject find their way from where the client is. */
+  opens(subject: string): void;
 }
 
 export type Handler = (call: Call) => object | Promise<object>;
@@ -33,8 +37,13 @@ export async function orRefuse<Result>(
   try {
     return await step();
   } catch (error) {
-    throw error instanceof ApiError ? error : refusal(describeDiskError(error));
+    throw asRefusal(error) ?? refusal(describeDiskError(error));
   }
+}
+
+/** Undefined for a failure that is no refusal. */
+export function asRefusal(thrown: unknown): ApiError | undefined {
+  return thrown instanceof ApiError ? thrown : undefined;
 }
 
 export const NAMES_PER_PAGE = 1024;

@@ -7,7 +7,8 @@ import {
   pausedUntil,
   resolvedConsumerConfig,
 } from "../config/consumer.ts";
-import { isPull } from "../config/consumer_settings.ts";
+import { feedsStream, isDurable, isPull } from "../config/consumer_settings.ts";
+import { asSourcingRequest } from "../config/sourcing_consumer.ts";
 import type { Consumer } from "../consumer/consumer.ts";
 import { consumerInfo } from "../consumer/info.ts";
 import { PullOutlet } from "../consumer/pull_outlet.ts";
@@ -39,16 +40,26 @@ export function createDurableConsumer(call: Call): Promise<object> {
 async function createOrUpdate(call: Call, durable: boolean): Promise<object> {
   const { names: [streamName, consumerName = "", ...filter], context } = call;
   const address = { stream: streamName, consumer: consumerName, filter: filter.join("."), durable };
-  const request = addressedConsumerRequest(decodeConsumerCreateRequest(call.body, call.strictness), address);
+  const addressedRequest = addressedConsumerRequest(
+    decodeConsumerCreateRequest(call.body, call.strictness),
+    address,
+    context.settings.configLimits.isClustered,
+  );
   const { config: stream, consumers } = call.catalog.stream(streamName);
+  const request = asSourcingRequest(
+    addressedRequest,
+    stream,
+    (name) => consumers.byName.get(name)?.config,
+    uniqueId(context.random, GENERATED_NAME_LENGTH),
+  );
   const config = resolvedConsumerConfig(request, {
     stream,
-    limits: context.quota.configLimits,
+    limits: context.quota.configLimitsFor(stream),
     consumers: consumers.byName,
     hasInterest: (subject) => context.exchange.hasInterest(Span.of(subject)),
   });
   const existing = consumers.byName.get(config.name);
-  if (existing === undefined) context.quota.checkConsumer(consumers.size);
+  if (existing === undefined && !feedsStream(config)) context.quota.checkConsumer(stream, consumers.size);
   if (!isPull(config) && call.sender?.mayDirect(Span.of(config.deliver_subject)) === false) {
     throw errors.consumerCreateFailed("the user may neither publish nor subscribe to the deliver subject");
   }
@@ -59,7 +70,8 @@ async function createOrUpdate(call: Call, durable: boolean): Promise<object> {
   );
 }
 
-async function create(consumers: ConsumerSet, config: ConsumerConfig, { context }: Call): Promise<object> {
+async function create(consumers: ConsumerSet, config: ConsumerConfig, call: Call): Promise<object> {
+  const { context } = call;
   let name = config.name;
   while (name === "" || consumers.byName.has(name)) name = uniqueId(context.random, GENERATED_NAME_LENGTH);
   const consumer = consumers.create(name, config);
@@ -69,7 +81,8 @@ async function create(consumers: ConsumerSet, config: ConsumerConfig, { context 
     consumer.start();
   }
   if (consumer.isStopped) throw errors.consumerNotFound();
-  const info = consumerInfo(consumer, context.clock);
+  const info = placedInfo(consumer, call);
+  call.opens(`$JS.API.CONSUMER.MSG.NEXT.${consumer.path}`);
   if (info.paused) consumer.announcePause();
   return info;
 }
@@ -83,14 +96,14 @@ async function update(
   const old = consumer.config;
   if (!isSameConsumerConfig(old, config)) consumers.reconfigure(consumer, config);
   if (config.deliver_subject !== old.deliver_subject) consumer.acks.expireAll();
-  const info = consumerInfo(consumer, call.context.clock);
+  const info = placedInfo(consumer, call);
   await consumer.whenStored();
   return info;
 }
 
 export function describeConsumer(call: Call): object {
   if (!isEmptyRequest(call.body)) throw errors.notEmptyRequest();
-  return consumerInfo(addressed(call).consumer, call.context.clock);
+  return placedInfo(addressed(call).consumer, call);
 }
 
 export async function deleteConsumer(call: Call): Promise<object> {
@@ -107,11 +120,12 @@ export function listConsumerNames({ names: [stream], body, strictness, catalog }
   return { ...paging, consumers: names };
 }
 
-export function listConsumers({ names: [stream], body, strictness, catalog, context }: Call): object {
+export function listConsumers(call: Call): object {
+  const { names: [stream], body, strictness, catalog } = call;
   const { offset } = decodeConsumerListRequest(body, strictness);
   const { byName, offline } = catalog.stream(stream).consumers;
   const { paging, names } = pageOf(byName.keys(), offset, DETAILS_PER_PAGE);
-  const consumers = names.map((name) => consumerInfo(byName.get(name)!, context.clock));
+  const consumers = names.map((name) => placedInfo(byName.get(name)!, call));
   return { ...paging, consumers, ...offlineFields(offline) };
 }
 
@@ -146,7 +160,7 @@ export async function resetConsumer(call: Call): Promise<object> {
   if (seq > 0) checkReset(seq, consumer.config, consumer.stream.store);
   const reset_seq = seq || consumer.state.ackFloor.stream + 1;
   consumer.resetTo(reset_seq);
-  const info = consumerInfo(consumer, call.context.clock);
+  const info = placedInfo(consumer, call);
   consumer.start();
   await orRefuse(errors.consumerStoreFailed, () => consumer.whenStored());
   return { ...info, reset_seq };
@@ -158,4 +172,15 @@ function addressed({ names: [stream, name], catalog }: Call): { consumers: Consu
   if (consumer !== undefined) return { consumers, consumer };
   const reason = consumers.offline.get(name);
   throw reason === undefined ? errors.consumerNotFound() : errors.consumerOffline(reason);
+}
+
+function placedInfo(consumer: Consumer, { context, registry }: Call): Record<string, unknown> {
+  const { ts, ...info } = consumerInfo(consumer, context.clock);
+  return { ...info, cluster: registry.placeOf(consumer.stream.name, replicasOf(consumer)), ts };
+}
+
+/** How many replicas it asked for. It has at least those. */
+function replicasOf({ config, stream }: Consumer): number {
+  const isPassing = !isDurable(config) && config.name === "" && stream.config.retention === "limits";
+  return config.num_replicas || (isPassing ? 1 : stream.config.num_replicas);
 }

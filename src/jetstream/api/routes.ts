@@ -1,6 +1,9 @@
-import { errors } from "../errors.ts";
+import { stringifyJson } from "../../base/json.ts";
+import { isWildcard, tokensOf } from "../../subject/syntax.ts";
+import { type ApiError, errors } from "../errors.ts";
 import { describeAccount } from "./account_handlers.ts";
 import type { Handler } from "./call.ts";
+import { removePeer, stepDown } from "./cluster_handlers.ts";
 import * as consumers from "./consumer_handlers.ts";
 import * as messages from "./message_handlers.ts";
 import * as streams from "./stream_handlers.ts";
@@ -11,6 +14,11 @@ export interface Route {
   /** The reply's type is `io.nats.jetstream.api.v1.` and this, then `_response`. */
   readonly type: string;
   readonly handle: Handler;
+  /**
+   * Where a cluster runs the handler: by default, on the leader of the stream that the subject names. `anywhere`
+   * is the server that got the request, once it knows of every stream.
+   */
+  readonly runs?: "anywhere";
   /** Fields that the reply has even when it is a refusal. */
   readonly always?: object;
   /** Whether a success goes uncounted and unannounced, as reading a message does. */
@@ -19,46 +27,54 @@ export interface Route {
 
 export const API_PREFIX = "$JS.API.";
 
-export function replyType({ type }: Route): string {
-  return `io.nats.jetstream.api.v1.${type}_response`;
+export function replyText({ type }: Pick<Route, "type">, fields: object): string {
+  return stringifyJson({ type: `io.nats.jetstream.api.v1.${type}_response`, ...fields });
+}
+
+export function refusalText(route: Pick<Route, "type" | "always">, error: ApiError): string {
+  return replyText(route, { error, ...route.always });
+}
+
+/** The tokens of a request's subject that stand for its route's wildcards. */
+export function namesIn(subject: string, route: Pick<Route, "subject">): string[] {
+  const first = tokensOf(API_PREFIX + route.subject).findIndex(isWildcard);
+  return first < 0 ? [] : tokensOf(subject).slice(first);
 }
 
 const NO_PAGE = { total: 0, offset: 0, limit: 0 };
-
-const needsCluster: Handler = () => {
-  throw errors.clusterRequired();
-};
 
 const unsupported = (what: string): Handler => () => {
   throw errors.streamFailed(`${what} is not supported by this version of natter`);
 };
 
 export const ROUTES: readonly Route[] = [
-  { subject: "INFO", type: "account_info", handle: describeAccount },
+  { subject: "INFO", type: "account_info", handle: describeAccount, runs: "anywhere" },
 
-  { subject: "STREAM.CREATE.*", type: "stream_create", handle: streams.createStream },
+  { subject: "STREAM.CREATE.*", type: "stream_create", handle: streams.createStream, runs: "anywhere" },
   { subject: "STREAM.UPDATE.*", type: "stream_update", handle: streams.updateStream },
-  { subject: "STREAM.DELETE.*", type: "stream_delete", handle: streams.deleteStream },
+  { subject: "STREAM.DELETE.*", type: "stream_delete", handle: streams.deleteStream, runs: "anywhere" },
   { subject: "STREAM.PURGE.*", type: "stream_purge", handle: streams.purgeStream, always: { purged: 0 } },
   { subject: "STREAM.INFO.*", type: "stream_info", handle: streams.describeStream, always: NO_PAGE },
   {
     subject: "STREAM.NAMES",
     type: "stream_names",
     handle: streams.listStreamNames,
+    runs: "anywhere",
     always: { ...NO_PAGE, streams: null },
   },
   {
     subject: "STREAM.LIST",
     type: "stream_list",
     handle: streams.listStreams,
+    runs: "anywhere",
     always: { ...NO_PAGE, streams: [] },
   },
   { subject: "STREAM.MSG.GET.*", type: "stream_msg_get", handle: messages.getMessage, isQuiet: true },
   { subject: "STREAM.MSG.DELETE.*", type: "stream_msg_delete", handle: messages.deleteMessage },
   { subject: "STREAM.SNAPSHOT.*", type: "stream_snapshot", handle: unsupported("backup") },
-  { subject: "STREAM.RESTORE.*", type: "stream_restore", handle: unsupported("restore") },
-  { subject: "STREAM.LEADER.STEPDOWN.*", type: "stream_leader_stepdown", handle: needsCluster },
-  { subject: "STREAM.PEER.REMOVE.*", type: "stream_remove_peer", handle: needsCluster },
+  { subject: "STREAM.RESTORE.*", type: "stream_restore", handle: unsupported("restore"), runs: "anywhere" },
+  { subject: "STREAM.LEADER.STEPDOWN.*", type: "stream_leader_stepdown", handle: stepDown },
+  { subject: "STREAM.PEER.REMOVE.*", type: "stream_remove_peer", handle: removePeer, runs: "anywhere" },
 
   { subject: "CONSUMER.CREATE.*", type: "consumer_create", handle: consumers.createConsumer },
   { subject: "CONSUMER.CREATE.*.>", type: "consumer_create", handle: consumers.createConsumer },
@@ -95,5 +111,5 @@ export const ROUTES: readonly Route[] = [
     always: { reset_seq: 0 },
     isQuiet: true,
   },
-  { subject: "CONSUMER.LEADER.STEPDOWN.*.*", type: "consumer_leader_stepdown", handle: needsCluster },
+  { subject: "CONSUMER.LEADER.STEPDOWN.*.*", type: "consumer_leader_stepdown", handle: stepDown },
 ];

@@ -1,68 +1,55 @@
 import { overlap } from "../../subject/syntax.ts";
-import type { Catalog } from "../catalog.ts";
+import { withOrigins } from "../config/origins.ts";
 import {
   checkConsumersFit,
   checkStreamCreation,
-  checkSubjectsAreFree,
-  isSameStreamConfig,
   newStreamConfig,
   proposedStreamConfig,
   updatedStreamConfig,
 } from "../config/stream.ts";
 import { errors } from "../errors.ts";
+import type { Registry } from "../registry.ts";
+import { describeDiskError } from "../stream/applier.ts";
 import { type StateDetails, streamInfo, SUBJECTS_PER_PAGE, subjectsPage } from "../stream/info.ts";
 import { purge } from "../stream/purge.ts";
 import type { Stream } from "../stream/stream.ts";
-import { checkReservation } from "../usage.ts";
 import { isEmptyRequest } from "../wire/body.ts";
+import type { StreamConfig } from "../wire/stream_config.ts";
 import {
   decodePurgeRequest,
   decodeStreamConfigRequest,
   decodeStreamInfoRequest,
   decodeStreamListRequest,
+  type StreamConfigRequest,
 } from "../wire/stream_requests.ts";
 import { type Call, DETAILS_PER_PAGE, NAMES_PER_PAGE, offlineFields, orRefuse, pageOf } from "./call.ts";
 
-export async function createStream(
-  { names: [name], body, strictness, catalog, context }: Call,
-): Promise<object> {
+export async function createStream(call: Call): Promise<object> {
+  const { names: [name], body, strictness, registry, context } = call;
   const request = decodeStreamConfigRequest(body, strictness);
   checkStreamCreation(request, name);
-  const config = newStreamConfig(request, context.settings.configLimits);
-  const existing = catalog.streams.get(name);
-  if (existing !== undefined && !isSameStreamConfig(existing.config, config)) throw errors.streamNameInUse();
-  if (existing === undefined) {
-    context.quota.checkStream(config, undefined, catalog.streams.size);
-    checkReservation(context.usage, config);
-    checkSubjectsAreFree(config, catalog.streams.values());
-  }
-  return await orRefuse(errors.streamCreateFailed, async () => {
-    const stream = existing ?? catalog.create(config);
-    const info = streamInfo(stream, context.clock);
-    await stream.storage.whenCreated();
-    return { ...info, did_create: true };
-  });
+  const config = besideOthers(newStreamConfig(request, context.settings.configLimits), request, registry);
+  const info = await orRefuse(errors.streamCreateFailed, () => registry.create(config));
+  noteSubjects(config, call);
+  return { ...info, did_create: true };
 }
 
-export async function updateStream(
-  { names: [name], body, strictness, catalog, context }: Call,
-): Promise<object> {
+export async function updateStream(call: Call): Promise<object> {
+  const { names: [name], body, strictness, registry, catalog, context } = call;
   const request = decodeStreamConfigRequest(body, strictness);
   const proposed = proposedStreamConfig(request, name, context.settings.configLimits);
   const stream = catalog.stream(name);
-  const config = updatedStreamConfig(stream.config, proposed);
-  context.quota.checkStream(config, stream.config, catalog.streams.size);
-  checkReservation(context.usage, config, stream.config);
+  const config = updatedStreamConfig(stream.config, besideOthers(proposed, request, registry));
   checkConsumersFit(stream.config, config, stream.consumers.byName);
-  checkSubjectsAreFree(config, catalog.streams.values());
-  await orRefuse(errors.streamUpdateFailed, () => stream.reconfigure(config));
+  await orRefuse(errors.streamUpdateFailed, () => registry.update(stream, config));
   catalog.announce("UPDATED", name, "modify");
-  return streamInfo(catalog.stream(name), context.clock);
+  noteSubjects(config, call);
+  return await registry.describe(name);
 }
 
-export async function deleteStream({ names: [name], body, catalog }: Call): Promise<object> {
+export async function deleteStream({ names: [name], body, registry }: Call): Promise<object> {
   if (!isEmptyRequest(body)) throw errors.notEmptyRequest();
-  await orRefuse(errors.streamDeleteFailed, () => catalog.delete(catalog.stream(name)));
+  await orRefuse(errors.streamDeleteFailed, () => registry.delete(name));
   return { success: true };
 }
 
@@ -80,19 +67,27 @@ export async function describeStream(call: Call): Promise<object> {
   };
 }
 
-export function listStreamNames({ body, strictness, catalog }: Call): object {
+export function listStreamNames({ body, strictness, registry }: Call): object {
   const { offset, subject } = decodeStreamListRequest(body, strictness);
-  const offline = subject === "" ? catalog.offline.keys() : [];
-  const { paging, names } = pageOf([...namesTaking(subject, catalog), ...offline], offset, NAMES_PER_PAGE);
+  const unreadable = subject === "" ? registry.unreadable.keys() : [];
+  const { paging, names } = pageOf(
+    [...namesTaking(subject, registry), ...unreadable],
+    offset,
+    NAMES_PER_PAGE,
+  );
   return { ...paging, streams: names.length > 0 ? names : null };
 }
 
-export function listStreams(call: Call): object {
-  const { catalog, context } = call;
-  const { offset, subject } = decodeStreamListRequest(call.body, call.strictness);
-  const { paging, names } = pageOf(namesTaking(subject, catalog), offset, DETAILS_PER_PAGE);
-  const streams = names.map((name) => streamInfo(catalog.stream(name), context.clock));
-  return { ...paging, streams, ...offlineFields(catalog.offline) };
+export async function listStreams({ body, strictness, registry }: Call): Promise<object> {
+  const { offset, subject } = decodeStreamListRequest(body, strictness);
+  const { paging, names } = pageOf(namesTaking(subject, registry), offset, DETAILS_PER_PAGE);
+  const offline = new Map(registry.unreadable);
+  const infos = await Promise.all(names.map((name) =>
+    registry.describe(name).catch((error) => {
+      if (registry.streams.has(name)) offline.set(name, describeDiskError(error));
+    })
+  ));
+  return { ...paging, streams: infos.filter(Boolean), ...offlineFields(offline) };
 }
 
 export async function purgeStream(
@@ -109,14 +104,28 @@ export async function purgeStream(
   });
 }
 
-function namesTaking(subject: string, { streams }: Catalog): string[] {
-  const takes = ({ config }: Stream) =>
-    subject === "" || config.subjects.some((own) => overlap(own, subject));
-  return [...streams.values()].filter(takes).map(({ name }) => name);
+function besideOthers(
+  config: StreamConfig,
+  { pedantic }: StreamConfigRequest,
+  { streams }: Registry,
+): StreamConfig {
+  return withOrigins(config, pedantic, (name) => streams.get(name)?.config);
 }
 
-function placedInfo(stream: Stream, { context }: Call, details: StateDetails): object {
+function noteSubjects({ name, subjects, allow_direct }: StreamConfig, call: Call): void {
+  if (subjects.length > 0) call.opens(subjects.at(-1)!);
+  if (allow_direct) call.opens(`$JS.API.DIRECT.GET.${name}`);
+}
+
+function namesTaking(subject: string, { streams }: Registry): string[] {
+  const takes = ({ subjects }: StreamConfig) =>
+    subject === "" || subjects.some((own) => overlap(own, subject));
+  return Array.from(streams.values(), ({ config }) => config).filter(takes).map(({ name }) => name);
+}
+
+function placedInfo(stream: Stream, { context, registry }: Call, details: StateDetails): object {
   const { ts, ...info } = streamInfo(stream, context.clock, details);
   const { serverName, domain } = context.settings;
-  return { ...info, domain: domain || undefined, cluster: { leader: serverName }, ts };
+  const cluster = registry.placeOf(stream.name) ?? { leader: serverName };
+  return { ...info, domain: domain || undefined, cluster, ts };
 }
