@@ -1,9 +1,11 @@
 import { closeSync, openSync } from "node:fs";
 import { devNull } from "node:os";
+import process from "node:process";
 import { errorCode } from "../base/errors.ts";
 import { bindEverywhere, plainAddress } from "./addresses.ts";
-import type { BunApi, BunSocket, BunSocketEvents } from "./bun_api.ts";
+import type { BunApi, BunFfi, BunSocket, BunSocketEvents } from "./bun_api.ts";
 import type { Address, ByteStream, HttpHandler, Listener, Network, StreamHandler } from "./network.ts";
+import { datagramsBy, SOCKET_CALLS, type SocketCalls } from "./system_datagrams.ts";
 import { callHttp } from "./system_http.ts";
 import { SystemTlsContext } from "./system_tls.ts";
 import type { TlsContext, TlsProfile } from "./tls.ts";
@@ -87,8 +89,16 @@ function checkDescriptors(onFailure: (error: Error) => void): void {
   }
 }
 
+function loadSocketCalls(library: string): SocketCalls {
+  const { dlopen } = process.getBuiltinModule("bun:ffi") as BunFfi;
+  const calls = Object.entries(SOCKET_CALLS)
+    .map(([name, { parameters, result }]) => [name, { args: parameters, returns: result }]);
+  return dlopen(library, Object.fromEntries(calls)).symbols as SocketCalls;
+}
+
 export class BunNetwork implements Network {
   readonly callHttp = callHttp;
+  readonly openDatagrams = datagramsBy(loadSocketCalls);
 
   listen(
     { host, port }: Address,

@@ -39,3 +39,7 @@ export interface BunApi {
     fetch(request: Request): Response | Promise<Response>;
   }): { readonly port: number; stop(closeConnections: boolean): Promise<void> };
 }
+
+export interface BunFfi {
+  dlopen(library: string, calls: Record<string, object>): { readonly symbols: unknown };
+}

@@ -1,5 +1,6 @@
 import { bindEverywhere, plainAddress } from "./addresses.ts";
 import type { Address, ByteStream, HttpHandler, Listener, Network, StreamHandler } from "./network.ts";
+import { datagramsBy, SOCKET_CALLS, type SocketCalls } from "./system_datagrams.ts";
 import { callHttp } from "./system_http.ts";
 import { SystemTlsContext } from "./system_tls.ts";
 import type { TlsContext, TlsProfile } from "./tls.ts";
@@ -96,8 +97,13 @@ function isPeerGone(error: unknown): boolean {
   return [NotConnected, ConnectionAborted, ConnectionReset].some((kind) => error instanceof kind);
 }
 
+function loadSocketCalls(library: string): SocketCalls {
+  return Deno.dlopen(library, SOCKET_CALLS).symbols as SocketCalls;
+}
+
 export class DenoNetwork implements Network {
   readonly callHttp = callHttp;
+  readonly openDatagrams = datagramsBy(loadSocketCalls);
 
   listen(
     { host, port }: Address,

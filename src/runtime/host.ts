@@ -11,6 +11,7 @@ export interface Host {
   readonly pid: number;
   /** The name that the server was started under: `natter`, or whatever its executable was renamed to. */
   readonly programName: string;
+  readonly hostname: string;
   readonly cores: number;
   readonly temporaryDirectory: string;
   environment(name: string): string | undefined;

@@ -8,7 +8,7 @@ export interface Address {
 
 /** The receiving side of a {@link ByteStream}. No method is called from within a call to the stream. */
 export interface StreamHandler {
-  /** The stream may reuse `bytes` once this returns. */
+  /** The handler may change `bytes`, and the stream may reuse them once this returns. */
   onData(bytes: Uint8Array): void;
   /** Follows a short write. `taken` counts the further bytes of that write which have gone out since. */
   onWritable(taken: number): void;
@@ -67,6 +67,15 @@ export interface HttpReply {
   readonly body: Uint8Array;
 }
 
+/** Sends without waiting. What cannot be sent is lost. */
+export interface DatagramSender {
+  send(bytes: Uint8Array): void;
+  close(): void;
+}
+
+/** An address for UDP, or the path of a Unix socket. */
+export type DatagramTarget = Address | { readonly path: string };
+
 /** TCP, always with no-delay. A failure to listen throws, with the POSIX name in the error's `code`. */
 export interface Network {
   /** `onFailure` hears of connections that could not be accepted, at any rate. The listener goes on. */
@@ -77,6 +86,8 @@ export interface Network {
   ): Listener;
   /** Hands the stream over by callback, so that no data can arrive before it is started. */
   dial(address: Address, connected: (stream: ByteStream) => void): Promise<void>;
+  /** Throws if nothing listens at a path. `onFailure` may hear of datagrams that were lost. */
+  openDatagrams(target: DatagramTarget, onFailure?: (error: Error) => void): DatagramSender;
   serveHttp(address: Address, handler: HttpHandler): Listener;
   /** Resolves with any status, and follows no redirect. Rejects when a limit of the call is passed. */
   callHttp(call: HttpCall): Promise<HttpReply>;
@@ -90,7 +101,10 @@ export interface TlsSession {
   readonly version: string;
   /** The standard name of the cipher suite. */
   readonly cipher: string;
-  /** The peer's verified chain in DER, its own certificate first. Empty if it was not asked for one. */
+  /**
+   * The peer's verified chain in DER, its own certificate first. Empty for a client that was not asked for one, and
+   * that certificate alone for a server that was dialled without verifying.
+   */
   readonly peerChain: readonly Uint8Array[];
   /** Whether the handshake came before INFO. */
   readonly cameFirst: boolean;

@@ -21,6 +21,10 @@ export class SystemHost implements Host {
     return RUNTIME_NAMES.test(name) ? "natter" : name;
   }
 
+  get hostname(): string {
+    return os.hostname();
+  }
+
   get cores(): number {
     return os.availableParallelism();
   }

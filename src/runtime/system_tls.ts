@@ -6,7 +6,7 @@ import type { ByteStream } from "./network.ts";
 import { HandshakeAbandoned, type TlsContext, type TlsHandshake, type TlsProfile } from "./tls.ts";
 import { MODERN_CIPHERS, openSslName } from "./tls_ciphers.ts";
 import { TlsStream } from "./tls_stream.ts";
-import { parseCertificates, type PeerRole, verifiedChain } from "./tls_trust.ts";
+import { parseCertificates, type PeerRole, unverifiedChain, verifiedChain } from "./tls_trust.ts";
 
 export type EngineName = "Deno" | "Bun";
 
@@ -89,7 +89,9 @@ export class SystemTlsContext implements TlsContext {
     stream.establish(socket, () => ({
       version: socket.getProtocol()!.replace("TLSv", ""),
       cipher: socket.getCipher().standardName,
-      peerChain: this.#profile.verifiesPeer ? verifiedChain(socket, peer, this.#authorities) : [],
+      peerChain: this.#profile.verifiesPeer
+        ? verifiedChain(socket, peer, this.#authorities)
+        : unverifiedChain(socket, peer),
     }));
   }
 

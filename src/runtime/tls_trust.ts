@@ -39,6 +39,11 @@ export function verifiedChain(
   return chain.map((certificate) => new Uint8Array(certificate.raw));
 }
 
+/** A server has proved that it holds its certificate's key, whoever issued that, and pins need no more. */
+export function unverifiedChain(socket: TLSSocket, role: PeerRole): Uint8Array[] {
+  return role === "server" ? presentedBy(socket).slice(0, 1).map(({ raw }) => new Uint8Array(raw)) : [];
+}
+
 function presentedBy(socket: TLSSocket): X509Certificate[] {
   const presented: X509Certificate[] = [];
   let link: DetailedPeerCertificate | undefined = socket.getPeerCertificate(true);

@@ -12,13 +12,12 @@ import type { Address, ByteStream, Listener } from "../runtime/network.ts";
 import type { Runtime } from "../runtime/runtime.ts";
 import { HandshakeAbandoned } from "../runtime/tls.ts";
 import { OcspCache } from "../transport/ocsp/cache.ts";
-import { RevocationCheck } from "../transport/ocsp/revocation.ts";
 import { Opening, Throttled } from "../transport/opening.ts";
 import { ProxyHeaderError } from "../transport/proxy_header.ts";
 import { RateLimit } from "../transport/rate_limit.ts";
 import type { TlsEndpoint } from "../transport/tls_endpoint.ts";
 import { attemptListen } from "./start_error.ts";
-import { cacheRules, checkStapling, createTlsEndpoint, revocationRules } from "./tls_setup.ts";
+import { cacheRules, checkStapling, createAcceptingTls } from "./tls_setup.ts";
 
 /** The port on which clients connect. */
 export class ClientListener {
@@ -79,10 +78,7 @@ export class ClientListener {
   /** Checks and loads what the options need, and returns the step that puts them in force. It precedes `open`. */
   prepare(options: Options): () => void {
     const { log, roster } = this.#context;
-    const peer = options.tls?.ocsp_peer;
-    const revocation = peer &&
-      new RevocationCheck(revocationRules(peer), this.#runtime, log, () => this.#ocspCache);
-    const tls = options.tls && createTlsEndpoint(options.tls, this.#runtime, revocation);
+    const tls = options.tls && createAcceptingTls(options.tls, this.#runtime, log, () => this.#ocspCache);
     if (tls !== undefined) checkStapling(tls, options.ocsp);
     return () => {
       this.#options = options;

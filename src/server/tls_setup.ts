@@ -3,13 +3,14 @@
 import { decodeText } from "../base/text.ts";
 import type { Options } from "../config/options.ts";
 import { NO_STAPLING, type OcspPeerOptions } from "../config/settings/ocsp.ts";
-import type { TlsOptions } from "../config/settings/tls.ts";
+import { DEFAULT_TLS_TIMEOUT_MILLIS, type TlsOptions } from "../config/settings/tls.ts";
+import type { Log } from "../log/log.ts";
 import type { FileSystem } from "../runtime/files.ts";
 import type { HttpTls } from "../runtime/network.ts";
 import type { Runtime } from "../runtime/runtime.ts";
-import type { CacheRules } from "../transport/ocsp/cache.ts";
-import type { RevocationCheck, RevocationRules } from "../transport/ocsp/revocation.ts";
-import { TlsEndpoint, type TlsIdentity } from "../transport/tls_endpoint.ts";
+import type { CacheRules, OcspCache } from "../transport/ocsp/cache.ts";
+import { RevocationCheck, type RevocationRules } from "../transport/ocsp/revocation.ts";
+import { publicTls, TlsEndpoint, type TlsIdentity } from "../transport/tls_endpoint.ts";
 import { Certificate } from "../transport/x509/certificate.ts";
 import { attempt, StartError } from "./start_error.ts";
 
@@ -42,6 +43,27 @@ export function createTlsEndpoint(
   return new TlsEndpoint(identities, rules, clock);
 }
 
+/** For the port of a link or of WebSocket. Answers about revocation are kept only if there is a `cache`. */
+export function createAcceptingTls(
+  tls: TlsOptions,
+  runtime: TlsRuntime,
+  log: Log,
+  cache: () => OcspCache | undefined = () => undefined,
+): TlsEndpoint {
+  const revocation = tls.ocsp_peer &&
+    new RevocationCheck(revocationRules(tls.ocsp_peer), runtime, log, cache);
+  return createTlsEndpoint(tls, runtime, revocation);
+}
+
+/** For dialling another server. Without a block, its certificate must be from a public authority. */
+export function createDiallingTls(tls: TlsOptions | undefined, runtime: TlsRuntime, log: Log): TlsEndpoint {
+  if (tls === undefined) return publicTls(runtime.network, runtime.clock, DEFAULT_TLS_TIMEOUT_MILLIS);
+  if (tls.insecure && tls.ocsp_peer) {
+    throw new StartError("Can't use TLS: ocsp_peer does not go with insecure");
+  }
+  return createAcceptingTls({ ...tls, verify: !tls.insecure }, runtime, log);
+}
+
 /** For calls to a web server, from a block of the role `https`. */
 export function httpTlsOf(tls: TlsOptions, runtime: TlsRuntime): HttpTls {
   // Unfit files should stop the start, not each call.
@@ -63,7 +85,7 @@ export function checkStapling({ identities }: TlsEndpoint, { mode }: Options["oc
   );
 }
 
-export function revocationRules(peer: OcspPeerOptions): RevocationRules {
+function revocationRules(peer: OcspPeerOptions): RevocationRules {
   return {
     timeoutMillis: peer.ca_timeout,
     clockSkewMillis: peer.allowed_clockskew,
@@ -75,8 +97,10 @@ export function revocationRules(peer: OcspPeerOptions): RevocationRules {
 }
 
 /** Undefined if nothing is to be cached. */
-export function cacheRules({ tls, ocsp_cache }: Options): CacheRules | undefined {
-  if (tls?.ocsp_peer === undefined || ocsp_cache.type === "none") return undefined;
+export function cacheRules({ tls, websocket, ocsp_cache }: Options): CacheRules | undefined {
+  if ((tls?.ocsp_peer ?? websocket?.tls?.ocsp_peer) === undefined || ocsp_cache.type === "none") {
+    return undefined;
+  }
   return {
     directory: ocsp_cache.local_store,
     preservesRevoked: ocsp_cache.preserve_revoked,

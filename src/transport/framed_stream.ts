@@ -7,6 +7,8 @@ import type { Address, ByteStream, StreamHandler, TlsSession } from "../runtime/
 const MAX_ENCODED_BYTES = 64 * 1024;
 /** A small read can decode to gigabytes, so after this much the other sockets get a turn. */
 const MAX_DECODED_BYTES_PER_TURN = 1024 * 1024;
+/** What each step of decoding counts as, so that a read of many frames with no content ends its turn too. */
+const STEP_COST_BYTES = 4096;
 
 const buffers = new WriterPool();
 
@@ -156,7 +158,10 @@ export abstract class FramedStream implements ByteStream {
   #read(chunk: Uint8Array): number {
     let at = 0;
     try {
-      while (at < chunk.length && this.#mayDecode) at += this.decode(at === 0 ? chunk : chunk.subarray(at));
+      while (at < chunk.length && this.#mayDecode) {
+        at += this.decode(at === 0 ? chunk : chunk.subarray(at));
+        this.#decodedBytes += STEP_COST_BYTES;
+      }
     } catch (error) {
       this.end(error as Error);
     }

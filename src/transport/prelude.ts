@@ -25,6 +25,10 @@ export class Prelude implements StreamHandler {
     stream.start(this);
   }
 
+  get isOver(): boolean {
+    return this.#isOver;
+  }
+
   /** Waits until `isEnough` holds of the bytes, which it must in the end. False if the deadline comes first. */
   async read(isEnough: (bytes: Uint8Array) => boolean, deadlineMillis: number): Promise<boolean> {
     if (isEnough(this.bytes)) return true;

@@ -1,5 +1,5 @@
 import type { Clock } from "../runtime/clock.ts";
-import type { ByteStream, TlsSession } from "../runtime/network.ts";
+import type { ByteStream, Network, TlsSession } from "../runtime/network.ts";
 import { HandshakeAbandoned, type TlsContext, type TlsHandshake } from "../runtime/tls.ts";
 import { serverNameIn } from "./client_hello.ts";
 import type { RevocationCheck } from "./ocsp/revocation.ts";
@@ -81,6 +81,13 @@ export class TlsEndpoint {
     });
     return { stream, session };
   }
+}
+
+/** For dialling a peer whose certificate is from a public authority, with none of one's own. */
+export function publicTls(network: Network, clock: Clock, timeoutMillis: number): TlsEndpoint {
+  const context = network.createTlsContext({ verifiesPeer: true, minVersion: "1.2", timeoutMillis });
+  const rules = { pins: new Set<string>(), revocation: undefined, timeoutMillis };
+  return new TlsEndpoint([{ context, certificate: undefined }], rules, clock);
 }
 
 export class HandshakeTimeout extends Error {

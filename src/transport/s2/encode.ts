@@ -1,5 +1,5 @@
 import { wordsOf } from "../../base/span.ts";
-import { endOfMatch, MIN_MATCH_BYTES, putCopy, putLiteral, putRepeat, putVarint } from "./tags.ts";
+import { endOfMatch, MIN_MATCH_BYTES, putCopies, putCopy, putLiteral, putRepeat, putVarint } from "./tags.ts";
 
 const MAX_TABLE_BITS = 14;
 /** A copy from farther back than two bytes can say must be this long to pay for itself. */
@@ -17,8 +17,11 @@ export function encodeBlock(input: Uint8Array): Uint8Array {
   return output.subarray(0, encodeBlockInto(input, output));
 }
 
-/** Greedy, with one candidate for each place. `output` needs `maxEncodedLength`. Returns the length used. */
-export function encodeBlockInto(input: Uint8Array, output: Uint8Array): number {
+/**
+ * Greedy, with one candidate for each place. `output` needs `maxEncodedLength`. Returns the length used. Without
+ * repeats, a Snappy decoder can read it.
+ */
+export function encodeBlockInto(input: Uint8Array, output: Uint8Array, usesRepeats = true): number {
   const words = wordsOf(input);
   const end = input.length;
   const tableBits = Math.min(MAX_TABLE_BITS, 32 - Math.clz32(end | 0xff));
@@ -41,7 +44,8 @@ export function encodeBlockInto(input: Uint8Array, output: Uint8Array): number {
     while (at > literalStart && at > offset && input[at - 1] === input[at - 1 - offset]) at--;
     to = putLiteral(output, to, input, literalStart, at);
     const length = matchEnd - at;
-    to = offset === lastOffset ? putRepeat(output, to, length) : putCopy(output, to, offset, length);
+    if (!usesRepeats) to = putCopies(output, to, offset, length);
+    else to = offset === lastOffset ? putRepeat(output, to, length) : putCopy(output, to, offset, length);
     lastOffset = offset;
     at = literalStart = matchEnd;
   }

@@ -10,6 +10,8 @@ import { encodeBlockInto, maxEncodedLength } from "./encode.ts";
 import { encodeBlockChained, MAX_CHAINED_BYTES } from "./encode_chained.ts";
 
 export type S2Level = "uncompressed" | "fast" | "better" | "best";
+/** `snappy` is as `fast`, in the subset that Snappy's decoders read. */
+type Level = S2Level | "snappy";
 
 const COMPRESSED = 0x00;
 const UNCOMPRESSED = 0x01;
@@ -41,14 +43,14 @@ function checksum(data: Uint8Array): number {
 }
 
 /** A stream begins with this. */
-export function addIdentifier(output: ByteWriter): void {
+export function addIdentifier(output: ByteWriter, level: Level = "fast"): void {
   const at = output.extend(HEADER_BYTES);
   output.words.setInt32(at, IDENTIFIER | S2_NAME.length << 8, true);
-  output.addAscii(S2_NAME);
+  output.addAscii(level === "snappy" ? SNAPPY_NAME : S2_NAME);
 }
 
 /** Adds a frame for each 64 KiB. What does not shrink is left uncompressed. */
-export function addFrames(output: ByteWriter, data: Uint8Array, level: S2Level): void {
+export function addFrames(output: ByteWriter, data: Uint8Array, level: Level): void {
   for (let start = 0; start < data.length; start += MAX_CHAINED_BYTES) {
     const block = data.subarray(start, start + MAX_CHAINED_BYTES);
     const at = output.extend(HEADER_BYTES + CHECKSUM_BYTES + maxEncodedLength(block.length));
@@ -62,11 +64,10 @@ export function addFrames(output: ByteWriter, data: Uint8Array, level: S2Level):
   }
 }
 
-function compress(block: Uint8Array, output: Uint8Array, level: S2Level): number {
+function compress(block: Uint8Array, output: Uint8Array, level: Level): number {
   if (level === "uncompressed" || block.length < MIN_COMPRESSED_BYTES) return block.length;
-  return level === "fast"
-    ? encodeBlockInto(block, output)
-    : encodeBlockChained(block, output, SEARCH_DEPTHS[level]);
+  if (level === "fast" || level === "snappy") return encodeBlockInto(block, output, level === "fast");
+  return encodeBlockChained(block, output, SEARCH_DEPTHS[level]);
 }
 
 /** Reads an S2 or Snappy stream that comes in chunks of any size. It is of no use after it has thrown. */
@@ -164,9 +165,9 @@ function addContent(output: ByteWriter, frame: Uint8Array): void {
   output.length = at + length;
 }
 
-export function encodeStream(data: Uint8Array, level: S2Level = "fast"): Uint8Array {
+export function encodeStream(data: Uint8Array, level: Level = "fast"): Uint8Array {
   const output = new ByteWriter(1024);
-  addIdentifier(output);
+  addIdentifier(output, level);
   addFrames(output, data, level);
   return output.view();
 }

@@ -53,6 +53,12 @@ export function putCopy(output: Uint8Array, to: number, offset: number, length: 
   return first === length ? to : putRepeat(output, to, length - first);
 }
 
+/** As `putCopy`, but with no repeat. */
+export function putCopies(output: Uint8Array, to: number, offset: number, length: number): number {
+  for (; length > 64; length -= 64 - MIN_MATCH_BYTES) to = putCopy(output, to, offset, 64 - MIN_MATCH_BYTES);
+  return putCopy(output, to, offset, length);
+}
+
 export function putRepeat(output: Uint8Array, to: number, length: number): number {
   if (length > MAX_REPEAT_BYTES + MIN_MATCH_BYTES) {
     return putRepeat(output, putRepeat(output, to, MAX_REPEAT_BYTES), length - MAX_REPEAT_BYTES);
