@@ -8,6 +8,7 @@ import type { Message } from "../../protocol/message.ts";
 import { samplePercent } from "../config/consumer_settings.ts";
 import type { JetStreamContext } from "../context.ts";
 import { decodeNakDelay } from "../wire/nak_delay.ts";
+import type { Addresses } from "./addresses.ts";
 import type { Ledger } from "./ledger.ts";
 import type { MessageSource } from "./message_source.ts";
 import type { Redelivery } from "./redelivery.ts";
@@ -21,6 +22,7 @@ const MAX_SEQUENCE_DIGITS = 16;
 export interface Acknowledged {
   readonly name: string;
   readonly path: string;
+  readonly addresses: Addresses;
   readonly stream: MessageSource;
   readonly state: ConsumerState;
   readonly ledger: Ledger;
@@ -37,20 +39,24 @@ export class Acks {
   lastAckMillis: number | undefined = undefined;
   readonly #consumer: Acknowledged;
   readonly #context: JetStreamContext;
-  readonly #prefixBytes: number;
+  /** Where the numbers start in the subject of the ack that is being handled. */
+  #prefixBytes = 0;
   #random: FastRandom | undefined = undefined;
 
   constructor(consumer: Acknowledged, context: JetStreamContext) {
     this.#consumer = consumer;
     this.#context = context;
-    this.#prefixBytes = encodeText(`$JS.ACK.${consumer.path}.`).length;
   }
 
   /** A consumer that takes no acks does not listen, so a client that wants one confirmed hears "no responders". */
   subscribe(): Subscription[] {
-    const { state, path } = this.#consumer;
-    if (state.config.ack_policy === "none") return [];
-    return [this.#context.exchange.serve(`$JS.ACK.${path}.*.*.*.*.*`, (ack) => this.#handle(ack))];
+    const { state: { config: { ack_policy } }, addresses } = this.#consumer;
+    if (ack_policy === "none" || ack_policy === "flow_control") return [];
+    return [this.#serve(addresses.plain, "*.*.*.*.*"), this.#serve(addresses.qualified, "*.*.*.*.>")];
+  }
+
+  acknowledgeThrough(sequence: number): void {
+    if (sequence > 0) this.#finish(Math.min(sequence, this.#consumer.state.delivered.stream));
   }
 
   /** Ends every wait: for when the deliveries went to a subject that the consumer has left. */
@@ -68,6 +74,15 @@ export class Acks {
     if (entry !== undefined) redelivery.forget(entry);
     ledger.settle(sequence);
     this.#consumer.wake();
+  }
+
+  #serve(address: string, numbers: string): Subscription {
+    const prefix = `$JS.ACK.${address}.`;
+    const prefixBytes = encodeText(prefix).length;
+    return this.#context.exchange.serve(prefix + numbers, (ack) => {
+      this.#prefixBytes = prefixBytes;
+      this.#handle(ack);
+    });
   }
 
   #handle({ subject, reply, payload }: Message): void {
@@ -103,7 +118,7 @@ export class Acks {
   #finish(sequence: number): void {
     const { state } = this.#consumer;
     this.lastAckMillis = this.#context.turn.nowMillis;
-    if (state.config.ack_policy === "all") {
+    if (state.config.ack_policy !== "explicit") {
       for (const each of state.exhausted) if (each < sequence) this.#release(each);
       while (state.oldestPending !== undefined && state.oldestPending.sequence < sequence) {
         this.#release(state.oldestPending.sequence);

@@ -1,4 +1,4 @@
-import type { Span } from "../../base/span.ts";
+import { Span } from "../../base/span.ts";
 import { formatTime } from "../../base/time.ts";
 import type { Subscription } from "../../core/subscription.ts";
 import type { HeaderField } from "../../protocol/headers.ts";
@@ -11,12 +11,14 @@ import type { ConsumerConfig } from "../wire/consumer_config.ts";
 import { Status } from "../wire/status.ts";
 import { ZERO_TIME_NANOS } from "../wire/timestamp.ts";
 import { type Acknowledged, Acks } from "./acks.ts";
+import { type Addresses, addressesOf } from "./addresses.ts";
 import { Cursor } from "./cursor.ts";
 import { type Dispatched, Dispatcher } from "./dispatcher.ts";
+import { Embargo } from "./embargo.ts";
 import { Inactivity } from "./inactivity.ts";
 import { Ledger } from "./ledger.ts";
 import type { MessageSource } from "./message_source.ts";
-import type { Ending, Outlet, OutletOwner } from "./outlet.ts";
+import { type Ending, LEADERSHIP_CHANGE, type Outlet, type OutletOwner } from "./outlet.ts";
 import { PullOutlet } from "./pull_outlet.ts";
 import { PushOutlet } from "./push_outlet.ts";
 import { Redelivery, type RedeliveryOwner } from "./redelivery.ts";
@@ -28,6 +30,7 @@ const PUSH_BASED = new Status(409, "Consumer is push based");
 export class Consumer implements OutletOwner, Dispatched, Acknowledged, RedeliveryOwner {
   readonly name: string;
   readonly path: string;
+  readonly addresses: Addresses;
   readonly stream: MessageSource;
   readonly state: ConsumerState;
   readonly ledger: Ledger;
@@ -40,6 +43,8 @@ export class Consumer implements OutletOwner, Dispatched, Acknowledged, Redelive
   readonly #context: JetStreamContext;
   readonly #inactivity: Inactivity;
   readonly #subscriptions: Subscription[];
+  readonly #isProvisional: boolean;
+  readonly #embargo: Embargo | undefined;
   #isPreparing = false;
 
   constructor(
@@ -53,6 +58,7 @@ export class Consumer implements OutletOwner, Dispatched, Acknowledged, Redelive
     const { exchange, clock } = context;
     this.name = name;
     this.path = `${stream.name}.${name}`;
+    this.addresses = addressesOf(this.path, context);
     this.stream = stream;
     this.state = state;
     this.#context = context;
@@ -66,7 +72,13 @@ export class Consumer implements OutletOwner, Dispatched, Acknowledged, Redelive
     this.acks = new Acks(this, context);
     this.dispatcher = new Dispatcher(this, context);
     this.#inactivity = new Inactivity(this, clock, onInactive);
-    this.outlet = isPull(state.config) ? new PullOutlet(this, context) : new PushOutlet(this, context);
+    this.#isProvisional = stream.isProvisional && !state.config.direct;
+    // Without acks nothing is promised about a delivery, so it has nothing to wait for.
+    this.#embargo = this.#isProvisional && state.config.ack_policy !== "none"
+      ? new Embargo(context, this.ledger, () => this.dispatcher.onReleased())
+      : undefined;
+    const outward = this.#embargo === undefined ? context : { ...context, exchange: this.#embargo };
+    this.outlet = isPull(state.config) ? new PullOutlet(this, outward) : new PushOutlet(this, outward);
     this.#subscriptions = [
       ...this.acks.subscribe(),
       exchange.serve(`$JS.API.CONSUMER.MSG.NEXT.${this.path}`, (request) => {
@@ -76,6 +88,7 @@ export class Consumer implements OutletOwner, Dispatched, Acknowledged, Redelive
       }),
     ];
     this.redelivery.rebuild();
+    this.#dismissInheritedPulls();
   }
 
   get config(): ConsumerConfig {
@@ -88,6 +101,10 @@ export class Consumer implements OutletOwner, Dispatched, Acknowledged, Redelive
 
   get ackPending(): number {
     return this.state.pending.size;
+  }
+
+  get isHeldBack(): boolean {
+    return this.#embargo !== undefined && this.#embargo.isFull;
   }
 
   /** The slow part of opening, which comes before `start`. */
@@ -107,7 +124,7 @@ export class Consumer implements OutletOwner, Dispatched, Acknowledged, Redelive
 
   /** Resolves when the consumer as it now stands is safely stored. An ephemeral one is not worth a sync. */
   whenStored(): Promise<void> {
-    return isDurable(this.config) ? this.ledger.sync() : Promise.resolve();
+    return isDurable(this.config) || this.#isProvisional ? this.ledger.sync() : Promise.resolve();
   }
 
   start(): void {
@@ -156,13 +173,22 @@ export class Consumer implements OutletOwner, Dispatched, Acknowledged, Redelive
   /** Ends it as deleted, when its file is gone already. */
   abandon(): void {
     this.ledger.abandon();
+    this.#embargo?.lift();
     this.#end("Consumer Deleted");
     this.announce("DELETED", "consumer_action", { action: "delete" });
   }
 
-  stop(): void {
-    this.#end("Server Shutdown");
+  stop(ending: Ending): void {
+    if (ending !== "Hand-over") this.abandonDeliveries();
+    this.#end(ending);
     this.ledger.close();
+  }
+
+  /** What still waits for a commit will not be sent, so the pulls that it was to fill are told. */
+  abandonDeliveries(): void {
+    const addresses = this.#embargo?.discard() ?? [];
+    if (!isPull(this.config)) return;
+    for (const address of addresses) this.#context.exchange.sendStatus(Span.of(address), LEADERSHIP_CHANGE);
   }
 
   /** Whether the message must be kept for this consumer, given that it matches the filters. */
@@ -187,6 +213,14 @@ export class Consumer implements OutletOwner, Dispatched, Acknowledged, Redelive
 
   noteActivity(): void {
     this.#inactivity.noteActivity();
+  }
+
+  noteWaiting(reply: Span, change: 1 | -1): void {
+    if (this.#isProvisional) this.ledger.countWaiting(reply.toString(), change);
+  }
+
+  acknowledgeThrough(sequence: number): void {
+    this.acks.acknowledgeThrough(sequence);
   }
 
   onPull(reply: Span, body: Span): void {
@@ -227,6 +261,7 @@ export class Consumer implements OutletOwner, Dispatched, Acknowledged, Redelive
   }
 
   announce(event: string, type: string, fields: object): void {
+    if (this.config.direct) return;
     const describe = () => ({ stream: this.stream.name, consumer: this.name, ...fields });
     this.#context.exchange.announce(
       `ADVISORY.CONSUMER.${event}.${this.path}`,
@@ -239,6 +274,14 @@ export class Consumer implements OutletOwner, Dispatched, Acknowledged, Redelive
     const until = this.config.pause_until ?? ZERO_TIME_NANOS;
     const paused = until > this.#context.clock.wallNanos();
     this.announce("PAUSE", "consumer_pause", { paused, pause_until: formatTime(until) });
+  }
+
+  /** They were waiting at an earlier leader, which may have died without a word. */
+  #dismissInheritedPulls(): void {
+    for (const [reply, count] of this.state.waitingPulls ?? []) {
+      this.#context.exchange.sendStatus(Span.of(reply), LEADERSHIP_CHANGE);
+      this.ledger.countWaiting(reply, -count);
+    }
   }
 
   #giveUp(sequence: number, isAnnounced: boolean): void {

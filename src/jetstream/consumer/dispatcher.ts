@@ -5,6 +5,7 @@ import type { TurnJob } from "../../core/turn.ts";
 import { Alarm } from "../../runtime/alarm.ts";
 import { StoredMessage } from "../../store/message_store.ts";
 import type { JetStreamContext } from "../context.ts";
+import type { Addresses } from "./addresses.ts";
 import type { Cursor } from "./cursor.ts";
 import { deliveredSize, envelope } from "./envelope.ts";
 import type { Ledger } from "./ledger.ts";
@@ -19,10 +20,15 @@ const BYTES_PER_TURN = 1024 * 1024;
 const MIN_COST_BYTES = 256;
 /** Even `max_ack_pending: -1` ends here, because each entry is held in memory. */
 const MAX_ACK_PENDING = 10_000_000;
+/** Where the state is replicated, all of it must fit in one entry of the log. */
+const MAX_REPLICATED_ACK_PENDING = 1_000_000;
 const RETRY_MILLIS = 1000;
 
 export interface Dispatched {
   readonly path: string;
+  readonly addresses: Addresses;
+  /** Too much of what it has sent is still waiting for a commit. */
+  readonly isHeldBack: boolean;
   readonly stream: MessageSource;
   readonly state: ConsumerState;
   readonly ledger: Ledger;
@@ -54,7 +60,7 @@ export class Dispatcher implements TurnJob {
   constructor(consumer: Dispatched, context: JetStreamContext) {
     this.#consumer = consumer;
     this.#context = context;
-    this.#ackPrefix = Span.of(`$JS.ACK.${consumer.path}.`);
+    this.#ackPrefix = Span.of(`$JS.ACK.${consumer.addresses.offered}.`);
     this.#alarm = new Alarm(context.clock, () => this.wake());
     this.#pauseEnd = new Alarm(context.clock, () => {
       if (this.#awaitPauseEnd()) return;
@@ -86,6 +92,12 @@ export class Dispatcher implements TurnJob {
     if (this.#isDeferred || !this.#isRunning || !this.#consumer.outlet.isReady) return;
     this.#isDeferred = true;
     this.#context.turn.defer(this);
+  }
+
+  /** Deliveries that were held back have gone out. */
+  onReleased(): void {
+    if (this.#context.turn.backlog !== undefined && !this.#isHeldUp) this.#waitForBacklog();
+    else this.wake();
   }
 
   finishTurn(): void {
@@ -123,9 +135,10 @@ export class Dispatcher implements TurnJob {
     this.#budgetTurn = turn.number;
     const nowMillis = nanosToMillis(nowNanos);
     const { max_ack_pending } = state.config;
-    const maxPending = max_ack_pending > 0 ? Math.min(max_ack_pending, MAX_ACK_PENDING) : MAX_ACK_PENDING;
+    const ceiling = stream.isProvisional ? MAX_REPLICATED_ACK_PENDING : MAX_ACK_PENDING;
+    const maxPending = max_ack_pending > 0 ? Math.min(max_ack_pending, ceiling) : ceiling;
 
-    while (outlet.isReady) {
+    while (outlet.isReady && !this.#consumer.isHeldBack) {
       if (this.#budgetBytes <= 0) return this.#alarm.ringWithin(0);
       // Counting may use the store, so it comes before a message is loaded from it.
       const remaining = cursor.remaining;

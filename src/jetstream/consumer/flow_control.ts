@@ -29,8 +29,9 @@ export class FlowControl {
     this.#bytesAtQuestion = this.#unansweredBytes;
   }
 
-  onAnswer(subject: string): void {
-    if (subject !== this.question) return;
+  /** The last token of its subject says which question it is for. */
+  onAnswer(token: string): void {
+    if (!this.question?.endsWith(`.${token}`)) return;
     this.question = undefined;
     this.#unansweredBytes -= this.#bytesAtQuestion;
     this.#windowBytes = Math.min(2 * this.#windowBytes, MAX_WINDOW_BYTES);

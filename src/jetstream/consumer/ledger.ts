@@ -3,7 +3,8 @@ import { errorMessage } from "../../base/errors.ts";
 import type { TurnJob } from "../../core/turn.ts";
 import type { Journal } from "../../store/journal.ts";
 import type { JetStreamServices } from "../context.ts";
-import { addCommand, Command, encodeSnapshot } from "./ledger_format.ts";
+import { LeadershipLost } from "../stream/command_log.ts";
+import { addCommand, addWaiting, Command, encodeSnapshot } from "./ledger_format.ts";
 import type { ConsumerState, Pending } from "./state.ts";
 
 /**
@@ -11,6 +12,8 @@ import type { ConsumerState, Pending } from "./state.ts";
  * and goes to the journal with the rest of its turn. Nothing is confirmed to a client before that is durable.
  */
 export class Ledger implements TurnJob {
+  /** Rises when a batch goes to the journal. */
+  batchNumber = 0;
   readonly #state: ConsumerState;
   readonly #journal: Journal;
   readonly #services: JetStreamServices;
@@ -21,6 +24,8 @@ export class Ledger implements TurnJob {
   /** Set when the journal has missed a change, so that only a whole snapshot will do. */
   #isBehind = false;
   #unrecordedSkip = 0;
+  /** Summed over the batch, so that a pull which is served at once leaves no trace. */
+  #waitingChanges: Map<string, number> | undefined = undefined;
   #isClosed = false;
 
   constructor(state: ConsumerState, journal: Journal, services: JetStreamServices, label: string) {
@@ -52,6 +57,13 @@ export class Ledger implements TurnJob {
     this.#state.exhaust(sequence);
   }
 
+  countWaiting(reply: string, change: number): void {
+    const changes = this.#waitingChanges ??= new Map();
+    if (this.#batch === undefined) this.#begin();
+    changes.set(reply, (changes.get(reply) ?? 0) + change);
+    this.#state.countWaiting(reply, change);
+  }
+
   /** It changes only what is reported, so it waits for the next batch: a purge must not write every journal. */
   skipThrough(sequence: number): void {
     if (sequence <= this.#state.delivered.stream) return;
@@ -65,6 +77,7 @@ export class Ledger implements TurnJob {
     this.#journal.replace(encodeSnapshot(this.#state));
     if (this.#batch !== undefined) this.#batch.length = 0;
     this.#batchClockMillis = this.#unrecordedSkip = 0;
+    this.#waitingChanges = undefined;
     this.#isBehind = false;
   }
 
@@ -91,6 +104,9 @@ export class Ledger implements TurnJob {
     const batch = this.#batch;
     if (batch === undefined) return;
     const confirmations = this.#confirmations.splice(0);
+    this.batchNumber++;
+    this.#waitingChanges?.forEach((change, reply) => change !== 0 && addWaiting(batch, reply, change));
+    this.#waitingChanges = undefined;
     try {
       if (this.#isClosed) return;
       if (this.#isBehind || this.#journal.wantsSnapshot) this.rewrite();
@@ -145,6 +161,7 @@ export class Ledger implements TurnJob {
   }
 
   #complain(error: unknown): void {
+    if (error instanceof LeadershipLost) return;
     this.#services.warnSparingly(
       `Consumer '${this.#label}' could not store its state: ${errorMessage(error)}`,
     );

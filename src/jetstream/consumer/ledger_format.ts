@@ -22,11 +22,18 @@ export const Command = {
   /** Only in a snapshot. */
   position: 7,
   pending: 8,
+  /** A change in the count of waiting pulls, and then their reply subject as sized text. */
+  waiting: 9,
 } as const;
 
 export function addCommand(batch: ByteWriter, command: number, value: number): void {
   batch.addByte(command);
   batch.addFloat(value);
+}
+
+export function addWaiting(batch: ByteWriter, reply: string, change: number): void {
+  addCommand(batch, Command.waiting, change);
+  batch.addSized(Span.of(reply));
 }
 
 export function encodeSnapshot(state: ConsumerState): Uint8Array {
@@ -46,6 +53,7 @@ export function encodeSnapshot(state: ConsumerState): Uint8Array {
     snapshot.addFloat(entry.waitMillis);
   }
   for (const sequence of state.exhausted) addCommand(snapshot, Command.exhaust, sequence);
+  for (const [reply, count] of state.waitingPulls ?? []) addWaiting(snapshot, reply, count);
   return snapshot.view();
 }
 
@@ -97,6 +105,9 @@ function replay(state: ConsumerState, reader: ByteReader): void {
         state.addPending(entry);
         break;
       }
+      case Command.waiting:
+        state.countWaiting(reader.text(), value);
+        break;
       default:
         throw new RangeError(`unknown consumer command ${command}`);
     }

@@ -8,6 +8,8 @@ export interface MessageSource {
   readonly store: MessageStore;
   /** Nothing later may be delivered: it could still be lost, and its sequence given to another message. */
   readonly durableSequence: number;
+  /** Whether a change that holds here can still be overturned by another leader, until its journal has it. */
+  readonly isProvisional: boolean;
   readonly retention: {
     release(sequence: number): void;
     sweep(): Promise<void>;

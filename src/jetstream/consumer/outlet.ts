@@ -1,12 +1,16 @@
+import type { Span } from "../../base/span.ts";
 import type { HeaderField } from "../../protocol/headers.ts";
 import type { Message } from "../../protocol/message.ts";
 import type { ConsumerConfig } from "../wire/consumer_config.ts";
 import { Status } from "../wire/status.ts";
+import type { Addresses } from "./addresses.ts";
 
 export const IDLE_HEARTBEAT: Status = new Status(100, "Idle Heartbeat");
 
-/** Why an outlet closes, which its clients are told. */
-export type Ending = "Consumer Deleted" | "Server Shutdown";
+export const LEADERSHIP_CHANGE: Status = new Status(409, "Leadership Change");
+
+/** Why an outlet closes. Its clients are told, but of a hand-over only by the next leader, once it can serve them. */
+export type Ending = "Consumer Deleted" | "Server Shutdown" | "Leadership Change" | "Hand-over";
 
 /** Where a consumer's messages go: to a subject, or to whoever has asked for them. */
 export interface Outlet {
@@ -29,6 +33,7 @@ export interface OutletOwner {
   readonly name: string;
   /** The stream's name and the consumer's, as they stand in subjects. */
   readonly path: string;
+  readonly addresses: Addresses;
   readonly config: ConsumerConfig;
   /** How many messages were never delivered, and how many await an ack. */
   readonly remaining: number;
@@ -38,5 +43,8 @@ export interface OutletOwner {
   heartbeatFields(): HeaderField[];
   announce(event: string, type: string, fields: object): void;
   noteActivity(): void;
+  /** A pull with that reply subject has begun to wait, or has ended. */
+  noteWaiting(reply: Span, change: 1 | -1): void;
+  acknowledgeThrough(sequence: number): void;
   wake(): void;
 }

@@ -63,6 +63,7 @@ export class PullOutlet implements Outlet {
     // Just before the next to be served is the back of the queue.
     this.#waiters.splice(this.#turn++, 0, waiter);
     if (request.no_wait) this.#impatientCount++;
+    this.#consumer.noteWaiting(waiter.reply, 1);
     this.#watch(waiter);
     this.#consumer.wake();
   }
@@ -103,6 +104,8 @@ export class PullOutlet implements Outlet {
     this.pin.clear();
     for (const waiter of this.#waiters.splice(0)) {
       waiter.timer?.cancel();
+      if (ending === "Hand-over") continue;
+      this.#consumer.noteWaiting(waiter.reply, -1);
       const fields = ending === "Server Shutdown" ? waiter.shortfall : [];
       this.#context.exchange.sendStatus(waiter.reply, new Status(409, ending), fields);
     }
@@ -208,6 +211,7 @@ export class PullOutlet implements Outlet {
     if (index < this.#turn) this.#turn--;
     if (waiter.request.no_wait) this.#impatientCount--;
     waiter.timer?.cancel();
+    this.#consumer.noteWaiting(waiter.reply, -1);
     this.#consumer.noteActivity();
   }
 }

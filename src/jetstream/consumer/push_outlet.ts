@@ -2,13 +2,15 @@ import { Span } from "../../base/span.ts";
 import { nanosToMillis } from "../../base/time.ts";
 import { uniqueId } from "../../base/unique_id.ts";
 import type { Subscription } from "../../core/subscription.ts";
-import { encodeHeader } from "../../protocol/headers.ts";
+import { encodeHeader, findHeader } from "../../protocol/headers.ts";
 import type { Message } from "../../protocol/message.ts";
 import { Alarm } from "../../runtime/alarm.ts";
 import type { JetStreamContext } from "../context.ts";
 import { deliveredSize } from "./envelope.ts";
 import { FlowControl } from "./flow_control.ts";
 import { IDLE_HEARTBEAT, type Outlet, type OutletOwner } from "./outlet.ts";
+
+const TOKEN_LENGTH = 4;
 
 /** Sends to the deliver subject for as long as someone subscribes to exactly that subject. */
 export class PushOutlet implements Outlet {
@@ -27,11 +29,11 @@ export class PushOutlet implements Outlet {
     this.#context = context;
     this.#heartbeat = new Alarm(context.clock, () => this.#beat());
     const flow = this.#flow = consumer.config.flow_control ? new FlowControl() : undefined;
-    if (flow !== undefined) {
-      this.#subscriptions.push(context.exchange.serve(`$JS.FC.${consumer.path}.*`, ({ subject }) => {
-        flow.onAnswer(subject.toString());
-        consumer.wake();
-      }));
+    const { plain, qualified } = consumer.addresses;
+    for (const address of flow === undefined ? [] : [plain, qualified]) {
+      this.#subscriptions.push(
+        context.exchange.serve(`$JS.FC.${address}.*`, (answer) => this.#onAnswer(answer)),
+      );
     }
     this.onReconfigured();
   }
@@ -53,7 +55,9 @@ export class PushOutlet implements Outlet {
     return true;
   }
 
-  onIdle(): void {}
+  onIdle(isDrained: boolean): void {
+    if (!isDrained) this.#askForAcks();
+  }
 
   onReconfigured(): void {
     const { deliver_subject } = this.#consumer.config;
@@ -98,10 +102,29 @@ export class PushOutlet implements Outlet {
     // A client that missed the question learns it here.
     if (this.#flow?.question !== undefined) fields.push(["Nats-Consumer-Stalled", this.#flow.question]);
     exchange.sendStatus(this.#address, IDLE_HEARTBEAT, fields);
+    this.#askForAcks();
+  }
+
+  /** With the ack policy `flow_control`, the answers to questions are the only acks. */
+  #askForAcks(): void {
+    const { config, ackPending } = this.#consumer;
+    if (config.ack_policy !== "flow_control" || ackPending === 0) return;
+    if (this.#flow !== undefined && this.#flow.question === undefined) this.#askToGoOn(this.#flow);
+  }
+
+  #onAnswer({ subject, header }: Message): void {
+    const consumer = this.#consumer;
+    this.#flow!.onAnswer(subject.toString().slice(-TOKEN_LENGTH));
+    if (consumer.config.ack_policy === "flow_control" && header.length > 0) {
+      consumer.acknowledgeThrough(Number(findHeader(header, "Nats-Last-Stream")));
+    }
+    consumer.wake();
   }
 
   #askToGoOn(flow: FlowControl): void {
-    const reply = `$JS.FC.${this.#consumer.path}.${uniqueId(this.#context.random, 4)}`;
+    const reply = `$JS.FC.${this.#consumer.addresses.offered}.${
+      uniqueId(this.#context.random, TOKEN_LENGTH)
+    }`;
     flow.onAsked(reply);
     const header = encodeHeader("100 FlowControl Request");
     this.#context.exchange.send({ subject: this.#address.view(), reply, header });

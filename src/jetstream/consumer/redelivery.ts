@@ -61,6 +61,7 @@ export class Redelivery {
 
   /** Starts the entry's wait, or starts it again. */
   track(entry: Pending): void {
+    if (this.#state.config.ack_policy === "flow_control") return;
     this.forget(entry);
     const waits = this.#waitsMillis;
     const configured = waits[Math.min(entry.deliveries, waits.length) - 1];

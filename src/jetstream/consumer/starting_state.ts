@@ -12,7 +12,10 @@ export function startingState(definition: Definition<ConsumerConfig>, stream: Me
   stream.settle();
   const { store } = stream;
   const state = new ConsumerState(definition);
-  state.restartAfter(Math.max(firstWanted(definition.config, store), store.firstSequence, 1) - 1);
+  const limit = definition.config.direct ? store.lastSequence + 1 : Infinity;
+  state.restartAfter(
+    Math.max(Math.min(firstWanted(definition.config, store), limit), store.firstSequence, 1) - 1,
+  );
   // Where each subject holds one message, every message is its subject's last.
   if (definition.config.deliver_policy === "last_per_subject" && store.messages > store.subjectCount) {
     state.lastPerSubjectThrough = store.lastSequence;

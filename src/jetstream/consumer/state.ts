@@ -45,6 +45,8 @@ export class ConsumerState {
   oldestPending: Pending | undefined = undefined;
   /** Messages that ran out of deliveries. They stay in the stream, and can still be acknowledged. */
   readonly exhausted: Set<number> = new Set();
+  /** How many pulls wait on each reply subject. It is kept only where another leader may have to tell them. */
+  waitingPulls: Map<string, number> | undefined = undefined;
   /** How many of the pending messages were delivered more than once. */
   redeliveredCount = 0;
   /** After this sequence, a message that matches the filters and was passed was also delivered. */
@@ -130,6 +132,13 @@ export class ConsumerState {
   exhaust(sequence: number): void {
     this.settle(sequence);
     this.exhausted.add(sequence);
+  }
+
+  countWaiting(reply: string, change: number): void {
+    const pulls = this.waitingPulls ??= new Map();
+    const count = (pulls.get(reply) ?? 0) + change;
+    if (count > 0) pulls.set(reply, count);
+    else pulls.delete(reply);
   }
 
   /** Moves the position over messages that are gone. */

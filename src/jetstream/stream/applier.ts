@@ -1,15 +1,18 @@
 import type { ByteWriter } from "../../base/byte_writer.ts";
 import { errorMessage } from "../../base/errors.ts";
 import { Span } from "../../base/span.ts";
+import type { Subject } from "../../store/message_store.ts";
 import type { JetStreamContext } from "../context.ts";
 import { type ApiError, errors } from "../errors.ts";
 import type { StreamConfig } from "../wire/stream_config.ts";
 import type { Replica } from "./command_log.ts";
 import { type CommandHandler, readBatch, releasesIn } from "./commands.ts";
 import { Receipts } from "./receipts.ts";
+import type { RemovalObserver } from "./removals.ts";
 import type { Rollup } from "./rollups.ts";
 import type { StreamStorage } from "./storage.ts";
 import { type OrderResult, type Outcomes, type StreamObserver, StreamState } from "./stream_state.ts";
+import { UsageMeter } from "./usage_meter.ts";
 
 /** What came of one batch. */
 export interface BatchReport {
@@ -22,7 +25,9 @@ export interface BatchReport {
   readonly failure: Error | undefined;
 }
 
+/** Whoever proposed the batches, and so wants to hear of them. */
 export interface ApplierOwner {
+  readonly consumers: StreamObserver;
   /** The store has taken back a batch that it could not write, and the observer's view is out of date. */
   onUndone(error: Error, releases: readonly number[]): void;
   /** Unless it was undone, the batch shows in the store, but may not be durable yet. */
@@ -33,31 +38,41 @@ export interface ApplierOwner {
 }
 
 /** Applies committed batches to a stream, writes each at once, and answers its publishers once it is durable. */
-export class Applier implements Replica, Outcomes {
+export class Applier implements Replica, Outcomes, StreamObserver {
+  /** Without one, as on a follower, nobody is answered. */
+  owner: ApplierOwner | undefined = undefined;
+  /** Called at once for each failure of the store, after which this state may differ from other replicas'. */
+  onDiverged: ((error: unknown) => void) | undefined = undefined;
+  /** Others who hear of removals. */
+  readonly watchers: RemovalObserver[] = [];
   readonly state: StreamState;
   readonly receipts: Receipts;
   readonly #context: JetStreamContext;
-  readonly #owner: ApplierOwner;
+  readonly #usage: UsageMeter;
   readonly #storage: StreamStorage;
   #answers: ByteWriter | undefined = undefined;
   #publishes = 0;
   #results: [number, OrderResult][] = [];
   #rollups: Rollup[] = [];
 
-  constructor(
-    config: StreamConfig,
-    storage: StreamStorage,
-    observer: StreamObserver,
-    owner: ApplierOwner,
-    context: JetStreamContext,
-  ) {
-    this.state = new StreamState(config, storage, observer, this);
+  constructor(config: StreamConfig, storage: StreamStorage, context: JetStreamContext) {
+    this.state = new StreamState(config, storage, this, this);
     this.receipts = new Receipts(config.name);
     this.#context = context;
-    this.#owner = owner;
     this.#storage = storage;
-    this.state.ids.reconcile(context.clock.wallNanos() - config.duplicate_window);
+    this.#usage = new UsageMeter(context);
+    this.#usage.count(config, storage.messages.bytes);
+  }
+
+  /** For stores that were not written in step, as a single replica's are not. */
+  reconcileIds(): void {
+    this.state.ids.reconcile(this.#context.clock.wallNanos() - this.state.config.duplicate_window);
     this.#writeIds();
+  }
+
+  /** The stream no longer counts as in use. */
+  close(): void {
+    this.#usage.clear();
   }
 
   apply(batch: Uint8Array): void {
@@ -69,21 +84,38 @@ export class Applier implements Replica, Outcomes {
     this.#publishes = 0;
     readBatch(batch, this.#guarded);
     const writeFailure = this.#write(batch);
+    this.#usage.count(this.state.config, store.bytes);
+    const { owner } = this;
+    if (owner === undefined) return writers.give(answers);
     const facts = {
       publishes: this.#publishes,
       bytes: batch.length,
       lastSequence: store.lastSequence,
       results,
     };
-    this.#owner.onApplied();
+    owner.onApplied();
     const settle = (failure?: Error) => {
-      if (failure === undefined) { for (const rollup of rollups) this.#owner.onRollupUnfinished(rollup); }
+      if (failure === undefined) { for (const rollup of rollups) owner.onRollupUnfinished(rollup); }
       this.receipts.send(answers, exchange, failure && errors.storeFailed(describeDiskError(failure)));
       writers.give(answers);
-      this.#owner.onSettled({ ...facts, failure });
+      owner.onSettled({ ...facts, failure });
     };
     if (writeFailure === undefined) this.#whenDurable(settle);
     else settle(writeFailure);
+  }
+
+  onStored(sequence: number, subject: Span): void {
+    this.owner?.consumers.onStored(sequence, subject);
+  }
+
+  onRemoved(sequence: number, subject: Subject): void {
+    this.owner?.consumers.onRemoved(sequence, subject);
+    if (this.watchers.length > 0) { for (const each of this.watchers) each.onRemoved(sequence, subject); }
+  }
+
+  onRemovedBelow(sequence: number, isPurge: boolean): void {
+    this.owner?.consumers.onRemovedBelow(sequence, isPurge);
+    for (const each of this.watchers) each.onRemovedBelow(sequence, isPurge);
   }
 
   onAccepted(reply: Span, sequence: number, isDuplicate: boolean): void {
@@ -116,7 +148,7 @@ export class Applier implements Replica, Outcomes {
   }
 
   #wantsAnswer(reply: Span): boolean {
-    return reply.length > 0 && !this.state.config.no_ack;
+    return this.owner !== undefined && reply.length > 0 && !this.state.config.no_ack;
   }
 
   /** A command that cannot read the disk fails by itself, and its proposer still gets an answer. */
@@ -160,8 +192,9 @@ export class Applier implements Replica, Outcomes {
       this.state.store.flush();
     } catch (error) {
       failure = error instanceof Error ? error : new Error(String(error));
+      this.onDiverged?.(failure);
       this.state.onUndone();
-      this.#owner.onUndone(failure, releasesIn(batch));
+      this.owner?.onUndone(failure, releasesIn(batch));
     }
     this.#writeIds();
     return failure;
@@ -179,6 +212,7 @@ export class Applier implements Replica, Outcomes {
   /** It waits for the IDs too, because a message may be gone by the time that its duplicate comes. */
   #whenDurable(callback: (failure?: Error) => void): void {
     const { messages, ids } = this.#storage;
+    if (this.state.config.persist_mode === "async") return callback();
     if (ids === undefined) return messages.whenDurable(callback);
     let awaited = 2;
     let failure: Error | undefined;
@@ -191,6 +225,7 @@ export class Applier implements Replica, Outcomes {
   }
 
   #noteFault(error: unknown): string {
+    this.onDiverged?.(error);
     this.#context.warnSparingly(
       `Stream '${this.state.config.name}' could not use its store: ${errorMessage(error)}`,
     );

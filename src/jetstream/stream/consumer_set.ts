@@ -8,6 +8,7 @@ import { filtersOf } from "../config/consumer_settings.ts";
 import { Consumer } from "../consumer/consumer.ts";
 import { encodeSnapshot, restoreState } from "../consumer/ledger_format.ts";
 import type { MessageSource } from "../consumer/message_source.ts";
+import type { Ending } from "../consumer/outlet.ts";
 import { startingState } from "../consumer/starting_state.ts";
 import type { ConsumerState } from "../consumer/state.ts";
 import type { JetStreamContext } from "../context.ts";
@@ -34,6 +35,7 @@ export class ConsumerSet implements StreamObserver {
   readonly #refiltered = new Set<Consumer>();
   /** Acks that are to be given up once the removals are written: the store may yet take those back. */
   readonly #orphans: (() => void)[] = [];
+  #directCount = 0;
 
   constructor(stream: ConsumedStream, context: JetStreamContext) {
     this.#stream = stream;
@@ -41,14 +43,20 @@ export class ConsumerSet implements StreamObserver {
     this.#index = new FilterIndex(new FastRandom(context.random).below(0x7fffffff));
   }
 
+  /** The direct consumers, which mirrors and sources make for themselves, are neither counted nor listed. */
   get size(): number {
-    return this.byName.size;
+    return this.byName.size - this.#directCount;
+  }
+
+  get listedNames(): string[] {
+    return [...this.byName.values()].filter(({ config }) => !config.direct).map(({ name }) => name);
   }
 
   /** The consumer exists on return. It must then be prepared and started. */
   create(name: string, config: ConsumerConfig): Consumer {
     const state = startingState({ created: this.#context.clock.wallNanos(), config }, this.#stream);
-    const journal = config.mem_storage
+    // Another leader must know of it, even if the disk need not.
+    const journal = config.direct || (config.mem_storage && !this.#stream.isProvisional)
       ? noJournal
       : this.#stream.storage.createConsumer(name, encodeSnapshot(state));
     const consumer = this.#add(name, state, journal);
@@ -67,6 +75,12 @@ export class ConsumerSet implements StreamObserver {
       journal.replace(encodeSnapshot(state));
       await journal.sync();
     }
+    return this.resume(name, state, journal);
+  }
+
+  /** The same, for a state that is known not to be ahead of the stream. */
+  resume(name: string, state: ConsumerState, journal: Journal): Consumer {
+    const { store } = this.#stream;
     const consumer = this.#add(name, state, journal);
     for (const sequence of [...state.pending.keys(), ...state.exhausted]) {
       if (!store.has(sequence)) consumer.acks.settle(sequence);
@@ -87,7 +101,7 @@ export class ConsumerSet implements StreamObserver {
   /** It is gone on return. The promise is for that to be durable. */
   delete(consumer: Consumer): Promise<void> {
     const destroyed = consumer.destroy();
-    this.byName.delete(consumer.name);
+    if (this.byName.delete(consumer.name) && consumer.config.direct) this.#directCount--;
     this.#index.delete(consumer);
     this.#matched.delete(consumer);
     this.#refiltered.delete(consumer);
@@ -169,14 +183,26 @@ export class ConsumerSet implements StreamObserver {
     for (const consumer of this.byName.values()) consumer.abandon();
   }
 
-  stopAll(): void {
-    for (const consumer of this.byName.values()) consumer.stop();
+  stopAll(ending: Ending): void {
+    for (const consumer of this.byName.values()) consumer.stop(ending);
+  }
+
+  /** What still waits for a commit will not be sent. */
+  abandonDeliveries(): void {
+    for (const consumer of this.byName.values()) consumer.abandonDeliveries();
+  }
+
+  copyTo(storage: StreamStorage): void {
+    for (const { name, config, state } of this.byName.values()) {
+      if (!config.direct) storage.createConsumer(name, encodeSnapshot(state));
+    }
   }
 
   #add(name: string, state: ConsumerState, journal: Journal): Consumer {
     const onInactive = () => void this.delete(consumer).catch(() => {});
     const consumer: Consumer = new Consumer(name, state, journal, this.#stream, this.#context, onInactive);
     this.byName.set(name, consumer);
+    if (state.config.direct) this.#directCount++;
     this.#watch(consumer);
     return consumer;
   }

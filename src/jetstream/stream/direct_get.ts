@@ -34,7 +34,7 @@ const SUBJECTS_PER_SLICE = 2048;
 const SEQUENCE_FIELD = Span.of("\r\nNats-Sequence: ");
 const TIME_FIELD = Span.of("\r\nNats-Time-Stamp: ");
 
-interface ReadableStream {
+export interface ReadableStream {
   readonly name: string;
   readonly store: MessageStore;
   readonly isClosed: boolean;
@@ -61,27 +61,31 @@ export class DirectGet {
   readonly #firstFields: Span;
   #openBatches = 0;
 
-  constructor(stream: ReadableStream, context: JetStreamContext) {
+  /** A mirror can also serve under the name of its origin. */
+  constructor(stream: ReadableStream, context: JetStreamContext, servedName: string = stream.name) {
     this.#stream = stream;
     this.#context = context;
-    this.#prefix = `$JS.API.DIRECT.GET.${stream.name}`;
+    this.#prefix = `$JS.API.DIRECT.GET.${servedName}`;
     this.#prefixBytes = encodeText(this.#prefix).length;
     this.#firstFields = Span.of(`Nats-Stream: ${stream.name}\r\nNats-Subject: `);
   }
 
-  subscribe(): Subscription[] {
+  /** One of all who serve a name answers. */
+  subscribe(handler: (request: Message) => void = this.handle): Subscription[] {
     const { exchange } = this.#context;
-    const handler = (request: Message) => {
-      if (request.reply.length === 0) return;
-      try {
-        const refusal = this.#answer(request);
-        if (refusal !== undefined) exchange.sendStatus(request.reply, refusal);
-      } catch (error) {
-        exchange.sendStatus(request.reply, new Status(500, describeDiskError(error)));
-      }
-    };
     return [exchange.serve(this.#prefix, handler), exchange.serve(`${this.#prefix}.>`, handler)];
   }
+
+  readonly handle = (request: Message): void => {
+    const { exchange } = this.#context;
+    if (request.reply.length === 0) return;
+    try {
+      const refusal = this.#answer(request);
+      if (refusal !== undefined) exchange.sendStatus(request.reply, refusal);
+    } catch (error) {
+      exchange.sendStatus(request.reply, new Status(500, describeDiskError(error)));
+    }
+  };
 
   #answer(request: Message): Status | undefined {
     const { subject, reply, payload } = request;

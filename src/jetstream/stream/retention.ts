@@ -11,7 +11,9 @@ import { SINGLE_REMOVALS_PER_STEP } from "./removals.ts";
 
 interface RetainingStream extends Purgeable {
   readonly consumers: ConsumerSet;
+  readonly isProvisional: boolean;
   settle(): void;
+  whenApplied(): Promise<void>;
 }
 
 const RETRY_MILLIS = 100;
@@ -49,7 +51,7 @@ export class Retention {
   release(sequence: number): void {
     const { config: { retention }, consumers, store } = this.#stream;
     if (this.#keepsEverything) return;
-    const isLast = retention === "workqueue" || consumers.size === 1 ||
+    const isLast = retention === "workqueue" || consumers.byName.size === 1 ||
       (store.load(sequence, found) && this.#isSpent(sequence, found.subject));
     if (isLast) this.#proposer.release(sequence);
   }
@@ -95,8 +97,11 @@ export class Retention {
     const { consumers, store } = stream;
     const { clock } = this.#context;
     stream.settle();
+    // Messages that are on their way were admitted by the interest as it was.
+    if (stream.isProvisional) await stream.whenApplied();
+    if (stream.isClosed || this.#keepsEverything) return;
     const isInterest = stream.config.retention === "interest";
-    if (isInterest && consumers.size === 0) {
+    if (isInterest && consumers.byName.size === 0) {
       return void await purgeBelow(stream, store.lastSequence + 1, clock);
     }
     const through = isInterest ? store.lastSequence : consumers.highestDelivered();

@@ -2,15 +2,16 @@ import { errorCode } from "../../base/errors.ts";
 import type { Span } from "../../base/span.ts";
 import { encodeText } from "../../base/text.ts";
 import type { Subscription } from "../../core/subscription.ts";
+import type { Message } from "../../protocol/message.ts";
 import type { MessageStore } from "../../store/message_store.ts";
 import type { MessageSource } from "../consumer/message_source.ts";
+import type { Ending } from "../consumer/outlet.ts";
 import type { JetStreamContext } from "../context.ts";
 import { type Definition, STREAM_DEFINITION } from "../definition.ts";
-import { reservationOf } from "../usage.ts";
 import { toJsonText } from "../wire/codec.ts";
 import { STREAM_CONFIG, type StreamConfig } from "../wire/stream_config.ts";
 import { Applier, type ApplierOwner, type BatchReport, describeDiskError } from "./applier.ts";
-import { localLog } from "./command_log.ts";
+import { type CommandLog, LeadershipLost, localLog } from "./command_log.ts";
 import type { Order } from "./commands.ts";
 import { ConsumerSet } from "./consumer_set.ts";
 import { DirectGet } from "./direct_get.ts";
@@ -26,17 +27,28 @@ export function encodeStreamDefinition(definition: Definition<StreamConfig>): Ui
   return encodeText(toJsonText(STREAM_DEFINITION, definition));
 }
 
-/** A running stream: it joins the subjects, the log, the state machine and the consumers. */
+/** A state machine that was there before the stream, and the log that drives it. */
+export interface Seat {
+  readonly applier: Applier;
+  readonly log: CommandLog;
+}
+
+/**
+ * A running stream: it joins the subjects, the log, the state machine and the consumers. Of several replicas
+ * only the leader has one, for as long as it leads.
+ */
 export class Stream implements ApplierOwner, MessageSource {
   readonly createdNanos: bigint;
-  readonly storage: StreamStorage;
+  storage: StreamStorage;
+  readonly applier: Applier;
   readonly store: MessageStore;
   readonly consumers: ConsumerSet;
   readonly retention: Retention;
   durableSequence: number;
   isClosed = false;
+  readonly isProvisional: boolean;
   readonly #context: JetStreamContext;
-  readonly #applier: Applier;
+  readonly #log: CommandLog;
   readonly #proposer: Proposer;
   readonly #intake: Intake;
   readonly #janitor: Janitor;
@@ -44,37 +56,42 @@ export class Stream implements ApplierOwner, MessageSource {
   readonly #orders = new Map<number, PromiseWithResolvers<OrderResult>>();
   #lastTicket = 0;
   #subscriptions: Subscription[] = [];
-  /** What the usage of the server and the account have for this stream. */
-  #counted = { usedBytes: 0, reservedBytes: 0 };
+  #subscribedConfig: StreamConfig | undefined = undefined;
+  #hasResigned = false;
 
   constructor(
     { created, config }: Definition<StreamConfig>,
     storage: StreamStorage,
     context: JetStreamContext,
+    seat?: Seat,
   ) {
     this.createdNanos = created;
     this.storage = storage;
     this.store = storage.messages;
     this.#context = context;
     this.consumers = new ConsumerSet(this, context);
-    this.#applier = new Applier(config, storage, this.consumers, this, context);
-    const log = localLog(this.#applier);
+    this.applier = seat?.applier ?? new Applier(config, storage, context);
+    this.applier.owner = this;
+    if (seat === undefined) this.applier.reconcileIds();
+    const log = this.#log = seat?.log ?? localLog(this.applier);
+    this.isProvisional = log.isProvisional;
     this.#proposer = new Proposer(context, {
+      isProvisional: log.isProvisional,
+      whenApplied: (callback) => log.whenApplied(callback),
       propose: (batch) => {
         this.#intake.onProposed(batch.length);
         log.propose(batch);
       },
     });
-    this.#intake = new Intake(this, this.#proposer, this.#applier.receipts, context);
-    this.#janitor = new Janitor(this, this.#applier.state.ids, context);
+    this.#intake = new Intake(this, this.#proposer, this.applier.receipts, context);
+    this.#janitor = new Janitor(this, this.applier.state.ids, context);
     this.#rollups = new Rollups(this, context.clock, (error) => this.#janitor.complain(error));
     this.retention = new Retention(this, this.#proposer, context);
     this.durableSequence = this.store.lastSequence;
-    this.#countUsage();
   }
 
   get config(): StreamConfig {
-    return this.#applier.state.config;
+    return this.applier.state.config;
   }
 
   get name(): string {
@@ -98,33 +115,45 @@ export class Stream implements ApplierOwner, MessageSource {
     return this.consumers.hasMatch(subject);
   }
 
-  /** Stores what has been published so far in this turn, so that a read that follows it sees it. */
+  /** Takes a message that was published before the stream was there to hear it. */
+  accept(message: Message): void {
+    this.#intake.accept(message);
+  }
+
+  /** Resolves when all that was published or ordered so far shows in the store. */
+  whenApplied(): Promise<void> {
+    this.settle();
+    return new Promise((resolve, reject) =>
+      this.#log.whenApplied((error) => error ? reject(error) : resolve())
+    );
+  }
+
+  /** Proposes what has been published so far in this turn. With one replica, a read that follows sees it. */
   settle(): void {
     this.#proposer.finishTurn();
   }
 
   /** Resolves when the order has been carried out and is durable. */
   order(order: Order): Promise<OrderResult> {
-    if (this.isClosed) return Promise.reject(new Error("stream closed"));
+    if (this.isClosed) return Promise.reject(this.#closure());
     const outcome = Promise.withResolvers<OrderResult>();
     this.#orders.set(++this.#lastTicket, outcome);
     this.#proposer.order(order, this.#lastTicket);
     return outcome.promise;
   }
 
-  /** The new configuration holds on return. The promise is for it to be durable and its limits met. */
+  /** With one replica the new configuration holds on return. The promise is for it to be durable and its limits met. */
   async reconfigure(config: StreamConfig): Promise<void> {
     const old = this.config;
     this.storeDefinition(config);
     const applied = this.order({ kind: "configure", config: toJsonText(STREAM_CONFIG, config) });
     this.settle();
-    this.#subscribe();
     await Promise.all([applied, this.storage.config.sync()]);
     const limit = config.max_msgs_per_subject;
     const isTighter = limit > 0 && (old.max_msgs_per_subject <= 0 || limit < old.max_msgs_per_subject);
     await (isTighter ? this.#janitor.trimAll() : this.#janitor.trimStream());
     if (config.retention !== old.retention) await this.retention.sweep();
-    if (this.isClosed) throw new Error("stream closed");
+    if (this.isClosed) throw this.#closure();
   }
 
   /** Replaces all that the configuration's journal holds. */
@@ -134,8 +163,30 @@ export class Stream implements ApplierOwner, MessageSource {
   }
 
   async close(): Promise<void> {
-    this.#stop();
+    this.#stop("Server Shutdown");
+    this.applier.close();
     await this.storage.close();
+  }
+
+  /** Ends it, and leaves its stores open for a successor. What was proposed is still answered if it is applied. */
+  resign(ending: Ending): void {
+    this.#hasResigned = true;
+    this.#stop(ending);
+  }
+
+  /** After `resign`: nothing more of what was proposed will be answered. */
+  abandonProposals(): void {
+    if (this.applier.owner === this) this.applier.owner = undefined;
+    this.consumers.abandonDeliveries();
+    for (const outcome of this.#orders.values()) outcome.reject(new LeadershipLost());
+    this.#orders.clear();
+  }
+
+  /** After `resign`: writes what its journals hold into those of another storage. */
+  copyJournalsTo(storage: StreamStorage): void {
+    this.storage = storage;
+    this.storeDefinition(this.config);
+    this.consumers.copyTo(storage);
   }
 
   /** Throws, and changes nothing, if its folder stays. */
@@ -145,7 +196,8 @@ export class Stream implements ApplierOwner, MessageSource {
     // It may capture advisories, and has nowhere to put its last ones.
     this.#context.exchange.cancel(this.#subscriptions.splice(0));
     this.consumers.announceDeletion();
-    this.#stop();
+    this.#stop("Consumer Deleted");
+    this.applier.close();
     return destroyed;
   }
 
@@ -167,7 +219,7 @@ export class Stream implements ApplierOwner, MessageSource {
 
   onApplied(): void {
     this.consumers.onWritten();
-    this.#countUsage();
+    if (this.#subscribedConfig !== undefined && this.#subscribedConfig !== this.config) this.#subscribe();
     this.#janitor.schedule();
   }
 
@@ -190,32 +242,28 @@ export class Stream implements ApplierOwner, MessageSource {
 
   #subscribe(): void {
     const { exchange } = this.#context;
-    exchange.cancel(this.#subscriptions);
+    // The old ones go last, so that other servers see no gap in the interest.
+    const old = this.#subscriptions;
+    this.#subscribedConfig = this.config;
     this.#subscriptions = this.config.subjects.map((subject) =>
       exchange.capture(subject, this.#intake.accept)
     );
     if (this.config.allow_direct) this.#subscriptions.push(...new DirectGet(this, this.#context).subscribe());
+    exchange.cancel(old);
   }
 
-  #countUsage(): void {
-    const { usage, quota } = this.#context;
-    const usedBytes = this.isClosed ? 0 : this.store.bytes;
-    const reservedBytes = this.isClosed ? 0 : reservationOf(this.config);
-    for (const allowance of [usage[this.config.storage], quota.usage[this.config.storage]]) {
-      allowance.usedBytes += usedBytes - this.#counted.usedBytes;
-      allowance.reservedBytes += reservedBytes - this.#counted.reservedBytes;
-    }
-    this.#counted = { usedBytes, reservedBytes };
+  #closure(): Error {
+    return this.#hasResigned ? new LeadershipLost() : new Error("stream closed");
   }
 
-  #stop(): void {
-    this.#context.exchange.cancel(this.#subscriptions);
-    this.consumers.stopAll();
+  #stop(ending: Ending): void {
+    this.#context.exchange.cancel(this.#subscriptions.splice(0));
+    this.#subscribedConfig = undefined;
+    this.consumers.stopAll(ending);
     this.settle();
     this.isClosed = true;
     this.#janitor.stop();
     this.retention.stop();
     this.#intake.close();
-    this.#countUsage();
   }
 }
