@@ -3,6 +3,7 @@ import { block } from "../table/block.ts";
 import { accountSettings, checkAccounts, systemAccountOf } from "./accounts.ts";
 import { authorizationSettings, authTimeoutMillis, checkUsers, everyUser } from "./authorization.ts";
 import { checkCallout } from "./callout.ts";
+import { featureFlagSettings } from "./feature_flags.ts";
 import { identitySettings } from "./identity.ts";
 import { jetStreamSettings, resolveJetStream } from "./jetstream.ts";
 import { checkLameDuck, lameDuckSettings } from "./lame_duck.ts";
@@ -31,6 +32,7 @@ export const serverTable = {
   ...jetStreamSettings,
   ...linkSettings,
   ...lameDuckSettings,
+  ...featureFlagSettings,
   ...internalSettings,
   ...refusedSettings,
 };

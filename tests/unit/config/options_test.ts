@@ -183,9 +183,8 @@ test("no security setting is ignored, even one that is also a variable", () => {
   for (
     const text of [
       "tls { cert_store: WindowsCurrentUser }",
-      "jetstream { key: k }",
+      "jetstream { tpm { keys_file: x } }",
       "MQTT { a: b }; server_metadata: $MQTT",
-      "feature_flags { js_ack_fc_v2: true }",
     ]
   ) assert.match(problem(text), /^n.conf:1:\d+: \S+ is not supported by this version of natter$/, text);
 });
