@@ -19,7 +19,7 @@ export class Member extends TestServer {
   }
 
   constructor(name: string) {
-    super({ args: ["--name", name] });
+    super({ name });
     this.name = name;
   }
 

@@ -8,6 +8,7 @@ import { until } from "./until.ts";
 export interface ServerSetup {
   /** Follows the harness's own `host`, `port`, `http` and `ports_file_dir`, so it can replace them. */
   readonly config?: string;
+  readonly name?: string;
   readonly args?: readonly string[];
   readonly env?: Record<string, string>;
   /** For a test that needs one particular server, whichever is under test. */
@@ -113,7 +114,8 @@ export class TestServer implements AsyncDisposable {
   }
 
   #writeConfig(config: string): string {
-    const own = `host: 127.0.0.1\nport: ${this.#askedPort}\nhttp: "127.0.0.1:${ANY_PORT}"`;
+    const name = this.#setup.name === undefined ? "" : `, server_name: "${this.#setup.name}"`;
+    const own = `host: 127.0.0.1\nport: ${this.#askedPort}\nhttp: "127.0.0.1:${ANY_PORT}"${name}`;
     return this.folder.write("server.conf", `${own}\nports_file_dir: "${this.folder.path}"\n${config}\n`);
   }
 
