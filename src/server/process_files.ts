@@ -13,7 +13,12 @@ interface Port extends Address {
 
 export interface Ports {
   readonly nats: Port;
-  readonly monitoring: Port | undefined;
+  readonly monitoring?: Port;
+  readonly cluster?: Port;
+  readonly websocket?: Port;
+  /** The reference's file lacks these two. */
+  readonly leafnodes?: Port;
+  readonly gateway?: Port;
 }
 
 type FileRuntime = Pick<Runtime, "files" | "host">;
@@ -33,10 +38,7 @@ export function writePortsFile(
   const urls = (address: Port) =>
     (isEverywhere(address.host) ? host.addresses() : [address.host])
       .map((ip) => `${address.scheme}://${joinHostPort(ip, address.port)}`);
-  const content = {
-    nats: urls(ports.nats),
-    monitoring: ports.monitoring && urls(ports.monitoring),
-  };
+  const content = Object.fromEntries(Object.entries(ports).map(([name, port]) => [name, port && urls(port)]));
   const path = join(directory, `${host.programName}_${host.pid}.ports`);
   attempt("Error writing ports file", () => {
     // Programs poll for this file, and must never find half of it.

@@ -1,0 +1,74 @@
+// How a client that comes by WebSocket differs from one that comes to the client port.
+
+import type { UserRules } from "../auth/users.ts";
+import type { Options } from "../config/options.ts";
+import type { WebSocketOptions } from "../config/settings/websocket.ts";
+import { GLOBAL_ACCOUNT } from "../core/account.ts";
+import type { Arrival, ClientContext } from "../core/client_context.ts";
+import type { Gatekeeper } from "../core/gatekeeper.ts";
+import type { Upgrade } from "../transport/websocket/upgrade_answer.ts";
+
+/** With any of these, the block's own way to log in takes the place of the server's. */
+export function hasOwnLogin({ authorization: { user, token }, no_auth_user }: WebSocketOptions): boolean {
+  return (user ?? token ?? no_auth_user) !== undefined;
+}
+
+/** The server's rules, as they hold on the WebSocket port. */
+export function webSocketUserRules(usual: UserRules, options: Options, own: WebSocketOptions): UserRules {
+  const mapsCertificates = own.tls?.verify_and_map;
+  if (!hasOwnLogin(own)) return { ...usual, mapsCertificates };
+  const { user, password = "", token } = own.authorization;
+  const users = user === undefined
+    ? usual.users.filter(({ name }) => name !== options.authorization.user)
+    : [{ name: user, isNkey: false, password, account: GLOBAL_ACCOUNT }];
+  return {
+    ...usual,
+    users,
+    token,
+    mapsCertificates,
+    anonymousUser: own.no_auth_user,
+    isGlobalAccountOpen: false,
+  };
+}
+
+/** It follows the server's context through reloads, which cannot change anything else of the block's. */
+export function webSocketContext(context: ClientContext, own: WebSocketOptions): ClientContext {
+  const { timeout } = own.authorization;
+  return {
+    ...context,
+    get gatekeeper(): Gatekeeper {
+      const usual = context.gatekeeper;
+      const isGuarding = usual.isGuarding || hasOwnLogin(own);
+      return {
+        isGuarding,
+        needsCredentials: isGuarding,
+        needsNonce: usual.needsNonce,
+        timeoutMillis: timeout ?? usual.timeoutMillis,
+        admit: (applicant) => usual.admit(applicant),
+        review: (applicant, grant) => usual.review(applicant, grant),
+      };
+    },
+  };
+}
+
+export function webSocketArrival({ cookies, forwardedFor }: Upgrade, own: WebSocketOptions): Arrival {
+  const cookie = (name: string | undefined) => (name && cookies.get(name)) ?? "";
+  const credentials = {
+    jwt: cookie(own.jwt_cookie),
+    user: cookie(own.user_cookie),
+    pass: cookie(own.pass_cookie),
+    auth_token: cookie(own.token_cookie),
+  };
+  return {
+    type: "WEBSOCKET",
+    forwardedFor,
+    pingIntervalMillis: own.ping_interval,
+    complete: (request) => ({
+      ...request,
+      jwt: request.jwt || credentials.jwt,
+      user: request.user || credentials.user,
+      pass: request.pass || credentials.pass,
+      auth_token: request.auth_token || credentials.auth_token,
+    }),
+  };
+}

@@ -1,0 +1,170 @@
+import { joinHostPort } from "../base/addresses.ts";
+import { errorMessage } from "../base/errors.ts";
+import { formatTime, millisToNanos } from "../base/time.ts";
+import type { Options } from "../config/options.ts";
+import type { WebSocketOptions } from "../config/settings/websocket.ts";
+import type { Log } from "../log/log.ts";
+import { throttled } from "../log/throttle.ts";
+import type { Address, ByteStream, Listener } from "../runtime/network.ts";
+import type { Runtime } from "../runtime/runtime.ts";
+import { HandshakeAbandoned } from "../runtime/tls.ts";
+import { Approach } from "../transport/approach.ts";
+import { HttpFault, readHead } from "../transport/http_head.ts";
+import type { TlsEndpoint } from "../transport/tls_endpoint.ts";
+import { judgeUpgrade, refusalOf, type Upgrade } from "../transport/websocket/upgrade_answer.ts";
+import { WebSocketStream } from "../transport/websocket/websocket_stream.ts";
+import { attemptListen } from "./start_error.ts";
+
+const DEFAULT_HANDSHAKE_MILLIS = 10_000;
+const MAX_HANDSHAKES = 16_384;
+/** Browsers send all of a site's cookies, and one of them may be a JWT. */
+const MAX_REQUEST_BYTES = 64 * 1024;
+/** One compressed message may be a batch of this many of the largest publishes. A leaf's may be all that it had queued. */
+const MAX_PAYLOADS_PER_MESSAGE = 8;
+
+/** Takes an upgraded stream, which it must start in the same turn. */
+export type UpgradeTaker = (stream: WebSocketStream, upgrade: Upgrade) => void;
+
+/** The WebSocket port. It takes each connection through TLS and the upgrade, and hands it to whoever serves its path. */
+export class WebSocketListener {
+  /** A path without a taker is answered with 404. */
+  readonly takers: Partial<Record<Upgrade["service"], UpgradeTaker>> = {};
+  readonly #runtime: Runtime;
+  readonly #log: Log;
+  readonly #handshakes = new Set<Approach>();
+  readonly #complain: (message: string) => void;
+  #options: Options;
+  #tls: TlsEndpoint | undefined;
+  #listener: Listener | undefined;
+
+  /** The options must have a `websocket` block, now and after every reload. */
+  constructor(options: Options, runtime: Runtime, log: Log) {
+    this.#options = options;
+    this.#runtime = runtime;
+    this.#log = log;
+    this.#complain = throttled(runtime.clock, (message) => log.error(message));
+  }
+
+  get #own(): WebSocketOptions {
+    return this.#options.websocket!;
+  }
+
+  get tls(): TlsEndpoint | undefined {
+    return this.#tls;
+  }
+
+  /** Its port is the real one once it is open. */
+  get address(): Address & { readonly scheme: string } {
+    const { host, port, tls } = this.#own;
+    return { host, port: this.#listener?.address.port ?? port, scheme: tls === undefined ? "ws" : "wss" };
+  }
+
+  /** Its part of `/varz`. */
+  get settings(): Record<string, unknown> {
+    const { advertise, authorization: { timeout }, allowed_origins, handshake_timeout, tls, ...own } =
+      this.#own;
+    const { host, port } = this.address;
+    const certificate = this.#tls?.identities[0].certificate;
+    const origins = allowed_origins.map(({ scheme, host, port }) =>
+      `${scheme}://${joinHostPort(host, port)}`.replace(scheme === "https" ? /:443$/ : /:80$/, "")
+    );
+    return {
+      host,
+      port,
+      advertise: advertise && joinHostPort(advertise.host, advertise.port ?? port),
+      no_auth_user: own.no_auth_user,
+      jwt_cookie: own.jwt_cookie,
+      handshake_timeout: handshake_timeout && millisToNanos(handshake_timeout),
+      auth_timeout: timeout && timeout / 1000,
+      no_tls: own.no_tls || undefined,
+      tls_map: tls?.verify_and_map || undefined,
+      tls_pinned_certs: tls?.pinned_certs.length ? tls.pinned_certs : undefined,
+      same_origin: own.same_origin || undefined,
+      allowed_origins: origins.length > 0 ? origins : undefined,
+      compression: own.compression || undefined,
+      tls_ocsp_peer_verify: tls?.ocsp_peer && true,
+      tls_cert_not_after: certificate && formatTime(millisToNanos(certificate.notAfterMillis)),
+    };
+  }
+
+  use(options: Options, tls: TlsEndpoint | undefined): void {
+    this.#options = options;
+    this.#tls = tls;
+  }
+
+  open(): void {
+    const { host, port, scheme } = this.address;
+    const listen = () =>
+      this.#runtime.network.listen(
+        { host, port },
+        (stream) => void this.#accept(stream),
+        (error) => this.#complain(`Error accepting a websocket connection: ${errorMessage(error)}`),
+      );
+    this.#listener = attemptListen("websocket port", { host, port }, listen);
+    this.#log.info(`Listening for websocket clients on ${scheme}://${joinHostPort(host, this.address.port)}`);
+    if (this.#tls === undefined) this.#log.warn("WebSocket has no TLS, so credentials travel in the clear");
+  }
+
+  /** Connections that have been upgraded are not its to close. */
+  async close(): Promise<void> {
+    const closed = this.#listener?.close();
+    for (const approach of this.#handshakes) approach.close();
+    await closed;
+  }
+
+  async #accept(accepted: ByteStream): Promise<void> {
+    const { clock } = this.#runtime;
+    const deadlineMillis = clock.monotonicMillis() +
+      (this.#own.handshake_timeout ?? DEFAULT_HANDSHAKE_MILLIS);
+    const approach = new Approach(clock);
+    approach.adopt(accepted);
+    try {
+      if (this.#handshakes.size >= MAX_HANDSHAKES) throw new Error(`${MAX_HANDSHAKES} others are under way`);
+      this.#handshakes.add(approach);
+      await this.#upgrade(approach, deadlineMillis);
+    } catch (error) {
+      const { host, port } = accepted.remote;
+      const line = `${joinHostPort(host, port)} - websocket handshake error: ${errorMessage(error)}`;
+      // Health checks and browsers that connect ahead of need leave without a word.
+      this.#log[error instanceof HandshakeAbandoned ? "debug" : "error"](line);
+      if (error instanceof HttpFault) {
+        await approach.prelude.write(refusalOf(error), deadlineMillis).catch(() => {});
+      }
+      approach.close();
+    } finally {
+      this.#handshakes.delete(approach);
+    }
+  }
+
+  async #upgrade(approach: Approach, deadlineMillis: number): Promise<void> {
+    if (this.#tls !== undefined) await approach.acceptTls(this.#tls, deadlineMillis);
+    const { prelude } = approach;
+    const head = await readHead(prelude, deadlineMillis, MAX_REQUEST_BYTES);
+    if (head === undefined) throw new Error("the request did not arrive within handshake_timeout");
+    const upgrade = judgeUpgrade(head, {
+      isSecure: this.#tls !== undefined,
+      needsSameOrigin: this.#own.same_origin,
+      allowedOrigins: this.#own.allowed_origins,
+      allowsCompression: this.#own.compression,
+      extraFields: this.#own.headers,
+    });
+    const take = this.takers[upgrade.service];
+    if (take === undefined) throw new HttpFault(404, `this server takes no ${upgrade.service} connections`);
+    const codec = upgrade.compresses ? await import("../transport/websocket/deflate.ts") : undefined;
+    if (!await prelude.write(upgrade.answer, deadlineMillis)) throw new Error("the peer does not read");
+    if (prelude.isOver) throw new HandshakeAbandoned();
+    // A reload may have come in between.
+    if (approach.tls && !this.#tls!.isPinned(approach.tls)) {
+      throw new Error("the peer's certificate is not pinned");
+    }
+    const { max_payload, max_pending } = this.#options;
+    const maxInflatedBytes = upgrade.service === "leaf"
+      ? max_pending
+      : MAX_PAYLOADS_PER_MESSAGE * max_payload;
+    const stream = new WebSocketStream(approach.finish(), this.#runtime.clock, {
+      peerMasking: upgrade.excusesMasking ? "optional" : "required",
+      compression: codec && { codec, maxInflatedBytes },
+    });
+    take(stream, upgrade);
+  }
+}
