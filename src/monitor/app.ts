@@ -1,57 +1,81 @@
+import { Buffer } from "node:buffer";
 import { Hono } from "hono/tiny";
 import { describeFault } from "../base/errors.ts";
 import { stringifyJson } from "../base/json.ts";
 import type { Log } from "../log/log.ts";
 import type { HttpHandler } from "../runtime/network.ts";
-import { connz } from "./connz.ts";
-import { CpuGauge } from "./cpu_gauge.ts";
-import { jsz } from "./jsz.ts";
+import type { Job } from "../system/jobs.ts";
+import { RequestError } from "../system/request_options.ts";
+import { encodeJson } from "../system/sliced_text.ts";
+import { healthz } from "./healthz.ts";
 import { BadQuery, Query } from "./query.ts";
-import type { ServerView } from "./server_view.ts";
-import { subsz } from "./subsz.ts";
-import { varz } from "./varz.ts";
+import { type Build, HTTP_REPORTS } from "./reports.ts";
+import type { MonitorView } from "./server_view.ts";
+
+export const MAX_OPEN_HTTP_REQUESTS = 1024;
 
 const JSON_HEADERS = { "Content-Type": "application/json", "Access-Control-Allow-Origin": "*" };
+const METRICS_HEADERS = { "Content-Type": "text/plain; version=0.0.4; charset=utf-8" };
+const ERROR_HEADERS = { "Content-Type": "text/plain; charset=utf-8", "X-Content-Type-Options": "nosniff" };
 
-function json(body: object, status = 200, indent = 2): Response {
-  return new Response(stringifyJson(body, indent), { status, headers: JSON_HEADERS });
+type Respond = (query: Query, url: URL) => Response | Promise<Response>;
+
+async function asset(name: string): Promise<Response> {
+  return (await import("./dashboard/page.ts")).dashboardAsset(name);
 }
 
-function healthz(server: ServerView, query: Query): Response {
-  const skipsStreams = ["js-enabled", "js-enabled-only", "js-server-only"].some((name) => query.flag(name));
-  const error = server.ailment() ?? (skipsStreams ? undefined : server.jetStream?.ailment());
-  return error === undefined
-    ? json({ status: "ok" }, 200, 0)
-    : json({ status: "unavailable", error }, 503, 0);
+function* buildJson(build: Build, server: MonitorView, query: Query): Job<Uint8Array[]> {
+  const report = yield* build(server, query);
+  if (report === undefined) throw new BadQuery("filtered response: not leader");
+  return yield* encodeJson(report, 2);
 }
 
 /** The monitoring port's routes, under `basePath`. */
-export function monitorApp(server: ServerView, basePath: string, log: Log): HttpHandler {
-  const cpu = new CpuGauge(server.runtime);
-  const requestCounts = new Map<string, number>();
-  const routes: Record<string, (query: Query) => Response> = {
-    "/": () => json({ endpoints: Object.keys(routes).slice(1).map((path) => prefix + path) }),
-    "/healthz": (query) => healthz(server, query),
-    "/varz": () => json(varz(server, cpu, requestCounts)),
-    "/connz": (query) => json(connz(server, query)),
-    "/jsz": (query) => json(jsz(server, query)),
-    "/subsz": (query) => json(subsz(server, query)),
-    "/subscriptionsz": (query) => json(subsz(server, query)),
+export function monitorApp(server: MonitorView, basePath: string, log: Log): HttpHandler {
+  let openRequests = 0;
+  const respondWith = async (job: Job<Uint8Array[]>, headers: HeadersInit) => {
+    if (openRequests >= MAX_OPEN_HTTP_REQUESTS) throw new RequestError("too many requests are waiting", 429);
+    openRequests++;
+    return new Response(Buffer.concat(await server.jobs.run(job).finally(() => openRequests--)), { headers });
+  };
+  const routes: Record<string, Respond> = {
+    ...Object.fromEntries(
+      Object.entries(HTTP_REPORTS).map(([path, build]) => [
+        path,
+        (query: Query) => respondWith(buildJson(build, server, query), JSON_HEADERS),
+      ]),
+    ),
+    // It waits behind no other report, because a slow answer gets a server restarted.
+    "/healthz": (query) => {
+      const { status_code: status, ...health } = healthz(server, query);
+      return new Response(stringifyJson(health), { status, headers: JSON_HEADERS });
+    },
+    "/metrics": async () =>
+      respondWith((await import("./metrics/metrics.ts")).metrics(server), METRICS_HEADERS),
+    "/": (_query, { pathname }) =>
+      // The page's links are relative, which lets a proxy serve it under any path that ends in a slash.
+      pathname.endsWith("/")
+        ? asset("index.html")
+        : new Response(null, { status: 302, headers: { Location: `./${pathname.split("/").at(-1)}/` } }),
   };
 
   const prefix = `/${basePath}`.replace(/\/+/g, "/").replace(/\/$/, "");
   const app = new Hono({ strict: false }).basePath(prefix);
   for (const [path, respond] of Object.entries(routes)) {
     app.all(path, ({ req }) => {
-      requestCounts.set(path, (requestCounts.get(path) ?? 0) + 1);
-      return respond(new Query(new URL(req.url).searchParams));
+      server.httpRequests.set(path, (server.httpRequests.get(path) ?? 0) + 1);
+      const url = new URL(req.url);
+      return respond(new Query(url.searchParams), url);
     });
   }
-  app.onError((error, context) => {
-    context.header("X-Content-Type-Options", "nosniff");
-    if (error instanceof BadQuery) return context.text(error.message, 400);
-    log.error(`Internal error in a monitoring request: ${describeFault(error)}`);
-    return context.text("internal error", 500);
+  app.get("/dashboard/:name", ({ req }) => asset(req.param("name")));
+  app.onError((error) => {
+    if (!(error instanceof RequestError)) {
+      log.error(`Internal error in a monitoring request: ${describeFault(error)}`);
+      return new Response("internal error", { status: 500, headers: ERROR_HEADERS });
+    }
+    const status = error instanceof BadQuery ? 400 : error.code;
+    return new Response(error.message, { status, headers: ERROR_HEADERS });
   });
   return (request) => app.fetch(request);
 }

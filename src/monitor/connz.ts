@@ -1,117 +1,155 @@
-import { formatDuration } from "../base/duration.ts";
-import { formatTime, millisToNanos } from "../base/time.ts";
 import { GLOBAL_ACCOUNT } from "../core/account.ts";
-import { type ClientFacts, factsOf } from "../core/client_facts.ts";
-import { formatUptime, subscriptionDetail } from "./formats.ts";
-import { BadQuery, type Query } from "./query.ts";
-import type { ServerView } from "./server_view.ts";
+import { type ClientFacts, factsOf, kindOf, protocolOf } from "../core/client_facts.ts";
+import { overlap } from "../subject/syntax.ts";
+import { type Job, sortBy } from "../system/jobs.ts";
+import {
+  heading,
+  Moment,
+  subscriptionDetail,
+  subscriptionLists,
+  timeFields,
+  trafficFields,
+} from "./formats.ts";
+import { BadQuery, type Query, type SubscriptionDepth } from "./query.ts";
+import type { MonitorView } from "./server_view.ts";
 import { tlsFacts } from "./tls_facts.ts";
 
-type Order = (a: ClientFacts, b: ClientFacts) => number;
+type State = "open" | "closed" | "all";
+type SortKey = (client: ClientFacts, nowMillis: number) => number | string;
 
-const rising = (key: (client: ClientFacts) => number): Order => (a, b) => key(a) - key(b);
-const falling = (key: (client: ClientFacts) => number): Order => (a, b) => key(b) - key(a);
+/** The lowest key comes first. */
+const SORT_KEYS: ReadonlyMap<string, SortKey> = new Map(Object.entries<SortKey>({
+  cid: ({ id }) => id,
+  start: ({ id }) => id,
+  subs: ({ subscriptionCount }) => -subscriptionCount,
+  pending: ({ pendingBytes }) => -pendingBytes,
+  msgs_to: ({ traffic }) => -traffic.outMessages,
+  msgs_from: ({ traffic }) => -traffic.inMessages,
+  bytes_to: ({ traffic }) => -traffic.outBytes,
+  bytes_from: ({ traffic }) => -traffic.inBytes,
+  last: ({ lastActivityMillis }) => -lastActivityMillis,
+  idle: ({ lastActivityMillis }) => lastActivityMillis,
+  uptime: ({ startMillis, stop }, nowMillis) => (stop?.millis ?? nowMillis) - startMillis,
+  rtt: ({ rttMillis }) => -(rttMillis ?? 0),
+  stop: ({ stop }) => -stop!.millis,
+  reason: ({ stop }) => stop!.reason,
+}));
 
-function orders(nowMillis: number): ReadonlyMap<string, Order> {
-  return new Map(Object.entries<Order>({
-    cid: rising(({ id }) => id),
-    start: rising(({ id }) => id),
-    subs: falling(({ subscriptionCount }) => subscriptionCount),
-    pending: falling(({ pendingBytes }) => pendingBytes),
-    msgs_to: falling(({ traffic }) => traffic.outMessages),
-    msgs_from: falling(({ traffic }) => traffic.inMessages),
-    bytes_to: falling(({ traffic }) => traffic.outBytes),
-    bytes_from: falling(({ traffic }) => traffic.inBytes),
-    last: falling(({ lastActivityMillis }) => lastActivityMillis),
-    idle: rising(({ lastActivityMillis }) => lastActivityMillis),
-    uptime: rising(({ startMillis, stop }) => (stop?.millis ?? nowMillis) - startMillis),
-    rtt: falling(({ rttMillis }) => rttMillis ?? 0),
-    stop: falling(({ stop }) => stop!.millis),
-    reason: (a, b) => Number(a.stop!.reason > b.stop!.reason) - Number(a.stop!.reason < b.stop!.reason),
-  }));
-}
-
-/** The open or lately closed connections, filtered, sorted and paged. */
-export function connz(server: ServerView, query: Query): object {
-  const { clock } = server.runtime;
-  const now = { nanos: clock.wallNanos(), millis: clock.monotonicMillis() };
+/** The open or lately closed connections of clients and leaf nodes, filtered, sorted and paged. */
+export function* connz(server: MonitorView, query: Query): Job<object> {
+  const now = new Moment(server.runtime.clock);
   const state = readState(query);
-  const sort = query.text("sort") ?? "cid";
-  const order = orders(now.millis).get(sort);
-  if (order === undefined) throw new BadQuery(`invalid sorting option: ${sort}`);
-  if ((sort === "stop" || sort === "reason") && state !== "closed") {
-    throw new BadQuery(`sort by ${sort} only valid on closed connections`);
-  }
+  const sortKey = readSortKey(query, state);
   const [id, user, account] = [query.integer("cid"), query.text("user"), query.text("acc")];
-  const page = query.page();
-  const { offset, limit } = id > 0 ? { ...page, limit: 1 } : page;
-  const detail = query.text("subs")?.toLowerCase() === "detail";
-  const parts = { auth: query.flag("auth"), subscriptions: !detail && query.flag("subs"), detail };
+  const subject = query.text("filter_subject") === ">" ? undefined : query.text("filter_subject");
+  if (subject !== undefined && account === undefined) {
+    throw new BadQuery("filter by subject only valid with account filtering");
+  }
+  const { offset, limit } = id > 0 ? { ...query.page(), limit: 1 } : query.page();
+  const [showsAuth, depth] = [query.flag("auth"), query.subscriptionDepth()];
+  // No connection is MQTT.
+  const candidates = query.text("mqtt_client") === undefined ? connectionsIn(server, state) : [];
 
-  const open = state === "closed" ? [] : Array.from(server.roster.open.values(), factsOf);
-  const matches = open.concat(state === "open" ? [] : server.roster.closed).filter((client) =>
-    (id <= 0 || client.id === id) && (user === undefined || client.user === user) &&
-    (account === undefined || client.account === account) && query.text("mqtt_client") === undefined
-  );
-  const connections = matches.sort(order).slice(offset, offset + limit).map((each) =>
-    describe(each, now, parts)
+  const matches: ClientFacts[] = [];
+  let total = 0;
+  for (const client of candidates) {
+    yield;
+    if (account !== undefined && client.account !== account) continue;
+    // As in the reference, no other filter narrows the total.
+    total++;
+    if ((id > 0 && client.id !== id) || (user !== undefined && client.user !== user)) continue;
+    if (subject === undefined || (yield* subscribesWithin(client, subject))) matches.push(client);
+  }
+  const page = (yield* sortBy(matches, (client) => sortKey(client, now.millis))).slice(
+    offset,
+    offset + limit,
   );
   return {
-    server_id: server.id,
-    now: formatTime(now.nanos),
-    num_connections: connections.length,
-    total: matches.length,
+    ...heading(server),
+    num_connections: page.length,
+    total,
     offset,
     limit,
-    connections,
+    connections: page.values().map((client) => ({
+      ...describe(client, now, showsAuth),
+      ...showsAuth ? identify(client, server) : undefined,
+      ...listSubscriptions(client, depth),
+    })),
   };
 }
 
-function readState(query: Query): "open" | "closed" | "all" {
+function* connectionsIn({ roster, links }: MonitorView, state: State): Iterable<ClientFacts> {
+  // Taken first, so that a connection which closes meanwhile is not listed twice.
+  const closed = state === "open" ? [] : [...roster.closed];
+  if (state !== "closed") {
+    yield* [...roster.open.values()].values().map(factsOf);
+    yield* links.leafs().map(({ asClient }) => asClient);
+  }
+  yield* closed;
+}
+
+function* subscribesWithin({ subscriptions }: ClientFacts, subject: string): Job<boolean> {
+  for (const { pattern } of subscriptions.values()) {
+    if (overlap(pattern, subject)) return true;
+    yield;
+  }
+  return false;
+}
+
+function readState(query: Query): State {
   const state = query.text("state")?.toLowerCase() ?? "open";
   if (state === "open" || state === "closed") return state;
   if (state === "all" || state === "any") return "all";
   throw new BadQuery(`Error decoding state for ${state}`);
 }
 
-function describe(
-  client: ClientFacts,
-  now: { nanos: bigint; millis: number },
-  parts: { auth: boolean; subscriptions: boolean; detail: boolean },
-): object {
-  const { id, traffic, stop, rttMillis } = client;
-  const timeOf = (millis: number) => formatTime(now.nanos - millisToNanos(now.millis - millis));
-  const until = stop?.millis ?? now.millis;
-  const list = () => client.subscriptionCount > 0 ? [...client.subscriptions.values()] : undefined;
+function readSortKey(query: Query, state: State): SortKey {
+  const sort = query.text("sort") ?? "cid";
+  const key = SORT_KEYS.get(sort);
+  if (key === undefined) throw new BadQuery(`invalid sorting option: ${sort}`);
+  if ((sort === "stop" || sort === "reason") && state !== "closed") {
+    throw new BadQuery(`sort by ${sort} only valid on closed connections`);
+  }
+  return key;
+}
+
+function describe(client: ClientFacts, now: Moment, showsCertificates: boolean): object {
+  const { traffic, stop } = client;
   return {
-    cid: id,
-    kind: "Client",
-    type: "nats",
+    cid: client.id,
+    kind: kindOf(client.type),
+    type: protocolOf(client.type),
     ip: client.remote.host,
     port: client.remote.port,
-    start: timeOf(client.startMillis),
-    last_activity: timeOf(client.lastActivityMillis),
-    stop: stop && timeOf(stop.millis),
+    ...timeFields(client, now, stop?.millis),
+    stop: stop && now.format(stop.millis),
     reason: stop?.reason,
-    rtt: rttMillis === undefined ? undefined : formatDuration(BigInt(Math.ceil(rttMillis * 1000)) * 1000n),
-    uptime: formatUptime(until - client.startMillis),
-    idle: formatUptime(until - client.lastActivityMillis),
     pending_bytes: client.pendingBytes,
-    in_msgs: traffic.inMessages,
-    out_msgs: traffic.outMessages,
-    in_bytes: traffic.inBytes,
-    out_bytes: traffic.outBytes,
+    ...trafficFields(traffic),
     stalls: traffic.stalls || undefined,
     subscriptions: client.subscriptionCount,
     name: client.name || undefined,
     lang: client.lang || undefined,
     version: client.version || undefined,
-    ...client.tls && tlsFacts(client.tls, parts.auth),
+    ...client.tls && tlsFacts(client.tls, showsCertificates),
     proxy: client.proxyKey && { key: client.proxyKey },
-    authorized_user: parts.auth ? client.user : undefined,
-    account: parts.auth && client.account !== GLOBAL_ACCOUNT ? client.account : undefined,
-    ...parts.auth ? client.details : undefined,
-    subscriptions_list: parts.subscriptions ? list()?.map(({ pattern }) => pattern) : undefined,
-    subscriptions_list_detail: parts.detail ? list()?.map((each) => subscriptionDetail(each, id)) : undefined,
   };
+}
+
+function identify({ user, account, details, stop }: ClientFacts, { accounts }: MonitorView): object {
+  const isGlobal = account === GLOBAL_ACCOUNT;
+  return {
+    authorized_user: user,
+    account: isGlobal ? undefined : account,
+    ...details,
+    name_tag: isGlobal && stop !== undefined ? undefined : accounts.get(account)?.nameTag || account,
+  };
+}
+
+function listSubscriptions(
+  { id, subscriptions, subscriptionCount }: ClientFacts,
+  depth: SubscriptionDepth,
+): object {
+  if (subscriptionCount === 0) return {};
+  return subscriptionLists(depth, () => subscriptions.values(), (each) => subscriptionDetail(each, id));
 }

@@ -5,6 +5,9 @@ import type { Runtime } from "../runtime/runtime.ts";
 import type { JobQueue } from "../system/jobs.ts";
 import type { Members } from "../system/members.ts";
 import type { CpuGauge } from "./cpu_gauge.ts";
+import type { Histogram } from "./histogram.ts";
+import type { LinkView } from "./link_view.ts";
+import type { LoopDelay } from "./loop_delay.ts";
 
 /** What the reports read. */
 export interface ServerView {
@@ -28,8 +31,12 @@ export interface AccountRecord {
 
 /** The server, with what is kept only for the sake of reports. */
 export interface MonitorView extends ServerView, Members {
+  readonly name: string;
+  readonly links: LinkView;
   readonly systemAccount: string | undefined;
   readonly cpu: CpuGauge;
+  readonly loopDelay: LoopDelay;
+  readonly syncTimes: Histogram;
   readonly jobs: JobQueue;
   /** By path. */
   readonly httpRequests: Map<string, number>;

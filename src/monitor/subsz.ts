@@ -1,35 +1,46 @@
-import { formatTime } from "../base/time.ts";
+import type { Account } from "../core/account.ts";
 import type { SubscriptionIndex } from "../core/subscription_index.ts";
 import { covers, isValidLiteral } from "../subject/syntax.ts";
-import { subscriptionDetail } from "./formats.ts";
+import type { Job } from "../system/jobs.ts";
+import { heading, subscriptionDetail } from "./formats.ts";
 import { BadQuery, type Query } from "./query.ts";
 import type { ServerView } from "./server_view.ts";
 
 /** Subscription counters and, if asked for, the subscriptions of clients. */
-export function subsz(server: ServerView, query: Query): object {
-  const [account, test] = [query.text("acc"), query.text("test")];
+export function* subsz(server: ServerView, query: Query): Job<object> {
+  const [name, test] = [query.text("acc"), query.text("test")];
   if (test !== undefined && !isValidLiteral(test)) {
     throw new BadQuery(`invalid test subject, must be valid publish subject: ${test}`);
   }
   const { offset, limit } = query.page();
   const list: object[] = [];
   let total = 0;
-  for (const client of query.flag("subs") ? server.roster.open.values() : []) {
-    if (account !== undefined && client.account.name !== account) continue;
-    for (const subscription of client.subscriptions.values()) {
+  for (const { id, account, subscriptions } of query.flag("subs") ? [...server.roster.open.values()] : []) {
+    if (name !== undefined && account.name !== name) continue;
+    for (const subscription of subscriptions.values()) {
+      yield;
       if (test !== undefined && !covers(subscription.pattern, test)) continue;
-      if (total++ >= offset && list.length < limit) {
-        list.push(subscriptionDetail(subscription, client.id, client.account.name));
-      }
+      if (total++ < offset || list.length >= limit) continue;
+      const owner = { account: account.name, account_tag: account.nameTag || account.name };
+      list.push({ ...owner, ...subscriptionDetail(subscription, id) });
     }
   }
+  return {
+    ...heading(server),
+    ...subscriptionCounters(
+      [...server.accounts.values()].filter((each) => (name ?? each.name) === each.name),
+    ),
+    total,
+    offset,
+    limit,
+    subscriptions_list: list.length > 0 ? list : undefined,
+  };
+}
 
-  const accounts = [...server.accounts.values()].filter(({ name }) => (account ?? name) === name);
+export function subscriptionCounters(accounts: readonly Account[]): object {
   const sum = (figure: (index: SubscriptionIndex) => number) =>
     accounts.reduce((subtotal, { subscriptions }) => subtotal + figure(subscriptions), 0);
   return {
-    server_id: server.id,
-    now: formatTime(server.runtime.clock.wallNanos()),
     num_subscriptions: sum(({ count }) => count),
     num_inserts: sum(({ inserts }) => inserts),
     num_removes: sum(({ inserts, count }) => inserts - count),
@@ -39,9 +50,5 @@ export function subsz(server: ServerView, query: Query): object {
     cache_hit_rate: 0,
     max_fanout: 0,
     avg_fanout: 0,
-    total,
-    offset,
-    limit,
-    subscriptions_list: list.length > 0 ? list : undefined,
   };
 }

@@ -4,7 +4,7 @@ import type { Options } from "../config/options.ts";
 import type { Log } from "../log/log.ts";
 import { throttled } from "../log/throttle.ts";
 import { monitorApp } from "../monitor/app.ts";
-import type { ServerView } from "../monitor/server_view.ts";
+import type { MonitorView } from "../monitor/server_view.ts";
 import type { Address, HttpHandler, Listener } from "../runtime/network.ts";
 import type { Runtime } from "../runtime/runtime.ts";
 import { HttpsServer } from "../transport/https_server.ts";
@@ -14,7 +14,7 @@ import { createTlsEndpoint } from "./tls_setup.ts";
 
 /** The monitoring port, if there is one. */
 export class MonitorListener {
-  readonly #server: ServerView;
+  readonly #server: MonitorView;
   readonly #runtime: Runtime;
   readonly #log: Log;
   #options: Options;
@@ -22,7 +22,7 @@ export class MonitorListener {
   #tls: TlsEndpoint | undefined;
   #https: HttpsServer | undefined;
 
-  constructor(options: Options, server: ServerView, runtime: Runtime, log: Log) {
+  constructor(options: Options, server: MonitorView, runtime: Runtime, log: Log) {
     this.#options = options;
     this.#server = server;
     this.#runtime = runtime;

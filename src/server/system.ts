@@ -7,6 +7,10 @@ import type { JetStream } from "../jetstream/jetstream.ts";
 import type { Peers } from "../links/peers.ts";
 import type { Log } from "../log/log.ts";
 import { CpuGauge } from "../monitor/cpu_gauge.ts";
+import { Histogram } from "../monitor/histogram.ts";
+import type { LinkView } from "../monitor/link_view.ts";
+import { LoopDelay } from "../monitor/loop_delay.ts";
+import { accountReports, serverReports } from "../monitor/reports.ts";
 import type { AccountRecord, MonitorView, ServerView } from "../monitor/server_view.ts";
 import { statsz } from "../monitor/statsz.ts";
 import type { Runtime } from "../runtime/runtime.ts";
@@ -19,6 +23,7 @@ import { SystemAccount } from "../system/system_account.ts";
 import type { Identity } from "./identity.ts";
 import { jetStreamDomain } from "./jetstream_settings.ts";
 import { systemActions } from "./system_actions.ts";
+import { linkView } from "./system_links.ts";
 
 export interface OperationsParts {
   readonly server: ServerView;
@@ -35,6 +40,9 @@ export interface OperationsParts {
 export class Operations implements MonitorView {
   readonly runtime: Runtime;
   readonly cpu: CpuGauge;
+  readonly loopDelay: LoopDelay;
+  readonly syncTimes: Histogram = new Histogram();
+  readonly links: LinkView;
   readonly jobs: JobQueue;
   readonly httpRequests: Map<string, number> = new Map();
   /** It must be set before any account is put. */
@@ -49,6 +57,8 @@ export class Operations implements MonitorView {
     this.#parts = parts;
     this.runtime = parts.runtime;
     this.cpu = new CpuGauge(parts.runtime);
+    this.loopDelay = new LoopDelay(parts.runtime.clock);
+    this.links = linkView();
     this.jobs = new JobQueue(parts.runtime.clock);
     parts.peers.watch(({ id }, isLinked) => {
       if (isLinked) this.#system?.heartbeat.hurry();
@@ -58,6 +68,10 @@ export class Operations implements MonitorView {
 
   get id(): string {
     return this.#parts.identity.server_id;
+  }
+
+  get name(): string {
+    return this.#parts.identity.server_name;
   }
 
   get startNanos(): bigint {
@@ -104,7 +118,7 @@ export class Operations implements MonitorView {
   commit(): void {
     const account = this.systemAccount === undefined ? undefined : this.accounts.get(this.systemAccount);
     if (account === this.#system?.bus.account) return this.#system?.heartbeat.hurry();
-    this.stop();
+    this.#system?.stop();
     this.roster.observer = this.#system = account && this.#open(account);
   }
 
@@ -118,6 +132,7 @@ export class Operations implements MonitorView {
 
   /** It says goodbye, so the links and the clients must close after it. */
   stop(): void {
+    this.loopDelay.stop();
     this.#system?.stop();
     this.roster.observer = this.#system = undefined;
   }
@@ -132,8 +147,8 @@ export class Operations implements MonitorView {
       turn,
       members: this,
       jobs: this.jobs,
-      serverReports: {},
-      accountReports: {},
+      serverReports: serverReports(this),
+      accountReports: accountReports(this),
       actions: systemActions(this),
       describeServer: () => this.#describe(),
       isLinked: () => peers.all().length > 0 || this.leafNodesOf(account).length > 0,

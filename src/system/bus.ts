@@ -3,7 +3,7 @@ import { Span } from "../base/span.ts";
 import { formatTime } from "../base/time.ts";
 import { uniqueId } from "../base/unique_id.ts";
 import type { Account } from "../core/account.ts";
-import { InternalSubscription, REQUEST_HANDLERS } from "../core/subscription.ts";
+import { InternalSubscription, type Reach, REQUEST_HANDLERS } from "../core/subscription.ts";
 import type { Turn } from "../core/turn.ts";
 import type { Log } from "../log/log.ts";
 import { Message, type MessageParts } from "../protocol/message.ts";
@@ -41,7 +41,7 @@ export class Bus {
   }
 
   /** Returns the way to stop. A handler may throw a `RequestError` to ignore a message that makes no sense. */
-  listen(pattern: string, handler: (message: Message) => void): () => void {
+  listen(pattern: string, handler: (message: Message) => void, reach?: Reach): () => void {
     const { turn, log } = this.services;
     const subscription = new InternalSubscription(pattern, REQUEST_HANDLERS, (message) => {
       // The answer would go where the client says, so that must be somewhere its permissions reach.
@@ -52,7 +52,7 @@ export class Bus {
         if (!(error instanceof RequestError)) throw error;
         log.debug(`Ignoring a message on ${pattern}: ${error.message}`);
       }
-    });
+    }, { reach });
     this.#subscriptions.add(subscription);
     this.account.subscribe(subscription);
     return () => {

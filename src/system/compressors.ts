@@ -1,10 +1,7 @@
 import { Gzip } from "fflate";
 import { ByteWriter } from "../base/byte_writer.ts";
-import { encodeText } from "../base/text.ts";
-import { addFrames } from "../transport/s2/frames.ts";
+import { addFrames, addIdentifier } from "../transport/s2/frames.ts";
 import type { Job } from "./jobs.ts";
-
-const SNAPPY_IDENTIFIER = Uint8Array.of(0xff, 6, 0, 0, ...encodeText("sNaPpY"));
 
 export function* gzip(chunks: readonly Uint8Array[]): Job<Uint8Array[]> {
   const output: Uint8Array[] = [];
@@ -19,9 +16,10 @@ export function* gzip(chunks: readonly Uint8Array[]): Job<Uint8Array[]> {
 
 export function* snappy(chunks: readonly Uint8Array[]): Job<Uint8Array[]> {
   const output = new ByteWriter(1024);
+  addIdentifier(output, "snappy");
   for (const chunk of chunks) {
-    addFrames(output, chunk, "uncompressed");
+    addFrames(output, chunk, "snappy");
     yield;
   }
-  return [SNAPPY_IDENTIFIER, output.view()];
+  return [output.view()];
 }

@@ -49,7 +49,7 @@ export class SubscriberCount {
       if (account === undefined || payload.length > MAX_QUESTION_BYTES) return;
       const [subject, queue = ""] = payload.toString().trim().split(" ");
       void this.#answer(reply.toString(), { account, subject, queue }, true);
-    });
+    }, "server");
   }
 
   stop(): void {

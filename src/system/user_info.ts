@@ -36,7 +36,7 @@ export function serveUserInfo(bus: Bus, { accounts, roster }: Members): void {
       expires: grant?.expiresNanos && grant.expiresNanos - bus.services.clock.wallNanos(),
     };
     bus.send({ subject: reply.toString(), payload: stringifyJson({ server: bus.stamp(), data }) });
-  });
+  }, "server");
 }
 
 export function describeSubjectRules({ allow, deny }: SubjectRules = {}): object {
