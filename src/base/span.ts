@@ -76,6 +76,10 @@ export class Span {
     return true;
   }
 
+  equals(bytes: Uint8Array): boolean {
+    return bytes.length === this.length && this.startsWith(bytes);
+  }
+
   /** The content itself, not a copy. */
   view(): Uint8Array {
     return this.bytes.subarray(this.start, this.end);

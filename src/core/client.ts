@@ -13,12 +13,12 @@ import type { ByteStream } from "../runtime/network.ts";
 import { hasValidTokens, isValidLiteralSpan, tokensOf } from "../subject/syntax.ts";
 import type { Account } from "./account.ts";
 import { Admission, CALLOUT_SUBJECT, type Candidate } from "./admission.ts";
-import type { ClientContext } from "./client_context.ts";
+import type { Arrival, ClientContext } from "./client_context.ts";
 import { eventFactsOf, factsOf } from "./client_facts.ts";
 import { ClientSubscription, type Subscriber } from "./client_subscription.ts";
 import type { CloseReason } from "./close_reason.ts";
 import { Connection } from "./connection.ts";
-import { ACCOUNT_IS_FULL, type Grant, Refusal } from "./gatekeeper.ts";
+import { ACCOUNT_IS_FULL, type ConnectionType, type Grant, Refusal } from "./gatekeeper.ts";
 import { Keepalive, type KeepaliveOwner } from "./keepalive.ts";
 import type { Permissions } from "./permissions.ts";
 import { ProtocolTrace } from "./protocol_trace.ts";
@@ -31,6 +31,7 @@ const FIRST_PING_MILLIS = 2000;
 /** From this version on, a client accepts INFO at any time. */
 const ASYNC_INFO_PROTOCOL = 1;
 const NONCE_LENGTH = 22;
+const AT_CLIENT_PORT: Arrival = { type: "STANDARD" };
 
 const FAULT_OUTCOMES: Record<ProtocolFault, readonly [reply: string | undefined, reason: CloseReason]> = {
   "unknown operation": ["Unknown Protocol Operation", "Protocol Violation"],
@@ -42,7 +43,7 @@ const FAULT_OUTCOMES: Record<ProtocolFault, readonly [reply: string | undefined,
 /** One client's connection: what each of its operations does, and how messages reach it. */
 export class Client extends Connection implements ClientOperations, Subscriber, KeepaliveOwner, Candidate {
   readonly id: number;
-  readonly type = "STANDARD";
+  readonly type: ConnectionType;
   readonly nonce: string | undefined;
   readonly traffic: Traffic = new Traffic();
   readonly subscriptions: Map<Sid, ClientSubscription> = new Map();
@@ -56,6 +57,7 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
   request: ConnectRequest = IMPLIED_CONNECT;
   protected readonly reader: ClientParser;
   readonly #context: ClientContext;
+  readonly #arrival: Arrival;
   readonly #keepalive: Keepalive;
   readonly #admission: Admission;
   #trace: ProtocolTrace | undefined = undefined;
@@ -63,10 +65,12 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
   #takesHeaders = false;
   #isOwedAccountInfo = false;
 
-  constructor(id: number, stream: ByteStream, context: ClientContext) {
+  constructor(id: number, stream: ByteStream, context: ClientContext, arrival: Arrival = AT_CLIENT_PORT) {
     super(stream, context, context.settings);
     this.id = id;
+    this.type = arrival.type;
     this.#context = context;
+    this.#arrival = arrival;
     this.account = context.defaultAccount;
     this.startMillis = this.lastActivityMillis = this.lastHeardMillis = context.clock.monotonicMillis();
     this.reader = new ClientParser(this, context.settings);
@@ -81,8 +85,11 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     const { version, lang, name } = this.request;
     const program = [version && `v${version}`, lang, name].filter((part) => part !== "").join(":");
     const user = this.user === undefined ? "" : `${this.account.name}/user:${this.user}`;
-    const address = joinHostPort(this.remote.host, this.remote.port);
-    return [address, `cid:${this.id}`, ...[program, user].filter((part) => part !== "").map(quote)].join(
+    const { forwardedFor } = this.#arrival;
+    const address = (forwardedFor ? `${forwardedFor}/` : "") +
+      joinHostPort(this.remote.host, this.remote.port);
+    const id = `${this.type === "WEBSOCKET" ? "wid" : "cid"}:${this.id}`;
+    return [address, id, ...[program, user].filter((part) => part !== "").map(quote)].join(
       " - ",
     );
   }
@@ -100,7 +107,7 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
   }
 
   get pingIntervalMillis(): number {
-    return this.#context.settings.pingIntervalMillis;
+    return this.#arrival.pingIntervalMillis ?? this.#context.settings.pingIntervalMillis;
   }
 
   get maxPingsOut(): number {
@@ -119,10 +126,11 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     this.#admission.startDeadline();
   }
 
-  /** Sends INFO again, if the client has connected and accepts that. */
-  refreshInfo(): void {
-    if (this.request.protocol < ASYNC_INFO_PROTOCOL || this.#isOwedAccountInfo) return;
-    this.send(wire.infoLine(this.#context.infoFor(this, true)));
+  /** Sends INFO again, if the client has connected and accepts that. Returns whether it did. */
+  refreshInfo(news?: object): boolean {
+    if (this.request.protocol < ASYNC_INFO_PROTOCOL || this.#isOwedAccountInfo) return false;
+    this.send(wire.infoLine(this.#context.infoFor(this, true, news)));
+    return true;
   }
 
   /** The server's rules have changed. */
@@ -194,7 +202,7 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
       this.#unsubscribeAll();
     }
     this.#noteActivity();
-    this.request = request;
+    this.request = this.#arrival.complete?.(request) ?? request;
     this.#takesHeaders = request.headers && this.#context.settings.supportsHeaders;
     const delay = Math.min(this.pingIntervalMillis, FIRST_PING_MILLIS);
     this.#keepalive.schedule(delay + this.#context.random.below(Math.ceil(delay / 5)));

@@ -1,10 +1,11 @@
 import type { FastRandom } from "../base/fast_random.ts";
 import type { ParserLimits } from "../protocol/client_parser.ts";
+import type { ConnectRequest } from "../protocol/connect_request.ts";
 import type { RandomSource } from "../runtime/runtime.ts";
 import type { Account } from "./account.ts";
 import type { Client } from "./client.ts";
 import type { ConnectionServices, OutputLimits } from "./connection.ts";
-import type { Gatekeeper } from "./gatekeeper.ts";
+import type { ConnectionType, Gatekeeper } from "./gatekeeper.ts";
 import type { TraceSettings } from "./protocol_trace.ts";
 import type { Roster } from "./roster.ts";
 
@@ -18,6 +19,17 @@ export interface ClientSettings extends ParserLimits, OutputLimits, TraceSetting
   readonly stallsFastPublishers: boolean;
 }
 
+/** How a client came in. */
+export interface Arrival {
+  readonly type: ConnectionType;
+  /** Where a proxy says that it is. */
+  readonly forwardedFor?: string;
+  /** Takes the place of the server's. */
+  readonly pingIntervalMillis?: number;
+  /** Adds the credentials that came with the transport. */
+  complete?(request: ConnectRequest): ConnectRequest;
+}
+
 /** All that a client needs from the server, shared by every client. */
 export interface ClientContext extends ConnectionServices {
   /** A reload changes these in place. */
@@ -29,5 +41,5 @@ export interface ClientContext extends ConnectionServices {
   readonly defaultAccount: Account;
   readonly roster: Roster;
   /** The JSON of the client's INFO. Once it is connected, that names its account. */
-  infoFor(client: Client, isConnected: boolean): string;
+  infoFor(client: Client, isConnected: boolean, news?: object): string;
 }

@@ -48,6 +48,7 @@ export abstract class Connection implements StreamHandler, OutboxOwner, WriteWat
   /** Set when the stream ends while input is held, which is handled first. */
   #endOfInput: CloseReason | undefined = undefined;
   #isStreamOpen = true;
+  #closeReason: CloseReason | undefined = undefined;
 
   constructor(stream: ByteStream, services: ConnectionServices, limits: OutputLimits) {
     this.#stream = stream;
@@ -134,6 +135,7 @@ export abstract class Connection implements StreamHandler, OutboxOwner, WriteWat
   close(reason: CloseReason): void {
     if (this.isClosed) return;
     this.isClosed = true;
+    this.#closeReason = reason;
     this.#held = undefined;
     this.reader.stop();
     this.onClosed(reason);
@@ -147,7 +149,7 @@ export abstract class Connection implements StreamHandler, OutboxOwner, WriteWat
     if (!this.#isStreamOpen) return;
     this.#isStreamOpen = false;
     this.#watch?.close();
-    this.#stream.close();
+    this.#stream.close(this.#closeReason);
     this.onGone();
   }
 

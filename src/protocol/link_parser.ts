@@ -89,6 +89,8 @@ export class LinkParser extends FrameReader {
   /** While set, only greetings and pings are taken. */
   gated = true;
   namesAccounts: boolean;
+  /** Servers before 2.10.22 leave the origin out when interest ends. */
+  endsNameOrigins = true;
   maxPayloadBytes: number;
   readonly #handler: LinkOperations;
   /** On a leaf link, the operations that begin with L are the ordinary ones. Elsewhere they name an origin. */
@@ -205,8 +207,8 @@ export class LinkParser extends FrameReader {
 
   /** `[origin] [account] pattern [queue]`, and after a queue that has come its weight. */
   #readInterest(verb: VerbName, bytes: Uint8Array, newline: number): Interest {
-    const hasOrigin = verb[0] === "L" && !this.#isLeaf;
     const hasCome = verb[2] === "+";
+    const hasOrigin = verb[0] === "L" && !this.#isLeaf && (hasCome || this.endsNameOrigins);
     const patternAt = Number(hasOrigin) + Number(this.namesAccounts);
     const extras = fields.count - patternAt - 1;
     const last = fields.count - 1;

@@ -4,6 +4,7 @@ import type { Options } from "../config/options.ts";
 import { everyUser } from "../config/settings/authorization.ts";
 import { hasOperator } from "../config/settings/operator.ts";
 import { hasOnlyGlobalAccount } from "./accounts.ts";
+import { webSocketUserRules } from "./websocket_clients.ts";
 
 /**
  * Chooses who decides on connections. It throws for what it cannot honour, and has no effect until started.
@@ -37,8 +38,8 @@ async function withCallout(options: Options, users: Authority, parts: AuthorityP
 }
 
 function userRules(options: Options): UserRules {
-  const { authorization, no_auth_user } = options;
-  return {
+  const { authorization, no_auth_user, websocket } = options;
+  const rules = {
     users: everyUser(options),
     token: authorization.token,
     mapsCertificates: options.tls?.verify_and_map,
@@ -48,4 +49,5 @@ function userRules(options: Options): UserRules {
       no_auth_user === undefined,
     timeoutMillis: authorization.timeout,
   };
+  return { ...rules, webSocket: websocket && webSocketUserRules(rules, options, websocket) };
 }

@@ -16,11 +16,16 @@ import { Opening, Throttled } from "../transport/opening.ts";
 import { ProxyHeaderError } from "../transport/proxy_header.ts";
 import { RateLimit } from "../transport/rate_limit.ts";
 import type { TlsEndpoint } from "../transport/tls_endpoint.ts";
+import type { Upgrade } from "../transport/websocket/upgrade_answer.ts";
+import type { WebSocketStream } from "../transport/websocket/websocket_stream.ts";
 import { attemptListen } from "./start_error.ts";
 import { cacheRules, checkStapling, createAcceptingTls } from "./tls_setup.ts";
+import { hasOwnLogin, webSocketArrival, webSocketContext } from "./websocket_clients.ts";
+import { WebSocketListener } from "./websocket_listener.ts";
 
-/** The port on which clients connect. */
+/** The ports on which clients connect: their own, and WebSocket's if there is one. */
 export class ClientListener {
+  readonly webSocket: WebSocketListener | undefined;
   readonly #runtime: Runtime;
   readonly #context: ClientContext;
   readonly #handshakes: RateLimit;
@@ -37,6 +42,10 @@ export class ClientListener {
     this.#context = context;
     this.#handshakes = new RateLimit(runtime.clock);
     this.#warnOfThrottling = throttled(runtime.clock, (message) => context.log.warn(message));
+    if (options.websocket === undefined) return;
+    const theirs = webSocketContext(context, options.websocket);
+    this.webSocket = new WebSocketListener(options, runtime, context.log);
+    this.webSocket.takers.client = (stream, upgrade) => this.#acceptUpgraded(stream, upgrade, theirs);
   }
 
   /** Undefined until it is open. */
@@ -65,6 +74,7 @@ export class ClientListener {
 
   /** What INFO says about the transport. */
   infoFor(client: Client, isConnected: boolean): Record<string, unknown> {
+    if (client.type === "WEBSOCKET") return this.#webSocketInfoFor(client);
     const { tls, allow_non_tls, proxy_protocol } = this.#options;
     return {
       tls_required: this.requiresTls || client.tls?.cameFirst || undefined,
@@ -78,11 +88,15 @@ export class ClientListener {
   /** Checks and loads what the options need, and returns the step that puts them in force. It precedes `open`. */
   prepare(options: Options): () => void {
     const { log, roster } = this.#context;
-    const tls = options.tls && createAcceptingTls(options.tls, this.#runtime, log, () => this.#ocspCache);
-    if (tls !== undefined) checkStapling(tls, options.ocsp);
+    const [tls, webSocketTls] = [options.tls, options.websocket?.tls].map((block) => {
+      const endpoint = block && createAcceptingTls(block, this.#runtime, log, () => this.#ocspCache);
+      if (endpoint !== undefined) checkStapling(endpoint, options.ocsp);
+      return endpoint;
+    });
     return () => {
       this.#options = options;
       this.#tls = tls;
+      this.webSocket?.use(options, webSocketTls);
       this.#handshakes.perSecond = options.tls?.connection_rate_limit ?? Infinity;
       this.#renewOcspCache();
       for (const client of roster.open.values()) this.#checkPin(client);
@@ -99,14 +113,33 @@ export class ClientListener {
         (stream) => this.#accept(stream),
         (error) => complain(`Error accepting a client connection: ${errorMessage(error)}`),
       );
+    this.webSocket?.open();
     this.#listener = attemptListen("port", { host, port }, listen);
     log.info(`Listening for client connections on ${joinHostPort(host, this.#listener.address.port)}`);
     if (this.#tls) log.info(`TLS ${this.requiresTls ? "required" : "available"} for client connections`);
   }
 
+  async stopAccepting(): Promise<void> {
+    await Promise.all([this.#listener?.close(), this.webSocket?.close()]);
+  }
+
   async close(): Promise<void> {
-    await this.#listener?.close();
+    await this.stopAccepting();
     this.#ocspCache?.close();
+  }
+
+  #webSocketInfoFor({ remote, tls }: Client): Record<string, unknown> {
+    const own = this.#options.websocket!;
+    const { host, port } = this.webSocket!.address;
+    return {
+      host,
+      port,
+      auth_required: this.#context.gatekeeper.isGuarding || hasOwnLogin(own) || undefined,
+      tls_required: tls && true,
+      tls_available: tls && true,
+      tls_verify: own.tls?.verify || undefined,
+      client_ip: remote.host,
+    };
   }
 
   #renewOcspCache(): void {
@@ -118,27 +151,54 @@ export class ClientListener {
   }
 
   #checkPin(client: Client): void {
-    if (client.tls === undefined || this.#tls?.isPinned(client.tls) !== false) return;
+    const tls = client.type === "WEBSOCKET" ? this.webSocket!.tls : this.#tls;
+    if (client.tls === undefined || tls?.isPinned(client.tls) !== false) return;
     this.#context.log.info(`${client.label} - Its certificate is no longer pinned`);
     client.close("TLS Handshake Failure");
   }
 
   #accept(stream: ByteStream): void {
-    const { roster, log, clock } = this.#context;
-    const isFull = roster.open.size >= this.#options.max_connections;
+    const { clock } = this.#context;
+    const isFull = this.#isFull;
     const hasOpening = !isFull && (this.#tls !== undefined || this.#options.proxy_protocol);
     const opening = hasOpening ? new Opening(stream, clock) : undefined;
     const client = new Client(++this.#lastClientId, opening ?? stream, this.#context);
-    roster.add(client);
-    (opening ?? stream).start(client);
-    if (log.debugging) log.debug(`${client.label} - Client connection created`);
+    this.#enrol(client, opening ?? stream);
     if (opening !== undefined) {
       return void this.#negotiate(client, opening).catch((error) => this.#turnAway(client, error));
     }
     // With handshake_first, nothing about the server is told in the clear.
     client.greet({ sendsInfo: !this.#options.tls?.handshake_first });
-    if (!isFull) return;
-    log.error(`${client.label} - maximum connections exceeded`);
+    if (isFull) this.#dismissAsSurplus(client);
+  }
+
+  #acceptUpgraded(stream: WebSocketStream, upgrade: Upgrade, context: ClientContext): void {
+    const isFull = this.#isFull;
+    const client = new Client(
+      ++this.#lastClientId,
+      stream,
+      context,
+      webSocketArrival(upgrade, this.#options.websocket!),
+    );
+    stream.onFault = ({ message }) => context.log.error(`${client.label} - WebSocket error: ${message}`);
+    this.#enrol(client, stream);
+    client.greet();
+    if (isFull) this.#dismissAsSurplus(client);
+  }
+
+  get #isFull(): boolean {
+    return this.#context.roster.open.size >= this.#options.max_connections;
+  }
+
+  #enrol(client: Client, stream: ByteStream): void {
+    const { roster, log } = this.#context;
+    roster.add(client);
+    stream.start(client);
+    if (log.debugging) log.debug(`${client.label} - Client connection created`);
+  }
+
+  #dismissAsSurplus(client: Client): void {
+    this.#context.log.error(`${client.label} - maximum connections exceeded`);
     client.dismiss("maximum connections exceeded", "Maximum Connections Exceeded");
   }
 

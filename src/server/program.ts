@@ -4,6 +4,7 @@ import { readCommandLine } from "../config/command_line.ts";
 import type { Configuration } from "../config/options.ts";
 import { silentLog } from "../log/log.ts";
 import { Logger } from "../log/logger.ts";
+import type { SignalName } from "../runtime/host.ts";
 import type { Runtime } from "../runtime/runtime.ts";
 import { sendSignal } from "./send_signal.ts";
 import { Server } from "./server.ts";
@@ -49,19 +50,26 @@ async function serve(
   const { host } = runtime;
   const log = new Logger(runtime, options);
   // Before the start, so that a signal sent as soon as the server is ready finds its handler.
-  const stopSignal = new Promise<string>((resolve) => {
-    host.onSignal("SIGINT", () => resolve("interrupt"));
-    host.onSignal("SIGTERM", () => resolve("terminated"));
-  });
-  host.onSignal("SIGUSR1", () => log.reopen());
   const started = Promise.withResolvers<Server>();
-  host.onSignal("SIGHUP", async () => reload(await started.promise, args, runtime, log));
-  host.onSignal("SIGUSR2", () => log.error("Lame duck mode is not supported by this version of natter"));
+  const finished = Promise.withResolvers<void>();
+  const trap = (signal: SignalName, name: string, action: (server: Server) => void) =>
+    host.onSignal(signal, async () => {
+      const server = await started.promise;
+      log.info(`Trapped "${name}" signal`);
+      action(server);
+    });
+  trap("SIGINT", "interrupt", () => finished.resolve());
+  // An orchestrator sends this after it has asked for lame duck mode, and waits before it kills.
+  trap("SIGTERM", "terminated", ({ lameDuck }) => lameDuck.isActive || finished.resolve());
+  trap("SIGUSR2", "user defined signal 2", ({ lameDuck }) => lameDuck.enter().finally(finished.resolve));
+  trap("SIGHUP", "hangup", (server) => reload(server, args, runtime, log).catch(() => {}));
+  host.onSignal("SIGUSR1", () => log.reopen());
   host.onUncaughtError((error) => log.error(`Internal error: ${describeFault(error)}`));
   try {
     const server = await Server.start(options, runtime, log, warnings);
+    server.operations.reloadFromFile = () => reload(server, args, runtime, log);
     started.resolve(server);
-    log.info(`Trapped "${await stopSignal}" signal`);
+    await finished.promise;
     await server.stop();
     return 0;
   } catch (error) {
@@ -73,9 +81,8 @@ async function serve(
   }
 }
 
-/** Reads the file again, with the same flags laid over it. */
+/** Reads the file again, with the same flags laid over it. It logs a failure, and rejects. */
 async function reload(server: Server, args: readonly string[], runtime: Runtime, log: Logger): Promise<void> {
-  log.info('Trapped "hangup" signal');
   try {
     const command = readCommandLine(args, runtime);
     if (command.kind !== "serve" || command.options.config_file === undefined) {
@@ -84,5 +91,6 @@ async function reload(server: Server, args: readonly string[], runtime: Runtime,
     await server.reload(command, () => log.configure(command.options));
   } catch (error) {
     log.error(`Failed to reload server configuration: ${errorMessage(error)}`);
+    throw error;
   }
 }

@@ -26,6 +26,7 @@ import { ClientListener } from "./client_listener.ts";
 import { createIdentity, type Identity } from "./identity.ts";
 import { JetStreamKeeper } from "./jetstream.ts";
 import { jetStreamDomain } from "./jetstream_settings.ts";
+import { LameDuck } from "./lame_duck.ts";
 import { MonitorListener } from "./monitor_listener.ts";
 import { writePidFile, writePortsFile } from "./process_files.ts";
 import { checkReload } from "./reload_rules.ts";
@@ -43,6 +44,7 @@ export class Server implements ServerView {
   readonly roster: Roster;
   readonly peers: Peers = new Peers();
   readonly operations: Operations;
+  readonly lameDuck: LameDuck;
   readonly #jetStream: JetStreamKeeper;
   readonly #log: Log;
   readonly #identity: Identity;
@@ -138,7 +140,7 @@ export class Server implements ServerView {
       settings: clientSettings(options),
       gatekeeper: CLOSED_GATE,
       roster: this.roster,
-      infoFor: (client, isConnected) => this.#infoFor(client, isConnected),
+      infoFor: (client, isConnected, news) => this.#infoFor(client, isConnected, news),
     };
     this.operations = new Operations({
       server: this,
@@ -151,6 +153,17 @@ export class Server implements ServerView {
     });
     this.#listener = new ClientListener(options, runtime, this.#clients);
     this.#monitor = new MonitorListener(options, this.operations, runtime, log);
+    this.lameDuck = new LameDuck({
+      clock,
+      log,
+      roster: this.roster,
+      options: () => this.#options,
+      stopAccepting: () => this.#listener.stopAccepting(),
+      withdraw: async () => {
+        this.operations.announceLameDuck();
+        await this.#jetStream.handOver();
+      },
+    });
   }
 
   get id(): string {
@@ -188,12 +201,13 @@ export class Server implements ServerView {
       gateway: {},
       leaf: {},
       mqtt: {},
-      websocket: {},
+      websocket: this.#listener.webSocket?.settings ?? {},
     };
   }
 
   ailment(): string | undefined {
     if (this.#stopping !== undefined) return "the server is shutting down";
+    if (this.lameDuck.isActive) return "the server is in lame duck mode";
     return this.#listener.address === undefined ? "the server is starting" : undefined;
   }
 
@@ -297,6 +311,7 @@ export class Server implements ServerView {
     const ports = {
       nats: { ...this.address, scheme: this.#listener.requiresTls ? "tls" : "nats" },
       monitoring: this.monitorAddress && { ...this.monitorAddress, scheme: this.#monitor.scheme },
+      websocket: this.#listener.webSocket?.address,
     };
     this.#removePortsFile = writePortsFile(this.runtime, ports_file_dir, ports, this.#log);
   }
@@ -310,6 +325,7 @@ export class Server implements ServerView {
   }
 
   async #release(): Promise<void> {
+    this.lameDuck.cancel();
     await this.#listener.close();
     this.#authority?.stop();
     await this.#jetStream.stop();
@@ -335,7 +351,7 @@ export class Server implements ServerView {
     return { name, host: this.#advertised().host, id, ver, tags: tags.length > 0 ? tags : undefined };
   }
 
-  #infoFor(client: Client, isConnected: boolean): string {
+  #infoFor(client: Client, isConnected: boolean, news?: object): string {
     const { settings, gatekeeper } = this.#clients;
     const account = isConnected ? client.account.name : undefined;
     return JSON.stringify({
@@ -353,6 +369,7 @@ export class Server implements ServerView {
       remote_account: account,
       acc_is_sys: (isConnected && account === this.#systemAccount) || undefined,
       api_lvl: API_LEVEL,
+      ...news,
     });
   }
 }

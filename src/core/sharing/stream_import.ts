@@ -30,6 +30,8 @@ class Shadow extends Subscription {
   }
 }
 
+export type Recipient = Pick<Subscription, "isActive" | "owner" | "accepts" | "deliver">;
+
 /** A stream import at work. Each subscription that it concerns has a shadow, so interest is exact. */
 export class StreamImport {
   readonly exporter: Account;
@@ -78,7 +80,7 @@ export class StreamImport {
 
   /** Shows the target the message as the importer sees it, to deliver it or only to ask. */
   offer(
-    target: Subscription,
+    target: Recipient,
     message: Message,
     address: Span,
     excluded: object | undefined,
