@@ -10,6 +10,8 @@ export interface ServerPlan {
   /** Unique, so that a stranger who took the port in the meantime is recognised and gets no load. */
   readonly name: string;
   readonly address: Address;
+  /** Whether the address is that of a WebSocket listener. */
+  readonly isWebSocket: boolean;
   readonly configPath: string;
 }
 
@@ -30,15 +32,13 @@ export async function writeConfigFiles(
   try {
     return Array.from({ length: servers }, (_, index) => {
       const folder = join(root, String(index));
-      const plan = {
-        name: `bench-${randomUUID()}`,
-        address: { host: LOOPBACK, port: port("client", index) },
-        configPath: join(folder, "server.conf"),
-      };
-      const basics = `server_name: "${plan.name}"\nlisten: "${LOOPBACK}:${plan.address.port}"\n`;
+      const [name, configPath] = [`bench-${randomUUID()}`, join(folder, "server.conf")];
+      const basics = `server_name: "${name}"\nlisten: "${LOOPBACK}:${port("client", index)}"\n`;
       mkdirSync(folder);
-      writeFileSync(plan.configPath, basics + (config?.({ index, folder, port }) ?? ""));
-      return plan;
+      writeFileSync(configPath, basics + (config?.({ index, folder, port }) ?? ""));
+      const isWebSocket = reserved.has(`websocket ${index}`);
+      const address = { host: LOOPBACK, port: port(isWebSocket ? "websocket" : "client", index) };
+      return { name, address, isWebSocket, configPath };
     });
   } finally {
     await Promise.all([...reserved.values()].map((listener) => listener.close()));

@@ -8,6 +8,7 @@ const CPU_TICKS_PER_SECOND = 100;
 /** One run of a server, from its start to its exit. */
 export class ServerProcess {
   readonly spawnedAtMillis = performance.now();
+  onLogLine: ((line: string) => void) | undefined = undefined;
   readonly #child: ChildProcess;
   readonly #exited: Promise<void>;
   #logTail = "";
@@ -17,6 +18,8 @@ export class ServerProcess {
   constructor([program, ...args]: readonly string[], onFailure: (error: Error) => void) {
     this.#child = spawn(program, args, { stdio: ["ignore", "ignore", "pipe"] });
     this.#child.stderr?.on("data", (text) => {
+      const unfinished = this.#logTail.slice(this.#logTail.lastIndexOf("\n") + 1);
+      if (this.onLogLine) (unfinished + text).split("\n").slice(0, -1).forEach(this.onLogLine);
       this.#logTail = (this.#logTail + text).slice(-LOG_TAIL_CHARACTERS);
     });
     this.#exited = new Promise((resolve) => {

@@ -5,9 +5,11 @@ import process from "node:process";
 import { setTimeout as sleep } from "node:timers/promises";
 import { errorCode } from "../../src/base/errors.ts";
 import { BunNetwork } from "../../src/runtime/bun.ts";
+import type { ByteStream } from "../../src/runtime/network.ts";
 import { type ServerPlan, writeConfigFiles } from "./config_files.ts";
 import { Connection, type Credentials } from "./generator/connection.ts";
 import { Flow, type FlowPlan } from "./generator/flow.ts";
+import { dialWebSocket } from "./generator/websocket.ts";
 import type { Load, Throughput } from "./load.ts";
 import { ServerProcess } from "./server_process.ts";
 
@@ -25,7 +27,8 @@ export class Trial {
   readonly #scale: number;
   readonly #network = new BunNetwork();
   readonly #folder = mkdtempSync(join(tmpdir(), "natter-bench-"));
-  readonly #connections: Connection[] = [];
+  /** Each with its server. */
+  readonly #connections = new Map<Connection, number>();
   readonly #failure = Promise.withResolvers<never>();
   readonly #ended = new AbortController();
   #plans: ServerPlan[] = [];
@@ -64,11 +67,13 @@ export class Trial {
 
   async connect(server = 0, credentials?: Credentials): Promise<Connection> {
     this.#ended.signal.throwIfAborted();
-    const { address, name } = this.#plans[server];
+    const { address, isWebSocket, name } = this.#plans[server];
     const connection = await new Promise<Connection>((resolve, reject) => {
-      this.#network.dial(address, (stream) => resolve(new Connection(stream, this.#fail))).catch(reject);
+      const adopt = (stream: ByteStream) => resolve(new Connection(stream, this.#fail));
+      (isWebSocket ? dialWebSocket(this.#network, address).then(adopt) : this.#network.dial(address, adopt))
+        .catch(reject);
     });
-    this.#connections.push(connection);
+    this.#connections.set(connection, server);
     if (this.#ended.signal.aborted) connection.close();
     await connection.greet(this.#network, name, credentials);
     return connection;
@@ -79,10 +84,20 @@ export class Trial {
     return sleep(millis, undefined, { signal: this.#ended.signal });
   }
 
-  /** Closes every connection, stops the server, and starts it again on the same files. */
+  /** Which server has this name, or -1. */
+  indexOf(name: string | undefined): number {
+    return this.#plans.findIndex((plan) => plan.name === name);
+  }
+
+  /** Closes the connections to the server, and stops it. */
+  stop(signal: "SIGTERM" | "SIGKILL", server = 0): Promise<void> {
+    for (const [connection, to] of this.#connections) if (to === server) connection.close();
+    return this.servers[server].stop(signal);
+  }
+
+  /** Stops the server, and starts it again on the same files. */
   async restart(signal: "SIGTERM" | "SIGKILL", server = 0): Promise<void> {
-    this.#disconnect();
-    await this.servers[server].stop(signal);
+    await this.stop(signal, server);
     this.#spawn(server);
     await this.#awaitInfo(server);
   }
@@ -104,7 +119,7 @@ export class Trial {
   }
 
   /** Times `work`, which moves `messages` and returns the flow that has their latencies. */
-  async measure(messages: number, work: () => Promise<Flow>): Promise<Throughput> {
+  async measure(messages: number, work: () => Promise<Pick<Flow, "latencies">>): Promise<Throughput> {
     const serverCpuSeconds = () => this.servers.reduce((sum, server) => sum + server.cpuSeconds(), 0);
     const before = { server: serverCpuSeconds(), generator: process.cpuUsage(), millis: performance.now() };
     const { latencies } = await work();
@@ -149,15 +164,10 @@ export class Trial {
     throw new Error(`the server accepted no connection within ${MAX_START_SECONDS} s`);
   }
 
-  #disconnect(): void {
-    for (const connection of this.#connections.splice(0)) connection.close();
-  }
-
   /** The signals are sent before this returns. */
   #stopAll(): Promise<unknown> {
     this.#ended.abort();
-    this.#disconnect();
-    return Promise.all(this.servers.map((server) => server.stop("SIGKILL")));
+    return Promise.all(this.servers.map((_, server) => this.stop("SIGKILL", server)));
   }
 
   /** Synchronous, since it also runs while the process exits. */

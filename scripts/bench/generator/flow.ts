@@ -11,6 +11,8 @@ export interface FlowPlan {
   send(first: number, room: number): number;
   /** Called after every read: how many messages have gone all the way. */
   completed(): number;
+  /** Hears of each run of messages that were sent together and completed together. */
+  onComplete?(sentAtMillis: number, nowMillis: number, messages: number): void;
 }
 
 /** Keeps a window of messages in flight until all are complete. It reads the clock per batch, not per message. */
@@ -59,7 +61,9 @@ export class Flow {
     while (this.completed < completed) {
       const batchEnd = this.#batchEnds[this.#oldestBatch];
       const upTo = Math.min(batchEnd, completed);
-      this.latencies.record(nowMillis - this.#batchSentAtMillis[this.#oldestBatch], upTo - this.completed);
+      const sentAtMillis = this.#batchSentAtMillis[this.#oldestBatch];
+      this.latencies.record(nowMillis - sentAtMillis, upTo - this.completed);
+      this.#plan.onComplete?.(sentAtMillis, nowMillis, upTo - this.completed);
       this.completed = upTo;
       if (upTo === batchEnd) this.#oldestBatch = (this.#oldestBatch + 1) % this.#plan.window;
     }

@@ -13,7 +13,12 @@ export class Latencies {
     this.#total += messages;
   }
 
+  get count(): number {
+    return this.#total;
+  }
+
   percentileMicros(percent: number): number {
+    if (this.#total === 0) return NaN;
     let seen = 0;
     return GROWTH ** this.#counts.findIndex((count) => (seen += count) >= this.#total * percent / 100);
   }

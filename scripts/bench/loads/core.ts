@@ -7,6 +7,8 @@ import type { Trial } from "../trial.ts";
 
 type Run = ThroughputLoad["run"];
 
+const PROBE_PAUSE_MILLIS = 20;
+
 interface Traffic {
   readonly count: number;
   readonly bytes: number;
@@ -92,6 +94,7 @@ export async function publishTo(
   copies: number,
   completed: () => number,
 ) {
+  if (trial.servers.length > 1) await awaitInterest(trial);
   const publisher = await trial.connect();
   const connections = [publisher, ...receivers];
   const send = (first: number, room: number) => frames.send(publisher, first, room);
@@ -100,6 +103,14 @@ export async function publishTo(
   // A message too many would arrive ahead of the PONG, and fail its check.
   await Promise.all(connections.map((connection) => connection.flush()));
   return result;
+}
+
+/** Links keep order, so once a later subscription works across them, the earlier ones do. */
+async function awaitInterest(trial: Trial): Promise<void> {
+  const [[listener], prober] = [await subscribeAll(trial, 1, "probe"), await trial.connect()];
+  let hasArrived = false;
+  listener.onMessage = () => hasArrived = true;
+  for (; !hasArrived; await trial.sleep(PROBE_PAUSE_MILLIS)) prober.sendText("PUB probe 0\r\n\r\n");
 }
 
 function least(counts: Int32Array): number {

@@ -32,7 +32,7 @@ export function streamPull(shape: StreamShape, load: { count: number; acks: "exp
       config: { durable_name: "reader", ack_policy: load.acks, ...(hasAcks && { max_ack_pending: 20_000 }) },
     });
 
-    const [connection, inbox] = [await trial.connect(), newInbox()];
+    const [connection, inbox] = [await trial.connect(stream.server), newInbox()];
     const acks = new Replies(connection, "+ACK");
     let received = 0;
     connection.onMessage = (message) => {

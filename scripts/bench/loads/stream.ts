@@ -10,12 +10,18 @@ export const PUBLISH_WINDOW = 500;
 
 const POLL_MILLIS = 5;
 const MAX_POLL_SECONDS = 120;
+/** A cluster that has no leader yet may not answer at all. */
+const POLL_PATIENCE_MILLIS = 2000;
 const ACK_START = new TextEncoder().encode(`{"stream"`);
 
 /** The few fields of the API's replies that loads read. */
 interface ApiReply {
   readonly error?: { readonly description: string };
   readonly state?: { readonly messages: number; readonly consumer_count: number };
+  readonly cluster?: {
+    readonly leader?: string;
+    readonly replicas?: readonly { readonly current: boolean }[];
+  };
   readonly ack_floor?: { readonly stream_seq: number };
 }
 
@@ -28,6 +34,10 @@ export interface StreamShape {
 
 export const FILE_STREAM: StreamShape = { name: "BENCH", prefix: "bench", settings: { storage: "file" } };
 export const MEMORY_STREAM: StreamShape = { ...FILE_STREAM, settings: { storage: "memory" } };
+export const REPLICATED_STREAM: StreamShape = {
+  ...FILE_STREAM,
+  settings: { storage: "file", num_replicas: 3 },
+};
 /** As the official clients create a bucket. */
 export const BUCKET: StreamShape = {
   name: "KV_bench",
@@ -45,9 +55,12 @@ export const BUCKET: StreamShape = {
 /** A stream under load, with a connection for API requests, which go one at a time. */
 export class Stream {
   readonly shape: StreamShape;
+  /** The one that led it when it was created, and that publishers connect to. */
+  server = 0;
   readonly #trial: Trial;
   readonly #api: Connection;
   readonly #inbox = newInbox();
+  #requestCount = 0;
 
   private constructor(trial: Trial, shape: StreamShape, api: Connection) {
     this.shape = shape;
@@ -55,21 +68,21 @@ export class Stream {
     this.#api = api;
   }
 
-  static async open(trial: Trial, shape: StreamShape): Promise<Stream> {
-    const stream = new Stream(trial, shape, await trial.connect());
-    await stream.#api.subscribe(stream.#inbox);
+  static async open(trial: Trial, shape: StreamShape, server = 0): Promise<Stream> {
+    const stream = new Stream(trial, shape, await trial.connect(server));
+    await stream.#api.subscribe(`${stream.#inbox}.*`);
     return stream;
   }
 
   static async create(trial: Trial, shape: StreamShape): Promise<Stream> {
     const stream = await Stream.open(trial, shape);
-    await stream.configure("CREATE", {});
+    if (trial.servers.length === 1) await stream.configure("CREATE", {});
+    else await stream.#createInCluster();
     return stream;
   }
 
   async configure(action: "CREATE" | "UPDATE", changes: object): Promise<void> {
-    const { name, prefix, settings } = this.shape;
-    await this.call(`STREAM.${action}.${name}`, { name, subjects: [`${prefix}.>`], ...settings, ...changes });
+    await this.call(`STREAM.${action}.${this.shape.name}`, { ...this.#config(), ...changes });
   }
 
   /** `subject` is what follows `$JS.API.`. */
@@ -80,9 +93,16 @@ export class Stream {
   }
 
   /** Asks until the reply satisfies `isReady`. An error reply only means "not yet". */
-  async poll(subject: string, goal: string, isReady: (reply: ApiReply) => boolean): Promise<void> {
+  async poll(
+    subject: string,
+    goal: string,
+    isReady: (reply: ApiReply) => boolean,
+    body?: object,
+  ): Promise<void> {
     const deadlineMillis = performance.now() + MAX_POLL_SECONDS * 1000;
-    for (let reply; !isReady(reply = await this.#request(subject)); await this.#trial.sleep(POLL_MILLIS)) {
+    const ask = () =>
+      this.#request(subject, body, this.#trial.servers.length > 1 ? POLL_PATIENCE_MILLIS : undefined);
+    for (let reply; !isReady(reply = await ask()); await this.#trial.sleep(POLL_MILLIS)) {
       if (performance.now() < deadlineMillis) continue;
       const last = JSON.stringify(reply.error ?? reply.state ?? reply.ack_floor);
       throw new Error(`${subject} did not show ${goal} within ${MAX_POLL_SECONDS} s, but ${last}`);
@@ -101,7 +121,7 @@ export class Stream {
 
   /** Acknowledged publishes, to each of `keys` subjects in turn. */
   async publishing(count: number, keys = 1, window = PUBLISH_WINDOW): Promise<FlowPlan> {
-    return confirmedByReply(await this.#trial.connect(), {
+    return confirmedByReply(await this.#trial.connect(this.server), {
       count,
       window,
       keys,
@@ -115,14 +135,33 @@ export class Stream {
     await this.expectMessages(count);
   }
 
-  #request(subject: string, body?: object): Promise<ApiReply> {
+  #config(): object {
+    const { name, prefix, settings } = this.shape;
+    return { name, subjects: [`${prefix}.>`], ...settings };
+  }
+
+  async #createInCluster(): Promise<void> {
+    const { name } = this.shape;
+    await this.poll(`STREAM.CREATE.${name}`, "a stream", (reply) => !reply.error, this.#config());
+    await this.poll(`STREAM.INFO.${name}`, "a leader with current replicas", ({ cluster }) => {
+      this.server = this.#trial.indexOf(cluster?.leader);
+      return this.server >= 0 && cluster?.replicas?.every(({ current }) => current) === true;
+    });
+  }
+
+  #request(subject: string, body?: object, patienceMillis?: number): Promise<ApiReply> {
     const json = body === undefined ? "" : JSON.stringify(body);
+    const inbox = `${this.#inbox}.${++this.#requestCount}`;
     return new Promise((resolve) => {
-      this.#api.onMessage = (reply) =>
-        resolve(
-          reply.isStatus ? { error: { description: "no responders" } } : JSON.parse(reply.payloadText()),
-        );
-      this.#api.sendText(`PUB $JS.API.${subject} ${this.#inbox} ${json.length}\r\n${json}\r\n`);
+      const fail = (description: string) => resolve({ error: { description } });
+      if (patienceMillis !== undefined) setTimeout(() => fail("no answer"), patienceMillis).unref();
+      this.#api.onMessage = (reply) => {
+        // An answer to a request that was given up is of no use.
+        if (!reply.describe().includes(` ${inbox} `)) return;
+        if (reply.isStatus) fail("no responders");
+        else resolve(JSON.parse(reply.payloadText()));
+      };
+      this.#api.sendText(`PUB $JS.API.${subject} ${inbox} ${json.length}\r\n${json}\r\n`);
     });
   }
 }

@@ -2,17 +2,24 @@
 
 import type { Load, Placement, ScaleLoad, ThroughputLoad } from "../load.ts";
 import { acrossImport, TWO_ACCOUNTS } from "./accounts.ts";
+import { atomicBatches, fastBatches, mirrorCatchUp } from "./bulk.ts";
 import { publishOnly, publishSubscribe, queueGroup, requestReply } from "./core.ts";
 import { idleConnections, idleServer, manySubscriptions } from "./core_scale.ts";
 import { bucketGet, bucketPut, streamPublish, streamPull } from "./jetstream.ts";
 import { idleConsumers, largeBucket, largeStream } from "./jetstream_scale.ts";
+import { gatewayed, leafed, routed, withWebSocket } from "./links.ts";
 import { NKEY_USER, nkeyConnections } from "./nkeys.ts";
+import { failover, idleReplicatedStreams, latencyDuringSnapshots } from "./replicas.ts";
 import { expiry, filteredPurge, fullPurge, purgeWithKeep, stallDuring, suddenExpiry } from "./stalls.ts";
-import { FILE_STREAM, MEMORY_STREAM } from "./stream.ts";
+import { FILE_STREAM, MEMORY_STREAM, REPLICATED_STREAM } from "./stream.ts";
 import { withTls } from "./tls.ts";
 
 function jetStream(settings = ""): (placement: Placement) => string {
   return ({ folder }) => `jetstream {\n  store_dir: ${JSON.stringify(folder)}\n  ${settings}\n}\n`;
+}
+
+function clustered(jetStreamSettings = "", settings = ""): (placement: Placement) => string {
+  return (placement) => routed(placement) + jetStream(jetStreamSettings)(placement) + settings;
 }
 
 /** Rows inherit whatever they do not set themselves. */
@@ -38,6 +45,17 @@ export const LOADS: readonly Load[] = [
     { name: "request-sync", run: requestReply({ count: 30_000, bytes: 128, window: 1 }) },
     { name: "request-100", run: requestReply({ count: 1_000_000, bytes: 128, window: 100 }) },
   ]),
+  ...group<ThroughputLoad>({ kind: "throughput", group: "links", servers: 2 }, [
+    { name: "route-128B", config: routed, run: publishSubscribe({ count: 4_000_000, bytes: 128 }) },
+    { name: "leaf-128B", config: leafed, run: publishSubscribe({ count: 4_000_000, bytes: 128 }) },
+    { name: "gateway-128B", config: gatewayed, run: publishSubscribe({ count: 4_000_000, bytes: 128 }) },
+    {
+      name: "websocket-128B",
+      servers: 1,
+      config: withWebSocket,
+      run: publishSubscribe({ count: 4_000_000, bytes: 128 }),
+    },
+  ]),
   ...group<ThroughputLoad>({ kind: "throughput", group: "js", config: jetStream() }, [
     { name: "js-memory", run: streamPublish(MEMORY_STREAM, { count: 1_000_000, window: 500 }) },
     { name: "js-file", run: streamPublish(FILE_STREAM, { count: 1_000_000, window: 500 }) },
@@ -51,6 +69,18 @@ export const LOADS: readonly Load[] = [
     { name: "js-replay", run: streamPull(FILE_STREAM, { count: 1_000_000, acks: "none" }) },
     { name: "kv-put", run: bucketPut({ count: 400_000, keys: 100_000 }) },
     { name: "kv-get", run: bucketGet({ count: 500_000, keys: 100_000, window: 100 }) },
+    { name: "mirror", run: mirrorCatchUp(1_000_000) },
+    { name: "batch-atomic", run: atomicBatches({ count: 500_000, size: 100, window: 5 }) },
+    { name: "batch-fast", run: fastBatches({ count: 1_000_000, size: 1000, window: 2 }) },
+  ]),
+  ...group<ThroughputLoad>({ kind: "throughput", group: "r3", servers: 3, config: clustered() }, [
+    { name: "r3-file", run: streamPublish(REPLICATED_STREAM, { count: 400_000, window: 500 }) },
+    {
+      name: "r3-file-always",
+      config: clustered("sync_interval: always"),
+      run: streamPublish(REPLICATED_STREAM, { count: 80_000, window: 500 }),
+    },
+    { name: "r3-pull-ack", run: streamPull(REPLICATED_STREAM, { count: 200_000, acks: "explicit" }) },
   ]),
   ...group<ScaleLoad>({ kind: "scale", group: "core-scale" }, [
     { name: "idle", run: idleServer },
@@ -67,5 +97,14 @@ export const LOADS: readonly Load[] = [
     { name: "purge-keep", run: stallDuring(purgeWithKeep, 3_000_000) },
     { name: "expiry", run: stallDuring(expiry, 3_000_000) },
     { name: "expiry-sudden", run: stallDuring(suddenExpiry, 3_000_000) },
+  ]),
+  ...group<ScaleLoad>({ kind: "scale", group: "r3-scale", servers: 3, config: clustered() }, [
+    { name: "failover", run: failover(10_000) },
+    { name: "idle-replicas", run: idleReplicatedStreams(1000) },
+    {
+      name: "snapshots",
+      config: clustered("", "debug: true\n"),
+      run: latencyDuringSnapshots({ count: 1_500_000, window: 100 }),
+    },
   ]),
 ];
