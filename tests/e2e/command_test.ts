@@ -83,7 +83,10 @@ test("it serves on IPv6", { skip: !HAS_IPV6 }, async () => {
   assert.equal((await server.report("/connz")).connections[0].ip, "::1");
 });
 
-for (const name of readdirSync(`${ROOT}/conf`)) {
+/** These need each other, and tests/compat/links/examples_test.ts starts them together. */
+const LINKED_EXAMPLES = ["cluster.conf", "gateway.conf", "hub.conf", "leaf.conf"];
+
+for (const name of readdirSync(`${ROOT}/conf`).filter((name) => !LINKED_EXAMPLES.includes(name))) {
   test(`the example conf/${name} starts without a warning`, async () => {
     using folder = new Folder();
     folder.write("log", "");
