@@ -57,7 +57,7 @@ export function clockFace({ wallNanos, offsetMinutes }: Moment, fractionDigits: 
   return `${new Date(millis).toISOString().slice(0, 19)}.${fraction}`;
 }
 
-function zone(offsetMinutes: number): string {
+export function zone(offsetMinutes: number): string {
   if (offsetMinutes === 0) return "Z";
   const hoursAndMinutes = new Date(Math.abs(offsetMinutes) * 60_000).toISOString().slice(11, 16);
   return (offsetMinutes < 0 ? "-" : "+") + hoursAndMinutes;

@@ -4,6 +4,7 @@ import type { Runtime } from "../runtime/runtime.ts";
 import { jsonLine, type Moment, textLine } from "./line.ts";
 import type { Level, Log } from "./log.ts";
 import { LogFile } from "./log_file.ts";
+import { Syslog, type SyslogTarget } from "./syslog.ts";
 
 export interface LogSettings {
   readonly debug: boolean;
@@ -17,18 +18,26 @@ export interface LogSettings {
   readonly logfile_size_limit: number;
   /** Counts the current file too. Infinity keeps every one. */
   readonly logfile_max_num: number;
+  /** A log file comes before these, and the remote daemon before the local one. */
+  readonly syslog?: boolean;
+  readonly remote_syslog?: SyslogTarget | undefined;
 }
 
-type LogRuntime = Pick<Runtime, "clock" | "files" | "host">;
+type LogRuntime = Pick<Runtime, "clock" | "files" | "host" | "network">;
 
-/** Writes each line at once, to standard error or a file, so a crash loses none. */
+/** A syslog daemon that is away fails every line. */
+const COMPLAINT_GAP_MILLIS = 60_000;
+
+/** Writes each line at once, to standard error, a file or syslog, so a crash loses none. */
 export class Logger implements Log {
   readonly #runtime: LogRuntime;
   #settings: LogSettings;
   #file: LogFile | undefined;
   #fileIsFailing = false;
+  #syslog: Syslog | undefined;
+  #quietUntilMillis = -Infinity;
 
-  /** Throws if the log file cannot be opened. */
+  /** Throws if the log cannot be opened. */
   constructor(runtime: LogRuntime, settings: LogSettings) {
     this.#runtime = runtime;
     this.#settings = settings;
@@ -67,11 +76,16 @@ export class Logger implements Log {
     if (this.tracing) this.#write("trace", message);
   }
 
-  /** Throws, and changes nothing, if the log file cannot be opened. */
+  /** Throws, and changes nothing, if the log cannot be opened. */
   configure(settings: LogSettings): void {
     const file = settings.log_file === undefined ? undefined : this.#open(settings.log_file, settings);
-    this.#file?.close();
+    const usesSyslog = file === undefined && (settings.syslog || settings.remote_syslog !== undefined);
+    const syslog = usesSyslog
+      ? new Syslog(settings.remote_syslog, this.#runtime, (error) => this.#complainOfSyslog(error))
+      : undefined;
+    this.close();
     this.#file = file;
+    this.#syslog = syslog;
     this.#settings = settings;
   }
 
@@ -89,7 +103,15 @@ export class Logger implements Log {
   /** Any later line goes to standard error. */
   close(): void {
     this.#file?.close();
-    this.#file = undefined;
+    this.#syslog?.close();
+    this.#file = this.#syslog = undefined;
+  }
+
+  #complainOfSyslog(error: Error): void {
+    const now = this.#runtime.clock.monotonicMillis();
+    if (now < this.#quietUntilMillis) return;
+    this.#quietUntilMillis = now + COMPLAINT_GAP_MILLIS;
+    this.#writeToStandardError("error", `Unable to write to syslog: ${errorMessage(error)}`);
   }
 
   #open(path: string, settings: LogSettings): LogFile {
@@ -106,6 +128,11 @@ export class Logger implements Log {
   }
 
   #write(level: Level, message: string): void {
+    if (this.#syslog !== undefined) {
+      this.#syslog.write({ pid: this.#runtime.host.pid, level, message }, this.#now());
+      // Whoever started the server must see why it ended.
+      if (level !== "fatal") return;
+    }
     if (!this.#file) return this.#writeToStandardError(level, message);
     try {
       this.#file.write(this.#line(level, message, false));

@@ -16,6 +16,14 @@ export function systemActions(server: ActionTargets): Record<string, Action> {
       if (connection === undefined) throw new RequestError("no such client or leafnode id");
       connection.close("Kicked");
     },
+    LDM: (options) => {
+      const client = server.roster.open.get(options.integer("cid"));
+      if (client === undefined) throw new RequestError("no such client id");
+      if (client.refreshInfo({ ldm: true })) return;
+      throw new RequestError(
+        "client does not support Lame Duck Mode or is not ready to receive the notification",
+      );
+    },
     RELOAD: async () => {
       if (server.reloadFromFile === undefined) {
         throw new RequestError("an embedded server has no file to reload");

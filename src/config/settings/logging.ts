@@ -1,7 +1,22 @@
+import { parseLinkUrl } from "../../base/link_url.ts";
+import type { SyslogTarget } from "../../log/syslog.ts";
 import type { Review } from "../table/block.ts";
 import { setting, type Values } from "../table/declarations.ts";
 import { count, size, ZERO_IS_UNLIMITED } from "../table/number_types.ts";
-import { boolean, oneOf, text } from "../table/value_types.ts";
+import { boolean, oneOf, refine, text, textOrEmpty } from "../table/value_types.ts";
+
+const SYSLOG_PORT = 514;
+
+/** Empty text turns it off. */
+const syslogUrl = refine(textOrEmpty, (written, reject): SyslogTarget | undefined => {
+  if (written === "") return undefined;
+  if (written.startsWith("unix:///")) return { scheme: "unix", path: written.slice("unix://".length) };
+  const url = parseLinkUrl(written, () => SYSLOG_PORT);
+  if (url?.scheme === "udp" || url?.scheme === "tcp") {
+    return { scheme: url.scheme, host: url.host, port: url.port };
+  }
+  return reject("must be a URL such as udp://host:514, tcp://host:514 or unix:///dev/log");
+}, "URL");
 
 export const loggingSettings = {
   debug: setting({ type: boolean, default: false, reloads: true, about: "Logs debugging detail." }),
@@ -44,6 +59,13 @@ export const loggingSettings = {
     reloads: true,
     about: "The file to append the log to.",
   }),
+  syslog: setting({ type: boolean, default: false, reloads: true, about: "Logs to this machine's syslog." }),
+  remote_syslog: setting({
+    type: syslogUrl,
+    unset: "off",
+    reloads: true,
+    about: "Logs to the syslog daemon at a `udp://`, `tcp://` or `unix://` address.",
+  }),
   logfile_size_limit: setting({
     aliases: ["log_size_limit"],
     type: size(ZERO_IS_UNLIMITED),
@@ -77,6 +99,12 @@ export function resolveTracing(
 }
 
 export function checkRotation(values: Logging, review: Review<keyof Logging>): void {
+  const usesSyslog = values.syslog || values.remote_syslog !== undefined;
+  if (usesSyslog && values.log_file !== undefined) {
+    review.warn(["syslog", "remote_syslog"], "syslog is not used, because log_file is set");
+  } else if (usesSyslog && values.log_format === "json") {
+    review.warn(["log_format"], "log_format has no effect on syslog");
+  }
   if (values.logfile_size_limit !== Infinity && values.log_file === undefined) {
     review.warn(["logfile_size_limit"], "logfile_size_limit has no effect without log_file");
   }
