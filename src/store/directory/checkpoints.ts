@@ -91,6 +91,10 @@ export function checkAgainst(end: LogEnd | undefined, store: FileStore | undefin
   if (!isSame) throw new Error(`${path} no longer holds what it did at its last checkpoint`);
 }
 
+export function groupOf(entry: Uint8Array): string {
+  return decode(entry).head.group;
+}
+
 function decode(entry: Uint8Array): { head: CheckpointHead; state: Uint8Array } {
   const reader = new ByteReader(entry);
   return { head: JSON.parse(reader.text()), state: reader.sized(new Span()).view() };

@@ -10,8 +10,9 @@ import { hasSyncedMessages } from "../file/segment_files.ts";
 import type { Journal, JournalContents, OpenedJournal } from "../journal.ts";
 import { FileJournal } from "../journal/file_journal.ts";
 import { readJournal } from "../journal/journal_format.ts";
+import { groupOf } from "./checkpoints.ts";
 import { entryName, isEntryName, namesOf } from "./names.ts";
-import { CONFIG_NAME, StreamFolder, type StreamPlace } from "./stream_folder.ts";
+import { CONFIG_NAME, REPLICA_NAME, StreamFolder, type StreamPlace } from "./stream_folder.ts";
 
 export interface StreamName {
   readonly account: string;
@@ -193,6 +194,12 @@ export class StoreDirectory {
   /** Whether there is a folder for the stream, readable or not. */
   hasStream(account: string, name: string): boolean {
     return this.#disk.files.stat(join(this.#streamsPath, entryName([account, name]))) !== undefined;
+  }
+
+  /** Undefined unless the stream's folder is a replica's, and empty if it is too damaged to say whose. */
+  replicaGroupOf(account: string, name: string): string | undefined {
+    const file = readJournal(this.#disk, join(this.#streamsPath, entryName([account, name]), REPLICA_NAME));
+    return file && (file.snapshot === undefined ? "" : groupOf(file.snapshot));
   }
 
   async openStream(account: string, name: string): Promise<OpenedStream> {

@@ -18,7 +18,7 @@ import { entryName, isEntryName, labelOf, namesOf } from "./names.ts";
 export const CONFIG_NAME = "config";
 const CONSUMERS_NAME = "consumers";
 const IDS_NAME = "ids";
-const REPLICA_NAME = "replica";
+export const REPLICA_NAME = "replica";
 
 /** Keeps a replica's files as they are until the replica is running. */
 const ABSENT_KEEPER: Keeper = {

@@ -40,6 +40,9 @@ export class KeyFiles {
   async open({ key, previousKey, cipher }: EncryptionSettings): Promise<Keyring | undefined> {
     const { files, random } = this.#parts;
     const root = this.#root;
+    if (key === undefined && previousKey !== undefined) {
+      throw new Error("jetstream.prev_key needs jetstream.key");
+    }
     if (!this.exist) {
       return key === undefined ? undefined : this.save(withNewKey(NO_KEYS, cipher, random), key);
     }
