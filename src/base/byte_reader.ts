@@ -24,6 +24,11 @@ export class ByteReader {
     return this.#words.getFloat64(this.#at - 8, true);
   }
 
+  bigInt(): bigint {
+    this.#at += 8;
+    return this.#words.getBigInt64(this.#at - 8, true);
+  }
+
   /** Aims the span at the content, without copying it. */
   sized(into: Span): Span {
     const start = this.#at + 4;

@@ -1,0 +1,66 @@
+import type { Subscription } from "../../core/subscription.ts";
+import type { Message } from "../../protocol/message.ts";
+import type { RaftGroup } from "../../raft/mod.ts";
+import { Alarm } from "../../runtime/alarm.ts";
+import type { MessageStore } from "../../store/message_store.ts";
+import type { JetStreamContext } from "../context.ts";
+import { DirectGet, type ReadableStream } from "../stream/direct_get.ts";
+import { copyOf } from "./porch.ts";
+
+const MAX_WAITING_REQUESTS = 4096;
+const MAX_WAITING_BYTES = 4096;
+/** For entries that the stream is not told of. */
+const POLL_MILLIS = 20;
+
+/**
+ * Direct gets on a follower that is current. A request waits for the entries that the follower has received,
+ * since their publishers may have been answered already, and the one who asks may be among those.
+ */
+export class FollowerReads implements ReadableStream {
+  readonly name: string;
+  readonly store: MessageStore;
+  isClosed = false;
+  readonly #group: RaftGroup;
+  readonly #context: JetStreamContext;
+  readonly #directGet: DirectGet;
+  readonly #subscriptions: Subscription[];
+  readonly #poll: Alarm;
+  readonly #waiting: { readonly index: number; readonly request: Message }[] = [];
+
+  constructor(name: string, store: MessageStore, group: RaftGroup, context: JetStreamContext) {
+    this.name = name;
+    this.store = store;
+    this.#group = group;
+    this.#context = context;
+    this.#poll = new Alarm(context.clock, () => this.onApplied(group.status().appliedIndex));
+    this.#directGet = new DirectGet(this, context);
+    this.#subscriptions = this.#directGet.subscribe((request) => this.#take(request));
+  }
+
+  settle(): void {}
+
+  onApplied(index: number): void {
+    const waiting = this.#waiting;
+    if (waiting.length === 0) return;
+    const end = waiting.findIndex((each) => each.index > index);
+    for (const { request } of waiting.splice(0, end < 0 ? waiting.length : end)) {
+      if (!this.isClosed) this.#directGet.handle(request);
+    }
+    if (waiting.length > 0) this.#poll.ringWithin(POLL_MILLIS);
+  }
+
+  close(): void {
+    this.isClosed = true;
+    this.#waiting.length = 0;
+    this.#poll.cancel();
+    this.#context.exchange.cancel(this.#subscriptions);
+  }
+
+  #take(request: Message): void {
+    const { lastIndex, appliedIndex } = this.#group.status();
+    const canWait = this.#waiting.length < MAX_WAITING_REQUESTS && request.size <= MAX_WAITING_BYTES;
+    if (appliedIndex >= lastIndex || !canWait) return this.#directGet.handle(request);
+    this.#waiting.push({ index: lastIndex, request: copyOf(request) });
+    if (!this.#poll.isSet) this.#poll.ringWithin(POLL_MILLIS);
+  }
+}

@@ -1,0 +1,464 @@
+import { errorCode, errorMessage } from "../../base/errors.ts";
+import { decodeText } from "../../base/text.ts";
+import type {
+  PeerId,
+  RaftGroup,
+  RaftHost,
+  SnapshotSink,
+  SnapshotSource,
+  StateMachine,
+} from "../../raft/mod.ts";
+import { Alarm } from "../../runtime/alarm.ts";
+import type { StoreDirectory } from "../../store/directory/store_directory.ts";
+import { noJournal } from "../../store/journal.ts";
+import type { MessageStore } from "../../store/message_store.ts";
+import type { Ending } from "../consumer/outlet.ts";
+import type { JetStreamContext } from "../context.ts";
+import { type Definition, STREAM_DEFINITION } from "../definition.ts";
+import { LeadershipLost, localLog } from "../stream/command_log.ts";
+import { Stream } from "../stream/stream.ts";
+import { fromJsonText } from "../wire/codec.ts";
+import type { StreamConfig } from "../wire/stream_config.ts";
+import { EntryKind, isCommandBatch, readEntry } from "./entries.ts";
+import { FollowerReads } from "./follower_reads.ts";
+import { Holding, type HoldingPlace } from "./holding.ts";
+import { JournalBook } from "./journal_book.ts";
+import { Porch } from "./porch.ts";
+import { bookedStorage } from "./shared_storage.ts";
+import type { Opening } from "./snapshot_format.ts";
+import { describeHolding, SnapshotInstaller } from "./snapshot_sink.ts";
+import { BLANK_SNAPSHOT, LiveSnapshot } from "./snapshot_source.ts";
+import { makePlain, startFrom } from "./succession.ts";
+import { Tenure, type TenureListener } from "./tenure.ts";
+
+/** What a stream held before it had a log counts as that log's first entry. */
+const ADOPTED_INDEX = 1;
+const FIRST_RETRY_MILLIS = 250;
+const MAX_RETRY_MILLIS = 8000;
+/** These say nothing against the files. */
+const PASSING_ERRORS = new Set<unknown>(["ENOSPC", "EDQUOT", "EMFILE", "ENFILE"]);
+
+export interface ReplicaSpec {
+  readonly group: string;
+  /** It counts only if this replica comes to found the stream. After that the log says what the stream is. */
+  readonly definition: Definition<StreamConfig>;
+  /** As in `GroupOptions`. */
+  readonly voters: readonly PeerId[];
+  readonly preferredLeader?: PeerId;
+}
+
+export interface ReplicaParts extends TenureListener {
+  readonly context: JetStreamContext;
+  readonly directory: StoreDirectory;
+  readonly host: RaftHost;
+  /** The leader or the members have changed. */
+  onChange?(): void;
+}
+
+/** This server's replica of a stream and its consumers. docs/replication.md describes how it works. */
+export class StreamReplica implements StateMachine {
+  /** It is replaced when the replica starts over from its checkpoint. */
+  group!: RaftGroup;
+  readonly #spec: ReplicaSpec;
+  readonly #parts: ReplicaParts;
+  readonly #place: HoldingPlace;
+  readonly #label: string;
+  readonly #retry: Alarm;
+  /** Undefined before the stream is founded, and while its files are damaged. */
+  #holding: Holding | undefined = undefined;
+  #tenure: Tenure | undefined = undefined;
+  #reads: FollowerReads | undefined = undefined;
+  #porch: Porch | undefined = undefined;
+  #wantedMembers: readonly PeerId[] | undefined = undefined;
+  /** Why it is of no use until it has been repaired or reloaded. */
+  #trouble: string | undefined = undefined;
+  #retryMillis = FIRST_RETRY_MILLIS;
+  /** The opening and closing of its files, one after another. */
+  #fileWork: Promise<void> = Promise.resolve();
+  /** Whether it has no open group. */
+  #isDetached = true;
+  #isClosed = false;
+
+  private constructor(spec: ReplicaSpec, parts: ReplicaParts) {
+    const { context, directory } = parts;
+    this.#spec = spec;
+    this.#parts = parts;
+    this.#label = `Stream '${context.exchange.account.name} > ${spec.definition.config.name}'`;
+    this.#retry = new Alarm(context.clock, () => this.#reload());
+    this.#place = {
+      group: spec.group,
+      context,
+      directory,
+      onSaved: (index) => this.#onSaved(index),
+      onTrouble: (error, isDamage) => this.#onTrouble(error, isDamage),
+    };
+  }
+
+  /** Files that are damaged or gone are no failure: they are repaired from the other replicas. */
+  static async open(spec: ReplicaSpec, parts: ReplicaParts): Promise<StreamReplica> {
+    const replica = new StreamReplica(spec, parts);
+    await replica.#load();
+    replica.#join(spec.voters);
+    return replica;
+  }
+
+  /**
+   * Makes a plain stream the only member of a new group. The stream is closed at once, and `onLead` brings its
+   * successor. If this rejects, the folder is closed too, and is the plain stream's or else a replica's.
+   */
+  static async adopt(stream: Stream, group: string, parts: ReplicaParts): Promise<StreamReplica> {
+    const { storage, applier, config, createdNanos: created } = stream;
+    const { self } = parts.host;
+    const definition = { created, config };
+    const replica = new StreamReplica({ group, definition, voters: [self], preferredLeader: self }, parts);
+    const journals = new JournalBook();
+    replica.#porch = new Porch(config, parts.context);
+    stream.resign("Leadership Change");
+    stream.copyJournalsTo(bookedStorage(storage, journals));
+    const holding = replica.#holding = new Holding(storage, definition, replica.#place);
+    holding.takeOver(ADOPTED_INDEX, applier, journals);
+    try {
+      await holding.checkpoint();
+      // A consumer that could not be read is not in the checkpoint, so its file is all there is of it.
+      if (stream.consumers.offline.size === 0) await holding.folder?.dropConsumers();
+    } catch (error) {
+      await replica.close().catch(() => {});
+      throw error;
+    } finally {
+      stream.abandonProposals();
+    }
+    replica.#join([self]);
+    return replica;
+  }
+
+  /** Only on the leader. */
+  get stream(): Stream | undefined {
+    return this.#tenure?.stream;
+  }
+
+  get config(): StreamConfig {
+    return (this.#holding ?? this.#spec).definition.config;
+  }
+
+  get createdNanos(): bigint {
+    return this.#spec.definition.created;
+  }
+
+  get store(): MessageStore | undefined {
+    return this.#holding?.isSound ? this.#holding.storage.messages : undefined;
+  }
+
+  /** The committed journals, for reports and checks. */
+  get journals(): JournalBook | undefined {
+    return this.#holding?.journals;
+  }
+
+  get consumerNames(): string[] {
+    return this.journals?.consumerNames ?? [];
+  }
+
+  get isCurrent(): boolean {
+    return this.#trouble === undefined && this.#holding?.applier !== undefined && this.group.isCurrent;
+  }
+
+  get ailment(): string | undefined {
+    return this.#trouble ?? (this.isCurrent ? undefined : "it is not current");
+  }
+
+  setMembers(voters: readonly PeerId[]): void {
+    this.#wantedMembers = voters;
+    if (!this.#isDetached) this.group.setMembers(voters);
+  }
+
+  /** What is under way is answered first. Resolves to whether this server has stopped leading. */
+  async stepDown(preferred?: PeerId): Promise<boolean> {
+    const tenure = this.#tenure;
+    if (tenure === undefined) return this.#isDetached || !this.group.isLeader;
+    tenure.retire("Hand-over");
+    return await this.#handOver(tenure, preferred);
+  }
+
+  /** Makes the group's only member a plain stream, which is running. If it rejects, this is still a replica. */
+  async dissolve(): Promise<Stream> {
+    const { context } = this.#parts;
+    const [tenure, holding] = [this.#tenure, this.#holding];
+    if (tenure?.stream === undefined || holding === undefined) throw new LeadershipLost();
+    this.#porch = new Porch(this.config, context);
+    tenure.retire("Hand-over");
+    await tenure.log.drained();
+    let journals;
+    try {
+      journals = await this.#withFiles(() => holding.folder && makePlain(holding, holding.folder));
+      if (this.#isClosed) throw new LeadershipLost();
+    } catch (error) {
+      // Whatever was done to the folder, its checkpoint stands.
+      if (this.#trouble === undefined && holding.folder !== undefined) this.#onTrouble(error, false);
+      throw error;
+    }
+    const porch = this.#porch;
+    this.#porch = this.#holding = undefined;
+    this.#stop("Hand-over");
+    this.group.remove();
+    void holding.release();
+    const applier = holding.applier!;
+    const stream = new Stream(holding.definition, holding.storage, context, {
+      applier,
+      log: localLog(applier),
+    });
+    startFrom(holding.journals, stream, (name) => journals?.get(name) ?? noJournal, context);
+    porch?.close(stream);
+    return stream;
+  }
+
+  async close(): Promise<void> {
+    if (this.#isClosed) return await this.#fileWork;
+    if (!this.#isDetached) this.group.close();
+    this.#stop("Server Shutdown");
+    await this.#withFiles(() => this.#holding?.close());
+  }
+
+  /** Deletes this server's copy of the stream, and its log. `isGone` says that the other copies go too. */
+  async destroy(isGone = true): Promise<void> {
+    if (this.#isDetached) this.#parts.host.discard(this.#spec.group);
+    else this.group.remove();
+    this.#stop(isGone ? "Consumer Deleted" : "Leadership Change");
+    await this.#withFiles(() => this.#dropHolding());
+  }
+
+  apply(entry: Uint8Array, index: number): boolean {
+    if (this.#trouble !== undefined) return false;
+    const holding = this.#holding ?? this.#found(entry);
+    if (holding === undefined) return false;
+    const config = holding.applier!.state.config;
+    if (isCommandBatch(entry)) holding.applier!.apply(entry);
+    else holding.applyToJournal(readEntry(entry));
+    if (!holding.isSound) return false;
+    holding.appliedIndex = index;
+    holding.noteChange(entry.length);
+    if (this.#tenure === undefined) {
+      if (config !== holding.applier!.state.config) this.#reviewReads();
+      this.#reads?.onApplied(index);
+    } else this.#tenure.log.onApplied();
+    return true;
+  }
+
+  persist(): Promise<void> {
+    if (this.#trouble !== undefined) return Promise.reject(new Error(this.#trouble));
+    return this.#holding?.checkpoint() ?? Promise.resolve();
+  }
+
+  onLeader(leader: PeerId | undefined): void {
+    this.#endTenure("Leadership Change");
+    if (leader === this.#parts.host.self) this.#lead();
+    else if (leader !== undefined) this.#porch?.close(undefined);
+    this.#reviewReads();
+    this.#parts.onChange?.();
+  }
+
+  onMembers(): void {
+    this.#parts.onChange?.();
+  }
+
+  onCurrent(): void {
+    this.#reviewReads();
+  }
+
+  describeHeld(): Uint8Array {
+    return describeHolding(this.#holding);
+  }
+
+  openSnapshot(held: Uint8Array): SnapshotSource {
+    const holding = this.#holding;
+    if (this.#trouble !== undefined) throw new Error(this.#trouble);
+    return holding === undefined ? BLANK_SNAPSHOT : new LiveSnapshot(holding, holding.applier!, held);
+  }
+
+  receiveSnapshot(): SnapshotSink {
+    const { clock, log } = this.#parts.context;
+    return new SnapshotInstaller({
+      prepare: (opening) => this.#withFiles(() => this.#prepareFor(opening)),
+      clear: () => this.#withFiles(() => this.#dropHolding()),
+      onInstalled: () => {
+        log.info(`${this.#label} has caught up, to sequence ${this.store?.lastSequence ?? 0}`);
+        if (this.#holding?.isSound !== false) this.#trouble = undefined;
+        this.#reviewReads();
+      },
+    }, clock);
+  }
+
+  async #load(): Promise<void> {
+    const { name, storage } = this.#spec.definition.config;
+    this.#trouble = undefined;
+    try {
+      this.#holding = storage === "file" ? await Holding.load(name, this.#place) : undefined;
+    } catch (error) {
+      this.#trouble = `its files cannot be opened: ${errorMessage(error)}`;
+      if (PASSING_ERRORS.has(errorCode(error))) throw error;
+      this.#parts.context.log.error(`${this.#label} awaits repair, because ${this.#trouble}`);
+    }
+  }
+
+  #join(voters: readonly PeerId[]): void {
+    const { group: id, preferredLeader, definition } = this.#spec;
+    const holding = this.#holding;
+    this.group = this.#parts.host.open({
+      id,
+      machine: this,
+      appliedIndex: holding?.appliedIndex ?? 0,
+      voters,
+      preferredLeader,
+      isVolatile: definition.config.storage === "memory",
+      damage: this.#trouble,
+      needsSnapshot: holding !== undefined && holding.applier === undefined,
+    });
+    this.#isDetached = false;
+    if (this.#wantedMembers !== undefined) this.group.setMembers(this.#wantedMembers);
+  }
+
+  /** Undefined if there is no room for the stream yet. */
+  #found(entry: Uint8Array): Holding | undefined {
+    const first = isCommandBatch(entry) ? undefined : readEntry(entry);
+    if (first?.kind !== EntryKind.found) throw new Error("its files are gone");
+    const definition = decodeText(first.body);
+    try {
+      this.#holding = Holding.create(fromJsonText(STREAM_DEFINITION, definition), this.#place);
+    } catch (error) {
+      this.#parts.context.warnSparingly(`${this.#label} cannot be stored: ${errorMessage(error)}`);
+      return undefined;
+    }
+    this.#holding.complete(0, { definition }, new JournalBook());
+    void this.#holding.checkpoint();
+    this.#reviewReads();
+    return this.#holding;
+  }
+
+  #lead(): void {
+    if (this.#trouble !== undefined) return;
+    const tenure: Tenure = new Tenure(
+      this.group,
+      this.#parts.context,
+      this.#parts,
+      () =>
+        queueMicrotask(() => {
+          tenure.retire("Leadership Change");
+          if (this.#tenure === tenure) void this.#handOver(tenure, undefined);
+        }),
+    );
+    this.#tenure = tenure;
+    this.#reviewReads();
+    if (this.#holding === undefined) tenure.found(this.#spec.definition);
+    tenure.log.whenApplied((error) => {
+      if (error !== undefined) return;
+      tenure.serve(this.#holding!);
+      this.#porch?.close(tenure.stream);
+      this.#porch = undefined;
+    });
+  }
+
+  /** If nobody takes over, it leads afresh. */
+  async #handOver(tenure: Tenure, preferred: PeerId | undefined): Promise<boolean> {
+    const { group } = this;
+    const { clock } = this.#parts.context;
+    await group.stepDown(preferred);
+    while (this.#tenure === tenure && group.pendingBytes > 0) {
+      await new Promise<void>((resolve) => clock.after(FIRST_RETRY_MILLIS, resolve));
+    }
+    if (this.#tenure !== tenure) return !group.isLeader || this.#isDetached;
+    this.#endTenure("Leadership Change");
+    if (group.isLeader) this.#lead();
+    return !group.isLeader;
+  }
+
+  #endTenure(ending: Ending): void {
+    const tenure = this.#tenure;
+    this.#tenure = undefined;
+    tenure?.end(ending);
+  }
+
+  #reviewReads(): void {
+    const isDue = !this.#isDetached && this.#tenure === undefined && this.isCurrent &&
+      this.config.allow_direct;
+    if (isDue === (this.#reads !== undefined)) return;
+    this.#reads?.close();
+    this.#reads = isDue
+      ? new FollowerReads(this.config.name, this.store!, this.group, this.#parts.context)
+      : undefined;
+  }
+
+  async #prepareFor({ definition, isDifference }: Opening): Promise<Holding> {
+    const old = this.#holding;
+    if (this.#isClosed || (isDifference && !old?.isSound)) throw new Error("its replica has stopped");
+    old?.makePartial();
+    this.#reviewReads();
+    if (isDifference) return old!;
+    await this.#dropHolding();
+    return this.#holding = Holding.create(fromJsonText(STREAM_DEFINITION, definition), this.#place);
+  }
+
+  async #dropHolding(): Promise<void> {
+    const holding = this.#holding;
+    this.#holding = undefined;
+    this.#reviewReads();
+    if (holding?.isSound) return await holding.destroy();
+    await holding?.close().catch(() => {});
+    const { name, storage } = this.#spec.definition.config;
+    const { directory, context: { exchange } } = this.#parts;
+    if (storage === "file") await directory.discardStream(exchange.account.name, name);
+  }
+
+  #onSaved(index: number): void {
+    if (!this.#isDetached) this.group.notePersisted(index);
+    this.#retryMillis = FIRST_RETRY_MILLIS;
+  }
+
+  /** It comes in the middle of a read or a write, so all but the silence has to wait. */
+  #onTrouble(error: unknown, isDamage: boolean): void {
+    const trouble = this.#trouble = errorMessage(error);
+    this.#tenure?.silence();
+    queueMicrotask(() => {
+      if (this.#isDetached) return;
+      const holding = this.#holding;
+      const needsRepair = isDamage || holding?.folder === undefined;
+      const outlook = needsRepair ? "awaits repair" : "starts over from its checkpoint";
+      this.#parts.context.log.error(`${this.#label} ${outlook}, because ${trouble}`);
+      this.#holding = undefined;
+      this.#endTenure("Leadership Change");
+      this.#reviewReads();
+      void holding?.release();
+      this.#withFiles(() => holding?.close()).catch(() => {});
+      if (needsRepair) return this.group.reportDamage(trouble);
+      this.#isDetached = true;
+      this.group.close();
+      this.#parts.onChange?.();
+      this.#reloadLater();
+    });
+  }
+
+  #reloadLater(): void {
+    if (this.#isClosed) return;
+    this.#retry.ringWithin(this.#retryMillis);
+    this.#retryMillis = Math.min(2 * this.#retryMillis, MAX_RETRY_MILLIS);
+  }
+
+  #reload(): void {
+    this.#withFiles(async () => {
+      await this.#load();
+      if (!this.#isClosed) this.#join(this.group.members.voters);
+    }).catch(() => this.#reloadLater());
+  }
+
+  #withFiles<T>(work: () => T | Promise<T>): Promise<T> {
+    const result = this.#fileWork.then(work);
+    this.#fileWork = result.then(() => {}, () => {});
+    return result;
+  }
+
+  #stop(ending: Ending): void {
+    this.#isClosed = this.#isDetached = true;
+    this.#retry.cancel();
+    this.#endTenure(ending);
+    this.#porch?.close(undefined);
+    this.#reads?.close();
+    this.#reads = undefined;
+  }
+}
