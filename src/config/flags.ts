@@ -119,6 +119,13 @@ export const FLAG_GROUPS: Readonly<Record<string, readonly Flag[]>> = {
     { names: ["T", "logtime"], sets: ["logtime"], about: "Log times; on unless -T=false" },
     { names: ["logtime_utc"], sets: ["logtime_utc"], about: "Log times in UTC" },
     { names: ["D", "debug"], sets: ["debug"], about: "Log debugging detail" },
+    { names: ["s", "syslog"], sets: ["syslog"], about: "Log to this machine's syslog" },
+    {
+      names: ["r", "remote_syslog"],
+      value: "ADDRESS",
+      sets: ["remote_syslog"],
+      about: "Log to the syslog there",
+    },
     { names: ["V", "trace"], sets: ["trace"], about: "Log every protocol operation" },
     { names: ["VV"], sets: ["trace", "trace_verbose"], about: "As -V, for the system account too" },
     { names: ["DV"], sets: ["debug", "trace"], about: "Both -D and -V" },
@@ -138,8 +145,6 @@ export type UnlistedFlag = Omit<Flag, "about">;
 /** Flags whose settings natter does not honour. The table of settings says what becomes of them. */
 export const UNLISTED_FLAGS: readonly UnlistedFlag[] = [
   { names: ["profile"], value: "PORT", isNumber: true, sets: ["prof_port"] },
-  { names: ["s", "syslog"], sets: ["syslog"] },
-  { names: ["r", "remote_syslog"], value: "URL", sets: ["remote_syslog"] },
 ];
 
 /** As people write it: `-js`, `-DVV`, `--port`. */

@@ -18,7 +18,4 @@ export const internalSettings = {
 
 export const refusedSettings = {
   mqtt: refused({ unless: [{}] }),
-
-  syslog: refused({ unless: [false] }),
-  remote_syslog: refused({ unless: [""] }),
 };

@@ -25,7 +25,7 @@ test("a flag takes one dash or two, and its value after a space or =", () => {
 });
 
 test("every listed flag that sets something changes the options", () => {
-  const samples = { PORT: "7", SIZE: "7", COUNT: "7", FORMAT: "json", URL: "nats://a:7" };
+  const samples = { PORT: "7", SIZE: "7", COUNT: "7", FORMAT: "json", URL: "nats://a:7", ADDRESS: "udp://a" };
   const tls = "--tlscert a --tlskey b";
   const bases = { pass: "--user u", sd: "-js", store_dir: "-js", tls: `${tls} --tls=false` };
   const cluster = (name) => /^(cluster|routes|no_adv|connect)/.test(name) ? "--cluster nats://a:1" : "";
@@ -92,7 +92,7 @@ test("version, help, check and signal", () => {
 });
 
 test("flags of features that natter lacks stop the start, unless they ask for nothing", () => {
-  assert.match(problem("-s"), /is not supported by this version of natter$/);
+  assert.match(problem("-r http://a"), /remote_syslog must be a URL such as udp/);
   assert.deepEqual(command("--tls=false --cluster= --connect_retries 0 -ms 0").warnings, []);
   assert.match(command("--profile 1").warnings[0], /^--profile: prof_port has no effect/);
 });
