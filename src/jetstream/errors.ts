@@ -152,6 +152,12 @@ export const errors = {
   consumerOffline: detailed(10195, 500, "consumer is offline: {}"),
   consumerCreateFailed: detailed(10012, 500),
   consumerStoreFailed: detailed(10104, 500, "error creating store for consumer: {}"),
+  consumerReplicasExceedStream: fixed(10126, 400, "consumer config replica count exceeds parent stream"),
+  consumerReplicasMustMatch: fixed(
+    10134,
+    400,
+    "consumer config replicas must match interest retention stream's replicas",
+  ),
   consumerNameInUse: fixed(10013, 400, "consumer name already in use"),
   consumerAlreadyExists: fixed(10148, 400, "consumer already exists"),
   consumerDoesNotExist: fixed(10149, 400, "consumer does not exist"),

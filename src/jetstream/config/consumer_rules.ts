@@ -22,7 +22,6 @@ import {
 import { PatternIndex } from "./pattern_index.ts";
 import type { Rule } from "./rules.ts";
 import { SOURCING_HEARTBEAT_NANOS } from "./sourcing_consumer.ts";
-import { unsupportedConsumerSetting } from "./unsupported.ts";
 
 type ConsumerRule = Rule<ConsumerConfig, ConsumerBounds>;
 
@@ -120,11 +119,14 @@ const PRIORITY_RULES: ConsumerRule[] = [
 ];
 
 export const CONSUMER_RULES: readonly ConsumerRule[] = [
-  unsupportedConsumerSetting,
   (c) =>
     c.name !== "" && !isValidName(c.name) &&
     invalid("consumer name can not contain '.', '*', '>', '\\', '/'"),
+  (c, { stream }) => c.num_replicas > stream.num_replicas && errors.consumerReplicasExceedStream(),
   (c) => c.num_replicas < 0 && errors.replicasNegative(),
+  (c, { stream }) =>
+    stream.retention !== "limits" && c.num_replicas > 0 && c.num_replicas !== stream.num_replicas &&
+    errors.consumerReplicasMustMatch(),
   (c) => c.backoff.some((delay) => delay < 0n) && errors.backoffNegative(),
   (c) => c.ack_wait < 0n && errors.ackWaitNegative(),
   ...FLOW_ACK_RULES.map((rule): ConsumerRule => (c, bounds) =>

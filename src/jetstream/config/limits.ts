@@ -8,6 +8,26 @@ export interface ConfigLimits {
   readonly duplicateWindowNanos: bigint;
   /** Only a cluster can hold more than one replica. */
   readonly isClustered?: boolean;
+  /** What is unset has a default for each kind of batch. */
+  readonly batches?: { readonly [Name in keyof BatchLimits]?: number | undefined };
+}
+
+export interface BatchLimits {
+  readonly maxOpenPerStream: number;
+  readonly maxOpen: number;
+  /** Only atomic batches are held back, so only they have a length to limit. */
+  readonly maxMessages: number;
+  /** Between two messages. */
+  readonly timeoutMillis: number;
+}
+
+export function batchLimitsOf(kind: "atomic" | "fast", { batches }: ConfigLimits): BatchLimits {
+  return {
+    maxOpenPerStream: batches?.maxOpenPerStream || (kind === "atomic" ? 50 : 1000),
+    maxOpen: batches?.maxOpen || (kind === "atomic" ? 1000 : 50_000),
+    maxMessages: batches?.maxMessages || 1000,
+    timeoutMillis: batches?.timeoutMillis || 10_000,
+  };
 }
 
 export const NO_CONFIG_LIMITS: ConfigLimits = {

@@ -31,7 +31,6 @@ import {
   unlimitedIfUnset,
 } from "./rules.ts";
 import { withTransforms } from "./transforms.ts";
-import { unsupportedStreamSetting } from "./unsupported.ts";
 
 const MAX_REPLICAS = 5;
 const MIN_PERIOD_NANOS = 100n * NANOS_PER_MILLI;
@@ -59,7 +58,6 @@ const IDENTITY_RULES: Rule<StreamConfig>[] = [
     invalid(`stream metadata exceeds maximum size of ${MAX_METADATA_BYTES} bytes`),
   (c) => c.num_replicas > MAX_REPLICAS && invalid(`maximum replicas is ${MAX_REPLICAS}`),
   (c) => c.num_replicas < 0 && errors.replicasNegative(),
-  unsupportedStreamSetting,
 ];
 
 const PLAIN_DEFAULTS: Default<StreamConfig, void>[] = [

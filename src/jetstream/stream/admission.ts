@@ -1,16 +1,18 @@
 // Whether a stream takes a message. These read the stream and change nothing.
 
-import { parseDuration } from "../../base/duration.ts";
 import type { Span } from "../../base/span.ts";
-import { NANOS_PER_SECOND } from "../../base/time.ts";
 import type { Message } from "../../protocol/message.ts";
 import { type MessageStore, StoredMessage } from "../../store/message_store.ts";
 import { SubjectFilter } from "../../subject/filter.ts";
 import { hasWildcard } from "../../subject/syntax.ts";
 import { type ApiError, errors } from "../errors.ts";
 import type { StreamConfig } from "../wire/stream_config.ts";
-import { Verdict } from "./commands.ts";
+import type { LatestOn } from "./amendment.ts";
+import { type Publish, Verdict } from "./commands.ts";
+import { checkIncrement } from "./counters.ts";
 import type { Directives } from "./directives.ts";
+import { parseTtl } from "./message_ttl.ts";
+import { checkCancellation, checkSchedule } from "./schedules.ts";
 
 const MAX_HEADER_BYTES = 65_535;
 const MAX_SUBJECT_BYTES = 65_535;
@@ -18,18 +20,34 @@ const MAX_FILE_RECORD_BYTES = 32 * 1024 * 1024;
 
 const found = new StoredMessage();
 
-/** A message that asks for a feature which the stream lacks is refused, not stored without it. */
-export function checkFeatures(directives: Directives): ApiError | undefined {
-  const ttl = directives["Nats-TTL"];
-  if (directives["Nats-Incr"] !== undefined) return errors.countersDisabled();
-  if (ttl !== undefined) return isValidTtl(ttl) ? errors.messageTtlDisabled() : errors.messageTtlInvalid();
-  const schedule = directives["Nats-Schedule"] ?? directives["Nats-Schedule-Next"] ??
-    directives["Nats-Scheduler"];
-  return schedule === undefined ? undefined : errors.schedulesDisabled();
+/**
+ * What a published message's header must meet, but for its ID and its rollup. One that asks for a feature which
+ * the stream lacks is refused, not stored without it.
+ */
+export function checkInstructions(
+  { message, verdict }: Publish,
+  directives: Directives,
+  config: StreamConfig,
+  store: MessageStore,
+  latestOn: LatestOn,
+): ApiError | undefined {
+  const { "Nats-Incr": increment, "Nats-TTL": ttl, "Nats-Schedule": schedule } = directives;
+  const namesScheduler = (directives["Nats-Schedule-Next"] ?? directives["Nats-Scheduler"]) !== undefined;
+  return (increment === undefined
+    ? undefined
+    : checkIncrement(message, directives, config.allow_msg_counter)) ??
+    (ttl === undefined ? undefined : checkTtl(ttl, config)) ??
+    checkExpectations(directives, message.subject, config, store) ??
+    (schedule === undefined ? undefined : checkSchedule(`${message.subject}`, directives, verdict, config)) ??
+    (namesScheduler ? checkCancellation(`${message.subject}`, directives, config, latestOn) : undefined);
 }
 
-/** The conditions that come before the test for a duplicate. */
-export function checkExpectations(
+function checkTtl(ttl: string, config: StreamConfig): ApiError | undefined {
+  if (parseTtl(ttl) === undefined) return errors.messageTtlInvalid();
+  return config.allow_msg_ttl ? undefined : errors.messageTtlDisabled();
+}
+
+function checkExpectations(
   directives: Directives,
   subject: Span,
   config: StreamConfig,
@@ -66,6 +84,7 @@ export function checkSize(message: Message, config: StreamConfig): ApiError | un
 export function checkVerdict(verdict: Verdict, lastSequence: number): ApiError | undefined {
   if (verdict === Verdict.noRoom) return errors.insufficientResources();
   if (verdict === Verdict.overQuota) return errors.accountResourcesExceeded();
+  if (verdict > Verdict.overQuota) return errors.schedulePatternInvalid();
   return lastSequence >= Number.MAX_SAFE_INTEGER - 1
     ? errors.storeFailed("sequences are used up")
     : undefined;
@@ -90,11 +109,6 @@ export function checkRoom(
   return replaces && oldestSizeOn(store, subject) >= size
     ? undefined
     : errors.storeFailed("maximum bytes exceeded");
-}
-
-/** Whole seconds, a duration of at least one, or "never". */
-function isValidTtl(text: string): boolean {
-  return /^(never|0*[1-9]\d*)$/i.test(text) || (parseDuration(text) ?? 0n) >= NANOS_PER_SECOND;
 }
 
 function isNumeralOf(text: string, value: number): boolean {

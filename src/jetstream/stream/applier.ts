@@ -1,6 +1,8 @@
 import type { ByteWriter } from "../../base/byte_writer.ts";
 import { errorMessage } from "../../base/errors.ts";
+import { FastRandom } from "../../base/fast_random.ts";
 import { Span } from "../../base/span.ts";
+import type { Message } from "../../protocol/message.ts";
 import type { Subject } from "../../store/message_store.ts";
 import type { JetStreamContext } from "../context.ts";
 import { type ApiError, errors } from "../errors.ts";
@@ -9,6 +11,7 @@ import type { Replica } from "./command_log.ts";
 import { type CommandHandler, readBatch, releasesIn } from "./commands.ts";
 import { Receipts } from "./receipts.ts";
 import type { RemovalObserver } from "./removals.ts";
+import { Republisher } from "./republisher.ts";
 import type { Rollup } from "./rollups.ts";
 import type { StreamStorage } from "./storage.ts";
 import { type OrderResult, type Outcomes, type StreamObserver, StreamState } from "./stream_state.ts";
@@ -51,13 +54,14 @@ export class Applier implements Replica, Outcomes, StreamObserver {
   readonly #usage: UsageMeter;
   readonly #storage: StreamStorage;
   #answers: ByteWriter | undefined = undefined;
+  #republisher: Republisher | undefined = undefined;
   #publishes = 0;
   #results: [number, OrderResult][] = [];
   #rollups: Rollup[] = [];
 
   constructor(config: StreamConfig, storage: StreamStorage, context: JetStreamContext) {
     this.state = new StreamState(config, storage, this, this);
-    this.receipts = new Receipts(config.name);
+    this.receipts = new Receipts(config.name, context.settings.domain);
     this.#context = context;
     this.#storage = storage;
     this.#usage = new UsageMeter(context);
@@ -118,17 +122,30 @@ export class Applier implements Replica, Outcomes, StreamObserver {
     for (const each of this.watchers) each.onRemovedBelow(sequence, isPurge);
   }
 
-  onAccepted(reply: Span, sequence: number, isDuplicate: boolean): void {
-    if (this.#wantsAnswer(reply)) this.receipts.addAccepted(this.#answers!, reply, sequence, isDuplicate);
+  onAccepted(reply: Span, sequence: number, isDuplicate: boolean, value?: string): void {
+    if (!this.#wantsAnswer(reply)) return;
+    const details = value === undefined ? "" : `,"val":"${value}"`;
+    this.receipts.addAccepted(this.#answers!, reply, sequence, isDuplicate, details);
   }
 
   onRefused(reply: Span, error: ApiError): void {
     if (this.#wantsAnswer(reply)) this.receipts.addRefused(this.#answers!, reply, error);
   }
 
-  onBatchEnded(reply: Span, seq: number, batch: string, count: number, isDuplicate: boolean): void {
-    const stream = this.state.config.name;
-    this.onNotice(reply, JSON.stringify({ stream, seq, duplicate: isDuplicate || undefined, batch, count }));
+  onBatchEnded(reply: Span, sequence: number, batch: string, count: number, isDuplicate: boolean): void {
+    if (!this.#wantsAnswer(reply)) return;
+    const details = `,"batch":${JSON.stringify(batch)},"count":${count}`;
+    this.receipts.addAccepted(this.#answers!, reply, sequence, isDuplicate, details);
+  }
+
+  onRepublish(message: Message, sequence: number, timeNanos: bigint, previousOnSubject: number): void {
+    if (this.owner === undefined) return;
+    const { config } = this.state;
+    if (this.#republisher?.config !== config) {
+      this.#republisher = new Republisher(config, new FastRandom(this.#context.random));
+    }
+    const notice = this.#republisher.noticeOf(message, sequence, timeNanos, previousOnSubject);
+    if (notice !== undefined) this.receipts.addNotice(this.#answers!, notice);
   }
 
   onNotice(reply: Span, json: string): void {

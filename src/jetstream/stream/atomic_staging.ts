@@ -4,14 +4,12 @@ import { reopenHeader } from "../../protocol/header_edit.ts";
 import { findHeader } from "../../protocol/headers.ts";
 import type { Message } from "../../protocol/message.ts";
 import type { Timer } from "../../runtime/clock.ts";
+import { type BatchLimits, batchLimitsOf } from "../config/limits.ts";
 import type { JetStreamContext } from "../context.ts";
 import { type ApiError, errors } from "../errors.ts";
 import { asksForNewerApi } from "../exchange.ts";
 import { addPublish, readPublishes, Verdict } from "./commands.ts";
-import { BATCH_TIMEOUT_MILLIS, MAX_BATCH_ID_LENGTH } from "./fast_batches.ts";
-
-const MAX_MESSAGES = 1000;
-const MAX_OPEN_PER_STREAM = 50;
+import { MAX_BATCH_ID_LENGTH } from "./fast_reply.ts";
 
 interface Staged {
   readonly publishes: ByteWriter;
@@ -28,27 +26,32 @@ interface Staged {
 export class AtomicStaging {
   readonly #stream: string;
   readonly #context: JetStreamContext;
+  readonly #limits: BatchLimits;
   readonly #open = new Map<string, Staged>();
   #stagedBytes = 0;
 
   constructor(stream: string, context: JetStreamContext) {
     this.#stream = stream;
     this.#context = context;
+    this.#limits = batchLimitsOf("atomic", context.settings.configLimits);
   }
 
   /** Returns the whole batch if this message commits it, and nothing if more is to come. */
-  add(id: string, message: Message, header: Span): Message[] | ApiError | undefined {
+  add(id: string, message: Message): Message[] | ApiError | undefined {
+    const { header } = message;
     if (id.length > MAX_BATCH_ID_LENGTH) return errors.atomicIdInvalid();
     const numberText = findHeader(header, "Nats-Batch-Sequence");
     if (!numberText) return errors.atomicSequenceMissing();
+    const { maxMessages, maxOpenPerStream, maxOpen } = this.#limits;
     const number = Number(numberText);
     const commit = findHeader(header, "Nats-Batch-Commit");
     const isEndMarker = commit === "eob";
-    const isTooLong = number - Number(isEndMarker) > MAX_MESSAGES;
+    const isTooLong = number - Number(isEndMarker) > maxMessages;
     if (!this.#open.has(id) && number !== 1) {
-      return isTooLong ? errors.atomicTooLarge(MAX_MESSAGES) : errors.atomicIncomplete();
+      return isTooLong ? errors.atomicTooLarge(maxMessages) : errors.atomicIncomplete();
     }
-    if (!this.#open.has(id) && this.#open.size >= MAX_OPEN_PER_STREAM) return errors.tooManyAtomicBatches();
+    const isCrowded = this.#open.size >= maxOpenPerStream || this.#context.openBatches.atomic >= maxOpen;
+    if (!this.#open.has(id) && isCrowded) return errors.tooManyAtomicBatches();
 
     const staged = this.#open.get(id) ?? this.#begin(id);
     if (commit !== undefined && commit !== "1" && !isEndMarker) {
@@ -58,11 +61,11 @@ export class AtomicStaging {
     if (number !== staged.count + 1 || (isEndMarker && number === 1)) {
       return this.#drop(id, "incomplete", errors.atomicIncomplete());
     }
-    if (isTooLong) return this.#drop(id, "large", errors.atomicTooLarge(MAX_MESSAGES));
+    if (isTooLong) return this.#drop(id, "large", errors.atomicTooLarge(maxMessages));
     if (this.#stagedBytes + message.size > this.#context.settings.maxBufferedBytes) {
       return this.#drop(id, "large", errors.tooManyRequests());
     }
-    if (!isEndMarker) this.#stage(staged, message, header);
+    if (!isEndMarker) this.#stage(staged, message);
     if (commit === undefined) return undefined;
 
     const messages = readPublishes(staged.publishes.view());
@@ -80,15 +83,16 @@ export class AtomicStaging {
       publishes: new ByteWriter(1024),
       count: 0,
       touchedMillis: 0,
-      timer: this.#expireIn(BATCH_TIMEOUT_MILLIS, id),
+      timer: this.#expireIn(this.#limits.timeoutMillis, id),
     };
     this.#open.set(id, staged);
+    this.#context.openBatches.atomic++;
     return staged;
   }
 
-  #stage(staged: Staged, message: Message, header: Span): void {
+  #stage(staged: Staged, message: Message): void {
     this.#stagedBytes -= staged.publishes.length;
-    addPublish(staged.publishes, message, header, Verdict.store);
+    addPublish(staged.publishes, message, message.header, Verdict.store);
     this.#stagedBytes += staged.publishes.length;
     staged.count++;
     staged.touchedMillis = this.#context.turn.nowMillis;
@@ -98,7 +102,7 @@ export class AtomicStaging {
     const { clock } = this.#context;
     return clock.after(delayMillis, () => {
       const staged = this.#open.get(id)!;
-      const leftMillis = staged.touchedMillis + BATCH_TIMEOUT_MILLIS - clock.monotonicMillis();
+      const leftMillis = staged.touchedMillis + this.#limits.timeoutMillis - clock.monotonicMillis();
       if (leftMillis > 0) staged.timer = this.#expireIn(leftMillis, id);
       else this.#drop(id, "timeout", undefined);
     });
@@ -110,6 +114,7 @@ export class AtomicStaging {
     const { exchange } = this.#context;
     timer.cancel();
     this.#open.delete(id);
+    this.#context.openBatches.atomic--;
     this.#stagedBytes -= publishes.length;
     if (reason === undefined) return result;
     const event = () => ({ account: exchange.account.name, stream: this.#stream, batch: id, reason });

@@ -14,6 +14,9 @@ export const Verdict = {
   noRoom: 2,
   /** It would put the account over its own limit. */
   overQuota: 3,
+  /** Its schedule cannot be followed. Servers may differ in the time zones that they know. */
+  unfitSchedule: 4,
+  unknownZone: 5,
 } as const;
 export type Verdict = typeof Verdict[keyof typeof Verdict];
 
@@ -26,7 +29,34 @@ export type Order =
   /** The same for one subject, in which `*` and `>` are plain text. */
   | { readonly kind: "rollUp"; readonly filter: string; readonly from: number; readonly below: number }
   /** Removes some of what is too old or over the limits, for the whole stream and for those subjects. */
-  | { readonly kind: "trim"; readonly subjects: readonly string[] };
+  | { readonly kind: "trim"; readonly subjects: readonly string[] }
+  /** Removes messages whose time is up, and leaves markers if the stream has them. */
+  | { readonly kind: "expire"; readonly sequences: readonly number[] }
+  | { readonly kind: "fire"; readonly firings: readonly Firing[] }
+  /** Forgets the fast batches that have had no message since that wall time. */
+  | { readonly kind: "abandonBatches"; readonly idleSinceMillis: number }
+  /** Moves a mirror past sequences that its origin has nothing for. */
+  | { readonly kind: "skip"; readonly through: number }
+  /** Stores messages of another stream, written by `addCopy`, up to the first that is refused. */
+  | { readonly kind: "copy"; readonly isMirrored: boolean; readonly copies: Uint8Array };
+
+/** One occurrence of the schedule at that sequence. */
+export interface Firing {
+  readonly sequence: number;
+  /** Of the message that it produces. */
+  readonly subject: string;
+  /** For its `Nats-Schedule-Next`. */
+  readonly next: string;
+  readonly verdict: Verdict;
+}
+
+/** Where a message stands in the stream that it is copied from. */
+export interface Provenance {
+  readonly sequence: number;
+  /** Its time in two parts, which spares the leader a BigInt. */
+  readonly seconds: number;
+  readonly nanos: number;
+}
 
 export interface Publish {
   readonly message: Message;
@@ -47,6 +77,7 @@ const PUBLISH = 1;
 const RELEASE = 2;
 const ORDER = 3;
 const ATOMIC = 4;
+const COPY = 5;
 const TIME_BYTES = 8;
 
 export function beginBatch(batch: ByteWriter): void {
@@ -102,9 +133,35 @@ export function addRelease(batch: ByteWriter, sequence: number): void {
 
 /** The ticket lets the proposer recognise the result. */
 export function addOrder(batch: ByteWriter, order: Order, ticket: number): void {
-  batch.addByte(ORDER);
+  batch.addByte(order.kind === "copy" ? COPY : ORDER);
   batch.addFloat(ticket);
-  batch.addSized(Span.of(JSON.stringify(order)));
+  if (order.kind === "copy") batch.addByte(Number(order.isMirrored));
+  batch.addSized(Span.of(order.kind === "copy" ? order.copies : JSON.stringify(order)));
+}
+
+export function addCopy(copies: ByteWriter, from: Provenance, message: Message, verdict: Verdict): void {
+  const { sequence, seconds, nanos } = from;
+  copies.addFloat(sequence);
+  const low = Math.imul(seconds, 1e9) + nanos >>> 0;
+  const at = copies.extend(4 + TIME_BYTES);
+  copies.words.setInt32(at, TIME_BYTES, true);
+  copies.words.setUint32(at + 4, low, true);
+  copies.words.setUint32(at + 8, Math.round((seconds * 1e9 + nanos - low) / 2 ** 32), true);
+  addPublish(copies, message, message.header, verdict);
+}
+
+/** Goes on for as long as `take` says so. */
+export function readCopies(
+  copies: Uint8Array,
+  take: (message: Message, verdict: Verdict, sequence: number, timeNanos: bigint) => boolean,
+): void {
+  const [reader, message, time] = [new ByteReader(copies), new Message(), new Span()];
+  while (!reader.isDone) {
+    const sequence = reader.float();
+    const timeNanos = reader.sized(time).words.getBigInt64(time.start, true);
+    reader.byte();
+    if (!take(message, readPublish(reader, message), sequence, timeNanos)) return;
+  }
 }
 
 export function releasesIn(batch: Uint8Array): number[] {
@@ -134,6 +191,9 @@ export function readBatch(batch: Uint8Array, handler: CommandHandler): void {
     } else if (command === ORDER) {
       const ticket = reader.float();
       handler.onOrder(JSON.parse(reader.text()), ticket);
+    } else if (command === COPY) {
+      const [ticket, isMirrored] = [reader.float(), reader.byte() === 1];
+      handler.onOrder({ kind: "copy", isMirrored, copies: reader.sized(new Span()).view() }, ticket);
     } else {
       throw new RangeError(`unknown stream command ${command}`);
     }

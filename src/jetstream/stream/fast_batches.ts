@@ -1,18 +1,10 @@
 import { stringifyJson } from "../../base/json.ts";
 import type { Span } from "../../base/span.ts";
-import { NANOS_PER_SECOND } from "../../base/time.ts";
 import { ApiError, errors } from "../errors.ts";
+import { FastReply, MAX_BATCH_ID_LENGTH } from "./fast_reply.ts";
 
-export const MAX_BATCH_ID_LENGTH = 64;
-export const BATCH_TIMEOUT_MILLIS = 10_000;
-const TIMEOUT_NANOS = BigInt(BATCH_TIMEOUT_MILLIS / 1000) * NANOS_PER_SECOND;
-const MAX_OPEN_BATCHES = 1000;
 const DEFAULT_ACK_EVERY = 10;
 const MAX_ACK_EVERY = 500;
-
-const OPERATIONS = ["start", "append", "commit", "end", "ping"] as const;
-/** After any prefix: the batch, how often to acknowledge, what a gap does, the message's number, the operation. */
-const REPLY = /\.([^.]+)\.([^.]*)\.(ok|fail)\.([1-9]\d{0,14})\.([0-4])\.\$FI$/;
 
 /** A message's sequence, or the negated one of the message that it duplicates, or why it was refused. */
 export type Stored = number | ApiError;
@@ -24,7 +16,7 @@ export interface BatchAnswers {
   onNotice(reply: Span, json: string): void;
 }
 
-interface Batch {
+export interface Batch {
   readonly id: string;
   readonly allowsGaps: boolean;
   readonly ackEvery: number;
@@ -32,45 +24,66 @@ interface Batch {
   received: number;
   acknowledged: number;
   lastSequence: number;
-  expiresNanos: bigint;
+  /** The wall time of its last message. */
+  touchedMillis: number;
 }
 
 /**
  * Fast-ingest batches (ADR-50): messages are stored as they come, and acknowledged every so many. This is part of
  * the stream's state machine. The rate of acks stays as the client asked, since publishers are paused anyway when
- * the disk is behind.
+ * the disk is behind. How many may be open, and for how long, is up to the leader.
  */
 export class FastBatches {
   readonly #answers: BatchAnswers;
   readonly #open = new Map<string, Batch>();
-  #nowNanos = 0n;
-  #expiresNanos = 0n;
+  readonly #steering = new FastReply();
 
   constructor(answers: BatchAnswers) {
     this.#answers = answers;
   }
 
-  setTime(nowNanos: bigint): void {
-    this.#nowNanos = nowNanos;
-    this.#expiresNanos = nowNanos + TIMEOUT_NANOS;
+  get size(): number {
+    return this.#open.size;
+  }
+
+  has(id: string): boolean {
+    return this.#open.has(id);
+  }
+
+  /** Infinite if none is open. */
+  get longestIdleSinceMillis(): number {
+    return this.#open.values().reduce((least, { touchedMillis }) => Math.min(least, touchedMillis), Infinity);
+  }
+
+  all(): Batch[] {
+    return Array.from(this.#open.values(), (batch) => ({ ...batch }));
+  }
+
+  restore(batches: readonly Batch[]): void {
+    for (const batch of batches) this.#open.set(batch.id, { ...batch });
   }
 
   /** Their publishers learn of it with their next message. */
-  abandonAll(): void {
-    this.#open.clear();
+  abandon(idleSinceMillis: number): void {
+    for (const { id, touchedMillis } of this.#open.values()) {
+      if (touchedMillis <= idleSinceMillis) this.#open.delete(id);
+    }
   }
 
-  /** `store` offers the message to the stream. It is not called for a message that only steers the batch. */
-  take(reply: Span, store: () => Stored): void {
-    const [, id, flow, gaps, digits, code] = REPLY.exec(reply.toString()) ?? [];
-    const [number, operation] = [Number(digits), OPERATIONS[Number(code)]];
-    const isInPlace = operation === "start"
-      ? number === 1
-      : number > 1 || operation === "commit" || operation === "ping";
-    if (id === undefined || !isInPlace) return this.#answers.onRefused(reply, errors.batchPatternInvalid());
-    const batch = this.#find(id) ?? this.#begin(id, number, Number(flow), gaps === "ok");
+  /**
+   * `store` offers the message to the stream. It is not called for a message that only steers the batch, and is
+   * undefined if the stream takes no such batches. `reply` is left at the subject that answers go to.
+   */
+  take(reply: Span, nowMillis: number, store: (() => Stored) | undefined): void {
+    const steering = this.#steering;
+    const isWellFormed = steering.read(reply);
+    reply.aimAt(steering.answerTo);
+    if (store === undefined) return this.#answers.onRefused(reply, errors.batchPublishDisabled());
+    if (!isWellFormed) return this.#answers.onRefused(reply, errors.batchPatternInvalid());
+    const { id, number, operation } = steering;
+    const batch = this.#open.get(id) ?? this.#begin(steering);
     if (batch instanceof ApiError) return this.#answers.onRefused(reply, batch);
-    batch.expiresNanos = this.#expiresNanos;
+    batch.touchedMillis = nowMillis;
 
     // A ping names the last message that was sent, as if the next were coming.
     const next = operation === "ping" ? Math.max(number, batch.received) + 1 : number;
@@ -81,16 +94,9 @@ export class FastBatches {
     this.#record(batch, store(), operation === "commit", reply);
   }
 
-  #find(id: string): Batch | undefined {
-    const batch = this.#open.get(id);
-    return batch !== undefined && batch.expiresNanos > this.#nowNanos ? batch : undefined;
-  }
-
-  #begin(id: string, number: number, flow: number, allowsGaps: boolean): Batch | ApiError {
+  #begin({ id, number, flow, allowsGaps }: FastReply): Batch | ApiError {
     if (id.length > MAX_BATCH_ID_LENGTH) return errors.batchIdInvalid();
     if (number !== 1) return errors.batchIdUnknown();
-    for (const each of this.#open.keys()) if (this.#find(each) === undefined) this.#open.delete(each);
-    if (this.#open.size >= MAX_OPEN_BATCHES) return errors.tooManyBatches();
     const ackEvery = Math.min(Number.isInteger(flow) && flow > 0 ? flow : DEFAULT_ACK_EVERY, MAX_ACK_EVERY);
     const batch = {
       id,
@@ -99,7 +105,7 @@ export class FastBatches {
       received: 0,
       acknowledged: 0,
       lastSequence: 0,
-      expiresNanos: 0n,
+      touchedMillis: 0,
     };
     this.#open.set(id, batch);
     return batch;

@@ -27,6 +27,7 @@ export function streamInfo(
     config: reportStreamConfig(stream.config),
     created: formatTime(stream.createdNanos),
     state: streamState(stream, details),
+    ...stream.duties.reportOrigins(),
     ts: formatTime(clock.wallNanos()),
   };
 }

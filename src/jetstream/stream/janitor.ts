@@ -5,7 +5,7 @@ import { SubjectFilter } from "../../subject/filter.ts";
 import type { JetStreamContext } from "../context.ts";
 import type { Purgeable } from "./purge.ts";
 import type { RecentIds } from "./recent_ids.ts";
-import { isOverLimits, SINGLE_REMOVALS_PER_STEP } from "./removals.ts";
+import { agesInOrder, isOverLimits, SINGLE_REMOVALS_PER_STEP } from "./removals.ts";
 
 /** A busy stream expires messages all the time. It does so in batches, this far apart. */
 const MIN_EXPIRY_GAP_MILLIS = 20;
@@ -103,7 +103,7 @@ export class Janitor {
     const { store, config, isClosed } = this.#stream;
     if (isClosed) return Infinity;
     if (isOverLimits(store, config)) return -Infinity;
-    const oldestMessage = config.max_age > 0n ? store.firstTimeNanos : undefined;
+    const oldestMessage = agesInOrder(config) ? store.firstTimeNanos : undefined;
     const oldestId = this.#ids.oldestNanos;
     if (oldestMessage === undefined && oldestId === undefined) return Infinity;
     const now = this.#context.clock.wallNanos();

@@ -6,26 +6,30 @@ import { Message } from "../../protocol/message.ts";
 import type { ApiError } from "../errors.ts";
 import type { Exchange } from "../exchange.ts";
 
-const DUPLICATE_END = ',"duplicate": true}';
+const DUPLICATE = ',"duplicate": true';
 
 const text = new ByteWriter(512);
 const body = new Span();
+const NOTHING = new Span();
 
 /** The answers to a batch's publishes, held back until it is known whether the batch was stored. */
 export class Receipts {
   readonly #stream: string;
   readonly #opening: Span;
 
-  constructor(stream: string) {
+  constructor(stream: string, domain?: string) {
     this.#stream = stream;
-    this.#opening = Span.of(`{"stream":${JSON.stringify(stream)},"seq":`);
+    this.#opening = Span.of(JSON.stringify({ stream, domain: domain || undefined }).slice(0, -1) + ',"seq":');
   }
 
-  addAccepted(receipts: ByteWriter, reply: Span, sequence: number, isDuplicate: boolean): void {
+  /** `details` are further members, each after a comma. */
+  addAccepted(receipts: ByteWriter, reply: Span, sequence: number, isDuplicate: boolean, details = ""): void {
     text.length = 0;
     text.addSpan(this.#opening);
     text.addDecimal(sequence);
-    text.addAscii(isDuplicate ? DUPLICATE_END : "}");
+    if (isDuplicate) text.addAscii(DUPLICATE);
+    if (details !== "") text.addText(details);
+    text.addAscii("}");
     this.add(receipts, reply, text.show(body));
   }
 
@@ -38,11 +42,18 @@ export class Receipts {
     receipts.addSized(answer);
   }
 
+  /** A message for others than its publisher. An empty subject marks it. */
+  addNotice(receipts: ByteWriter, { subject, header, payload }: Message): void {
+    this.add(receipts, NOTHING, payload);
+    receipts.addSized(subject);
+    receipts.addSized(header);
+  }
+
   refusal(error: ApiError): Span {
     return Span.of(stringifyJson({ error, stream: this.#stream, seq: 0 }));
   }
 
-  /** With a `failure`, that is every publisher's answer instead. */
+  /** With a `failure`, that is every publisher's answer instead, and no notice goes out. */
   send(receipts: ByteWriter, exchange: Exchange, failure: ApiError | undefined): void {
     const reader = new ByteReader(receipts.view());
     const answer = new Message();
@@ -50,8 +61,15 @@ export class Receipts {
     while (!reader.isDone) {
       reader.sized(answer.subject);
       reader.sized(answer.payload);
-      if (replacement !== undefined) answer.payload.aimAt(replacement);
-      exchange.deliver(answer, answer.subject);
+      if (answer.subject.length > 0) {
+        if (replacement !== undefined) answer.payload.aimAt(replacement);
+        exchange.deliver(answer, answer.subject);
+      } else {
+        reader.sized(answer.subject);
+        reader.sized(answer.header);
+        if (failure === undefined) exchange.deliver(answer, answer.subject);
+        answer.header.clear();
+      }
     }
   }
 }

@@ -80,3 +80,8 @@ export class Removals {
 export function isOverLimits(store: MessageStore, { max_msgs, max_bytes }: StreamConfig): boolean {
   return (max_msgs > 0 && store.messages > max_msgs) || (max_bytes > 0 && store.bytes > max_bytes);
 }
+
+/** Whether `max_age` simply takes the front of the stream. With TTLs it spares some messages and marks others. */
+export function agesInOrder(config: StreamConfig): boolean {
+  return config.max_age > 0n && !config.allow_msg_ttl;
+}

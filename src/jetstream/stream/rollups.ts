@@ -1,6 +1,5 @@
 import { decodeText, encodeText } from "../../base/text.ts";
 import type { Clock } from "../../runtime/clock.ts";
-import type { StreamConfig } from "../wire/stream_config.ts";
 import { type Purgeable, purgeMatching } from "./purge.ts";
 import type { StreamStorage } from "./storage.ts";
 
@@ -12,7 +11,7 @@ export interface Rollup {
 
 interface RolledUpStream extends Purgeable {
   readonly storage: StreamStorage;
-  storeDefinition(config: StreamConfig): void;
+  storeDefinition(): void;
 }
 
 /**
@@ -37,9 +36,11 @@ export class Rollups {
   }
 
   async resume(notes: readonly Uint8Array[]): Promise<void> {
-    if (notes.length === 0) return;
     const { store, storage } = this.#stream;
-    const rollups = notes.map((note): Rollup => JSON.parse(decodeText(note)));
+    const rollups = notes.map((note): Rollup => JSON.parse(decodeText(note))).filter((note) =>
+      "below" in note
+    );
+    if (rollups.length === 0) return;
     // A power loss can keep the note and take the message. Its sequence is given out again, so the note must go.
     await this.#carryOut(rollups.filter(({ below }) => below <= store.lastSequence))
       .then(() => storage.config.sync())
@@ -58,7 +59,7 @@ export class Rollups {
       await purgeMatching(stream, rollup.subject, rollup.below, this.#clock, "rollUp");
       this.#unfinished.delete(rollup);
     }
-    if (!stream.isClosed) stream.storeDefinition(stream.config);
+    if (!stream.isClosed) stream.storeDefinition();
   }
 
   #note(rollup: Rollup): void {

@@ -15,6 +15,8 @@ import { type CommandLog, LeadershipLost, localLog } from "./command_log.ts";
 import type { Order } from "./commands.ts";
 import { ConsumerSet } from "./consumer_set.ts";
 import { DirectGet } from "./direct_get.ts";
+import { Duties } from "./duties.ts";
+import type { FastBatches } from "./fast_batches.ts";
 import { Intake } from "./intake.ts";
 import { Janitor } from "./janitor.ts";
 import { Proposer } from "./proposer.ts";
@@ -44,6 +46,7 @@ export class Stream implements ApplierOwner, MessageSource {
   readonly store: MessageStore;
   readonly consumers: ConsumerSet;
   readonly retention: Retention;
+  readonly duties: Duties;
   durableSequence: number;
   isClosed = false;
   readonly isProvisional: boolean;
@@ -57,6 +60,8 @@ export class Stream implements ApplierOwner, MessageSource {
   #lastTicket = 0;
   #subscriptions: Subscription[] = [];
   #subscribedConfig: StreamConfig | undefined = undefined;
+  /** The latest that was stored. With several replicas it is ahead of `config` until it is applied. */
+  #definedConfig: StreamConfig;
   #hasResigned = false;
 
   constructor(
@@ -69,6 +74,7 @@ export class Stream implements ApplierOwner, MessageSource {
     this.storage = storage;
     this.store = storage.messages;
     this.#context = context;
+    this.#definedConfig = config;
     this.consumers = new ConsumerSet(this, context);
     this.applier = seat?.applier ?? new Applier(config, storage, context);
     this.applier.owner = this;
@@ -87,7 +93,9 @@ export class Stream implements ApplierOwner, MessageSource {
     this.#janitor = new Janitor(this, this.applier.state.ids, context);
     this.#rollups = new Rollups(this, context.clock, (error) => this.#janitor.complain(error));
     this.retention = new Retention(this, this.#proposer, context);
+    this.duties = new Duties(this, this.#intake, context);
     this.durableSequence = this.store.lastSequence;
+    this.#intake.catchUp();
   }
 
   get config(): StreamConfig {
@@ -98,14 +106,23 @@ export class Stream implements ApplierOwner, MessageSource {
     return this.config.name;
   }
 
-  /** Starts taking messages. Stored consumers must be there by now, or interest in them would be missed. */
+  get fastBatches(): FastBatches {
+    return this.applier.state.fastBatches;
+  }
+
+  /**
+   * Starts taking messages. Stored consumers must be there by now, or interest in them would be missed. For a
+   * stream that is not new, call `tidy` before anything is awaited.
+   */
   start(): void {
     this.#subscribe();
     this.#janitor.schedule();
+    this.duties.start();
   }
 
   /** Catches up on what a stop or a crash left undone. `notes` are the batches in its configuration's journal. */
   async tidy(notes: readonly Uint8Array[]): Promise<void> {
+    this.duties.restore(notes);
     await this.#rollups.resume(notes);
     await this.#janitor.trimAll().catch((error) => this.#janitor.complain(error));
     this.retention.sweep();
@@ -157,9 +174,11 @@ export class Stream implements ApplierOwner, MessageSource {
   }
 
   /** Replaces all that the configuration's journal holds. */
-  storeDefinition(config: StreamConfig): void {
+  storeDefinition(config: StreamConfig = this.#definedConfig): void {
     this.storage.config.replace(encodeStreamDefinition({ created: this.createdNanos, config }));
+    this.#definedConfig = config;
     this.#rollups.noteAgain();
+    this.duties.noteAgain(config);
   }
 
   async close(): Promise<void> {
@@ -196,6 +215,7 @@ export class Stream implements ApplierOwner, MessageSource {
     // It may capture advisories, and has nowhere to put its last ones.
     this.#context.exchange.cancel(this.#subscriptions.splice(0));
     this.consumers.announceDeletion();
+    this.duties.releaseOrigins();
     this.#stop("Consumer Deleted");
     this.applier.close();
     return destroyed;
@@ -220,7 +240,9 @@ export class Stream implements ApplierOwner, MessageSource {
   onApplied(): void {
     this.consumers.onWritten();
     if (this.#subscribedConfig !== undefined && this.#subscribedConfig !== this.config) this.#subscribe();
+    this.#intake.catchUp();
     this.#janitor.schedule();
+    this.duties.onApplied();
   }
 
   onSettled(report: BatchReport): void {
@@ -263,6 +285,7 @@ export class Stream implements ApplierOwner, MessageSource {
     this.settle();
     this.isClosed = true;
     this.#janitor.stop();
+    this.duties.stop();
     this.retention.stop();
     this.#intake.close();
   }

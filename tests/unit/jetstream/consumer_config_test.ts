@@ -138,7 +138,7 @@ test("an unfit configuration is refused", () => {
     [10162, { ...PINNED, priority_groups: ["a.b"] }],
     [10196, { priority_groups: ["g"] }],
     [10197, { priority_timeout: 1 }],
-    [10012, { ...PUSH, direct: true }],
+    [10090, { direct: true }],
     [10026, {}, { stream: { max_consumers: 1 }, existing: { D: {} } }],
   ]);
 });

@@ -80,7 +80,7 @@ test("an unfit configuration is refused", () => {
     [{ subjects: manySubjects(MAX_PATTERNS + 1) }, 10052, /too many subjects/],
     [{ placement: { preferred: "n1" } }, 10052, /preferred server/],
     [{ first_seq: 2n ** 53n }, 10052, /first_seq can not be above/],
-    [{ mirror: { name: "M" } }, 10052, /^mirror is not supported by this version of natter$/],
+    [{ sources: [{ name: "M", filter_subject: "a..b" }] }, 10145, /invalid subject/],
   ];
   for (const [settings, number, text, limits] of cases) {
     assert.throws(() => create(settings, limits), refusal(number, text));
