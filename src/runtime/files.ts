@@ -21,6 +21,8 @@ export interface FileFacts {
 
 /** Failures throw an error whose `code` is the POSIX name, such as `ENOENT`. */
 export interface FileSystem {
+  /** Hears how long each sync of a file took. */
+  onSynced?: (millis: number) => void;
   open(path: string, mode: OpenMode): OpenFile;
   readFile(path: string): Uint8Array;
   /** Creates or replaces the file, without a sync. */

@@ -14,8 +14,10 @@ const OPEN_FLAGS: Record<OpenMode, string | number> = {
 
 class SystemFile implements OpenFile {
   readonly #descriptor: number;
+  readonly #files: FileSystem;
 
-  constructor(descriptor: number) {
+  constructor(descriptor: number, files: FileSystem) {
+    this.#files = files;
     this.#descriptor = descriptor;
   }
 
@@ -46,7 +48,12 @@ class SystemFile implements OpenFile {
 
   sync(): Promise<void> {
     return new Promise((resolve, reject) => {
-      fs.fdatasync(this.#descriptor, (error) => error ? reject(error) : resolve());
+      const startMillis = performance.now();
+      fs.fdatasync(this.#descriptor, (error) => {
+        this.#files.onSynced?.(performance.now() - startMillis);
+        if (error) reject(error);
+        else resolve();
+      });
     });
   }
 
@@ -57,7 +64,7 @@ class SystemFile implements OpenFile {
 
 export class SystemFiles implements FileSystem {
   open(path: string, mode: OpenMode): OpenFile {
-    return new SystemFile(fs.openSync(path, OPEN_FLAGS[mode], FILE_PERMISSIONS));
+    return new SystemFile(fs.openSync(path, OPEN_FLAGS[mode], FILE_PERMISSIONS), this);
   }
 
   readFile(path: string): Uint8Array {

@@ -12,6 +12,7 @@ import type { Address, ByteStream, Listener } from "../runtime/network.ts";
 import type { Runtime } from "../runtime/runtime.ts";
 import { HandshakeAbandoned } from "../runtime/tls.ts";
 import { OcspCache } from "../transport/ocsp/cache.ts";
+import { OcspRejection } from "../transport/ocsp/revocation.ts";
 import { Opening, Throttled } from "../transport/opening.ts";
 import { ProxyHeaderError } from "../transport/proxy_header.ts";
 import { RateLimit } from "../transport/rate_limit.ts";
@@ -25,6 +26,7 @@ import { WebSocketListener } from "./websocket_listener.ts";
 
 /** The ports on which clients connect: their own, and WebSocket's if there is one. */
 export class ClientListener {
+  onRevoked: ((rejection: OcspRejection) => void) | undefined = undefined;
   readonly webSocket: WebSocketListener | undefined;
   readonly #runtime: Runtime;
   readonly #context: ClientContext;
@@ -45,6 +47,7 @@ export class ClientListener {
     if (options.websocket === undefined) return;
     const theirs = webSocketContext(context, options.websocket);
     this.webSocket = new WebSocketListener(options, runtime, context.log);
+    this.webSocket.onRevoked = (rejection) => this.onRevoked?.(rejection);
     this.webSocket.takers.client = (stream, upgrade) => this.#acceptUpgraded(stream, upgrade, theirs);
   }
 
@@ -221,6 +224,7 @@ export class ClientListener {
   }
 
   #turnAway(client: Client, error: unknown): void {
+    if (error instanceof OcspRejection) this.onRevoked?.(error);
     if (!client.isClosed) client.close(this.#report(client, error));
     client.abort();
   }

@@ -10,6 +10,7 @@ import type { Runtime } from "../runtime/runtime.ts";
 import { HandshakeAbandoned } from "../runtime/tls.ts";
 import { Approach } from "../transport/approach.ts";
 import { HttpFault, readHead } from "../transport/http_head.ts";
+import { OcspRejection } from "../transport/ocsp/revocation.ts";
 import type { TlsEndpoint } from "../transport/tls_endpoint.ts";
 import { judgeUpgrade, refusalOf, type Upgrade } from "../transport/websocket/upgrade_answer.ts";
 import { WebSocketStream } from "../transport/websocket/websocket_stream.ts";
@@ -29,6 +30,7 @@ export type UpgradeTaker = (stream: WebSocketStream, upgrade: Upgrade) => void;
 export class WebSocketListener {
   /** A path without a taker is answered with 404. */
   readonly takers: Partial<Record<Upgrade["service"], UpgradeTaker>> = {};
+  onRevoked: ((rejection: OcspRejection) => void) | undefined = undefined;
   readonly #runtime: Runtime;
   readonly #log: Log;
   readonly #handshakes = new Set<Approach>();
@@ -127,6 +129,7 @@ export class WebSocketListener {
       const line = `${joinHostPort(host, port)} - websocket handshake error: ${errorMessage(error)}`;
       // Health checks and browsers that connect ahead of need leave without a word.
       this.#log[error instanceof HandshakeAbandoned ? "debug" : "error"](line);
+      if (error instanceof OcspRejection) this.onRevoked?.(error);
       if (error instanceof HttpFault) {
         await approach.prelude.write(refusalOf(error), deadlineMillis).catch(() => {});
       }

@@ -73,7 +73,7 @@ export class TlsEndpoint {
       const objection = await this.rules.revocation?.objection(
         session.peerChain.map((der) => new Certificate(der)),
       );
-      if (objection !== undefined) throw new Error(objection);
+      if (objection !== undefined) throw objection;
       return session;
     }).catch((error) => {
       stream.close();

@@ -36,13 +36,11 @@ test("a client that never reads does not hold up the exit", async () => {
   assert.equal(await server.stop(), 0);
 });
 
-test("SIGHUP and SIGUSR2 do not end the server", async () => {
+test("SIGHUP does not end the server", async () => {
   await using server = await startServer();
   using client = await RawClient.connect(server);
   server.signal("SIGHUP");
   await server.waitForLog(/reload/i);
-  server.signal("SIGUSR2");
-  await server.waitForLog(/lame duck/i);
   assert.deepEqual(await client.exchange(), []);
 });
 

@@ -22,6 +22,20 @@ const MAX_RESPONSE_BYTES = 64 * 1024;
 /** A longer request is posted (RFC 5019, section 5). */
 const MAX_URL_LENGTH = 255;
 
+/** Why a peer is turned away. `link` is the certificate in its chain that failed. */
+export class OcspRejection extends Error {
+  readonly peer: Certificate;
+  readonly link: Certificate;
+  readonly reason: string;
+
+  constructor(peer: Certificate, link: Certificate, reason: string) {
+    super(`the OCSP check of ${quote(link.subjectText)} failed: ${reason}`);
+    this.peer = peer;
+    this.link = link;
+    this.reason = reason;
+  }
+}
+
 /** Asks the issuers of a peer's certificates whether they still stand (ADR-38). */
 export class RevocationCheck {
   readonly #rules: RevocationRules;
@@ -44,15 +58,15 @@ export class RevocationCheck {
   }
 
   /** Why the verified chain must be refused, if it must. A certificate that names no responder passes. */
-  async objection(chain: readonly Certificate[]): Promise<string | undefined> {
+  async objection(chain: readonly Certificate[]): Promise<OcspRejection | undefined> {
     const links = chain.slice(1).map((issuer, at) => ({ certificate: chain[at], issuer }))
       .filter(({ certificate }) => certificate.responderUrls.length > 0);
     for (const link of links) {
       const fault = await this.#sharedFaultOf(link);
       if (fault === undefined) continue;
-      const objection = `the OCSP check of ${quote(link.certificate.subjectText)} failed: ${fault}`;
+      const objection = new OcspRejection(chain[0], link.certificate, fault);
       if (!this.#rules.onlyWarns) return objection;
-      this.#log.warn(`Admitting a peer because of warn_only, though ${objection}`);
+      this.#log.warn(`Admitting a peer because of warn_only, though ${objection.message}`);
     }
     return undefined;
   }

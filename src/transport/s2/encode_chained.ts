@@ -3,6 +3,7 @@ import { endOfMatch, MIN_MATCH_BYTES, putCopy, putLiteral, putRepeat, putVarint 
 
 export const MAX_CHAINED_BYTES = 64 * 1024;
 const MAX_TABLE_BITS = 15;
+const NEAR_BYTES = 2048;
 /** A longer match is taken without a search for a better one. */
 const GOOD_MATCH_BYTES = 128;
 
@@ -40,7 +41,10 @@ export function encodeBlockChained(input: Uint8Array, output: Uint8Array, depth:
     for (let tries = depth, place = at; tries > 0 && place > 0 && longest < GOOD_MATCH_BYTES; tries--) {
       place = seenBefore[place];
       const length = input[place + longest] === input[at + longest] ? lengthAt(at - place) : 0;
-      if (length <= longest) continue;
+      // A farther copy takes a byte more to write.
+      if (length <= longest + (longest > 0 && foundOffset < NEAR_BYTES && at - place >= NEAR_BYTES ? 1 : 0)) {
+        continue;
+      }
       longest = length;
       foundOffset = at - place;
     }
@@ -55,7 +59,8 @@ export function encodeBlockChained(input: Uint8Array, output: Uint8Array, depth:
     }
     let offset = foundOffset;
     const next = length < GOOD_MATCH_BYTES ? search(at + 1) : 0;
-    if (next > length + 1) [at, length, offset] = [at + 1, next, foundOffset];
+    // Putting it off costs a byte, and a tag too unless a literal is open.
+    if (next > length + (at > literalStart ? 1 : 7)) [at, length, offset] = [at + 1, next, foundOffset];
     for (; at > literalStart && at > offset && input[at - 1] === input[at - 1 - offset]; at--) length++;
     to = putLiteral(output, to, input, literalStart, at);
     to = offset === lastOffset ? putRepeat(output, to, length) : putCopy(output, to, offset, length);
