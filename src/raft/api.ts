@@ -112,6 +112,9 @@ export interface RaftGroup {
   readonly isCurrent: boolean;
   /** As committed. */
   readonly members: Members;
+  /** The last entry that has arrived here, committed or not. */
+  readonly lastIndex: number;
+  readonly appliedIndex: number;
   /** The size of the proposals that are not applied yet. */
   readonly pendingBytes: number;
 

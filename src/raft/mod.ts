@@ -1,2 +1,3 @@
 export type * from "./api.ts";
 export type * from "./state_machine.ts";
+export { openRaftHost } from "./host/host.ts";

@@ -53,6 +53,9 @@ export interface StateMachine {
    * Undefined while there is none. This server is named only once it has applied every earlier leader's
    * entries, and until the next call each entry that it applies is its own proposal. Proposals that are
    * unapplied by then may still be committed, or never.
+   *
+   * A damaged replica is named only as a last resort, when all voters agree that it holds the most. What it
+   * has is then the group's state.
    */
   onLeader(leader: PeerId | undefined): void;
   /** The committed membership: after each change, and after a snapshot. */

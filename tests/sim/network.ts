@@ -4,6 +4,7 @@ import type { Address, ByteStream, HttpHandler, Network, StreamHandler } from ".
 import type { SeededRandom } from "./random.ts";
 
 const FIRST_FREE_PORT = 32_768;
+const DIAL_TIMEOUT_MILLIS = 1000;
 
 /** How bytes travel from one host to another. It is asked anew for each write, so it may change at any time. */
 export interface Link {
@@ -32,6 +33,8 @@ export const ROUGH_LINK: Link = {
 export interface Peer {
   readonly host: string;
   readonly isDead: boolean;
+  /** Runs the work now, or when the process is no longer paused. */
+  whenRunning?(work: () => void): void;
 }
 
 function failure(code: string, { host, port }: Address): Error {
@@ -46,6 +49,8 @@ export class SimulatedNetwork {
   readonly sockets = new Set<Socket>();
   readonly #acceptors = new Map<string, { owner: Peer; serve: (stream: ByteStream) => void }>();
   readonly #sites = new Map<string, { owner: Peer; serve: HttpHandler }>();
+  /** What waits to get through, by `from>to`. */
+  readonly #blocked = new Map<string, (() => void)[]>();
   #nextPort = FIRST_FREE_PORT;
 
   constructor(clock: Clock, random: SeededRandom) {
@@ -60,6 +65,9 @@ export class SimulatedNetwork {
       serveHttp: (address, handler) => this.#bind(this.#sites, owner, address, handler),
       dial: (address, connected) => this.#dial(owner, address, connected),
       callHttp: () => Promise.reject(new Error("the simulated network carries no outbound HTTP")),
+      openDatagrams() {
+        throw new Error("the simulated network carries no datagrams");
+      },
       createTlsContext() {
         throw new Error("the simulated network carries no TLS");
       },
@@ -79,6 +87,28 @@ export class SimulatedNetwork {
         for (const end of [socket, socket.other]) end.reset();
       }
     }
+  }
+
+  /** Nothing gets from one host to the other until `heal`. As with TCP, it is held up and not lost. */
+  block(from: string, to: string): void {
+    if (!this.isBlocked(from, to)) this.#blocked.set(`${from}>${to}`, []);
+  }
+
+  isBlocked(from: string, to: string): boolean {
+    return this.#blocked.has(`${from}>${to}`);
+  }
+
+  heal(): void {
+    const held = [...this.#blocked.values()].flat();
+    this.#blocked.clear();
+    for (const arrive of held) this.clock.soon(arrive);
+  }
+
+  /** Has something arrive now, or once the way is open. */
+  pass(from: string, to: string, arrive: () => void): void {
+    const held = this.#blocked.size > 0 ? this.#blocked.get(`${from}>${to}`) : undefined;
+    if (held === undefined) arrive();
+    else held.push(arrive);
   }
 
   /** Closes the sockets of processes that have died. What they had written still arrives. */
@@ -113,13 +143,22 @@ export class SimulatedNetwork {
     );
     const acceptor = this.#acceptors.get(`${address.host}:${address.port}`);
     if (owner.isDead) return new Promise(() => {});
+    if (this.isBlocked(owner.host, address.host) || this.isBlocked(address.host, owner.host)) {
+      await new Promise<void>((resolve) => this.clock.after(DIAL_TIMEOUT_MILLIS, () => run(owner, resolve)));
+      throw failure("ETIMEDOUT", address);
+    }
     if (acceptor === undefined || acceptor.owner.isDead) throw failure("ECONNREFUSED", address);
     const near = new Socket(this, owner, address);
     const far = new Socket(this, acceptor.owner, { host: owner.host, port: this.#nextPort++ });
     [near.other, far.other] = [far, near];
-    acceptor.serve(far);
-    connected(near);
+    run(acceptor.owner, () => acceptor.serve(far));
+    await new Promise<void>((resolve) => run(owner, () => resolve(connected(near))));
   }
+}
+
+function run(owner: Peer, work: () => void): void {
+  if (owner.whenRunning !== undefined) owner.whenRunning(work);
+  else if (!owner.isDead) work();
 }
 
 /** One end of a connection. */
@@ -196,13 +235,22 @@ class Socket implements ByteStream {
     const due = now + this.#network.delayMillis(this.owner.host, this.remote.host);
     // The margin keeps rounding from changing the order.
     this.#lastArrivalMillis = Math.max(due, this.#lastArrivalMillis + 1e-5);
-    clock.after(this.#lastArrivalMillis - now, () => {
-      arrive(this.other);
-      this.other.#read();
-    });
+    const { other } = this;
+    clock.after(
+      this.#lastArrivalMillis - now,
+      () =>
+        this.#network.pass(this.owner.host, this.remote.host, () => {
+          arrive(other);
+          other.#read();
+        }),
+    );
   }
 
   #read(): void {
+    run(this.owner, () => this.#readNow());
+  }
+
+  #readNow(): void {
     if (this.#isGone || this.#isPaused) return;
     const { random, clock } = this.#network;
     const unread = this.#unread;
@@ -225,10 +273,12 @@ class Socket implements ByteStream {
   #onRead(count: number): void {
     this.#outstandingBytes -= count;
     if (!this.#isShort) return;
-    this.#network.clock.soon(() => {
-      if (!this.#isShort || this.#isGone) return;
-      this.#isShort = false;
-      this.#handler!.onWritable(0);
-    });
+    this.#network.clock.soon(() =>
+      run(this.owner, () => {
+        if (!this.#isShort || this.#isGone) return;
+        this.#isShort = false;
+        this.#handler!.onWritable(0);
+      })
+    );
   }
 }

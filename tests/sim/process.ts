@@ -12,6 +12,7 @@ const SLICE_MILLIS = 0.02;
 function simulatedHost(name: string): Host {
   return {
     pid: 1,
+    hostname: name,
     programName: "natter",
     cores: 1,
     temporaryDirectory: "/tmp",
@@ -42,19 +43,28 @@ export class SimulatedProcess implements Runtime {
   readonly network: Network;
   readonly files: Mount;
   readonly host: Host;
+  /** How far its wall clock is ahead of the world's. */
+  skewNanos = 0n;
+  /** Above 1, its timers are late. */
+  timerStretch = 1;
+  readonly #worldClock: Clock;
   readonly #timers = new Set<Timer>();
+  /** What fell due while it is paused. */
+  #postponed: (() => void)[] | undefined;
 
   constructor(hostName: string, clock: Clock, disk: SimulatedDisk, network: SimulatedNetwork, seed: number) {
     const after = (delayMillis: number, callback: () => void): Timer => {
-      const timer = clock.after(Math.max(delayMillis, SLICE_MILLIS), () => {
-        this.#timers.delete(timer);
-        if (!this.isDead) callback();
-      });
+      const fire = () => void (this.#timers.delete(timer) && callback());
+      const timer = clock.after(
+        Math.max(delayMillis * this.timerStretch, SLICE_MILLIS),
+        () => this.whenRunning(fire),
+      );
       this.#timers.add(timer);
       return { cancel: () => void (this.#timers.delete(timer) && timer.cancel()) };
     };
+    this.#worldClock = clock;
     this.clock = {
-      wallNanos: () => clock.wallNanos(),
+      wallNanos: () => clock.wallNanos() + this.skewNanos,
       monotonicMillis: () => clock.monotonicMillis(),
       after,
       soon: (callback) => after(0, callback),
@@ -66,6 +76,7 @@ export class SimulatedProcess implements Runtime {
       get isDead() {
         return files.isDead;
       },
+      whenRunning: (work) => this.whenRunning(work),
     };
     this.network = network.attach(peer);
     this.host = simulatedHost(hostName);
@@ -73,6 +84,26 @@ export class SimulatedProcess implements Runtime {
 
   get isDead(): boolean {
     return this.files.isDead;
+  }
+
+  get isPaused(): boolean {
+    return this.#postponed !== undefined;
+  }
+
+  /** As SIGSTOP does. */
+  pause(): void {
+    this.#postponed ??= [];
+  }
+
+  resume(): void {
+    const postponed = this.#postponed ?? [];
+    this.#postponed = undefined;
+    for (const work of postponed) this.#worldClock.soon(() => this.whenRunning(work));
+  }
+
+  whenRunning(work: () => void): void {
+    if (this.#postponed !== undefined) this.#postponed.push(work);
+    else if (!this.isDead) work();
   }
 
   get timerCount(): number {

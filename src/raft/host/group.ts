@@ -1,0 +1,393 @@
+import { describeFault, errorMessage } from "../../base/errors.ts";
+import { encodeText, quote } from "../../base/text.ts";
+import type { GroupOptions, GroupStatus, RaftGroup } from "../api.ts";
+import type { Leadership } from "../core/leadership.ts";
+import type { Position } from "../core/log.ts";
+import { everyMember } from "../core/membership.ts";
+import { RaftNode } from "../core/node.ts";
+import type { RaftState } from "../core/state.ts";
+import type { Members, PeerId, StateMachine } from "../state_machine.ts";
+import type { StoredGroup } from "../wal/records.ts";
+import type { GroupContext } from "./context.ts";
+import { Currency } from "./currency.ts";
+import { GroupStorage } from "./group_storage.ts";
+import { openState } from "./opening.ts";
+import { statusOf } from "./status.ts";
+import { type TransferOwner, Transfers } from "./transfers.ts";
+import type { WireMessage } from "./wire.ts";
+
+const MEBIBYTE = 1024 * 1024;
+const MAX_PENDING_BYTES = 64 * MEBIBYTE;
+/** Reached only if the machine cannot persist. */
+const MAX_UNPERSISTED_BYTES = 256 * MEBIBYTE;
+const APPLY_SLICE_BYTES = MEBIBYTE;
+/** Messages wait while promises are synced. Raft sends again what is dropped beyond this. */
+const MAX_HELD_MESSAGES = 256;
+
+/** Runs one replica: it joins a `RaftNode` to the log, the peers and the machine. */
+export class Group implements RaftGroup, TransferOwner {
+  readonly id: string;
+  readonly node: RaftNode;
+  readonly machine: StateMachine;
+  readonly storage: GroupStorage;
+  leader: PeerId | undefined;
+  members: Members;
+  isClosed = false;
+  readonly #context: GroupContext;
+  readonly #state: RaftState;
+  readonly #encodedId: Uint8Array;
+  readonly #isVolatile: boolean;
+  readonly #transfers: Transfers;
+  readonly #currency: Currency;
+  /** The term as leader that the machine was told of. */
+  #announced: Leadership | undefined;
+  #isCurrent = false;
+  /** The last index that the machine was given. */
+  #machineIndex: number;
+  #isRefused = false;
+  #isRetryDue = false;
+  #hasNewMembers = false;
+  #persisting: Promise<void> | undefined;
+  #onSteppedDown: ((hasStopped: boolean) => void)[] = [];
+
+  constructor(options: GroupOptions, stored: StoredGroup | undefined, context: GroupContext) {
+    this.id = options.id;
+    this.machine = options.machine;
+    this.#context = context;
+    this.#encodedId = encodeText(options.id);
+    this.#isVolatile = options.isVolatile ?? false;
+    this.#machineIndex = options.appliedIndex;
+    const { state, damage } = openState(context.self, options, stored, {
+      random: context.random,
+      isOnline: (peer) => context.link(peer).isOnline,
+      hasRoom: (peer) => context.link(peer).hasRoom || (context.awaitRoom(this, peer), false),
+    });
+    this.#state = state;
+    state.mayLead = context.mayLead;
+    this.members = state.log.positionAt(state.appliedIndex).members;
+    this.node = new RaftNode(state);
+    this.node.foundsWithMajority = options.foundsWithMajority ?? false;
+    this.storage = new GroupStorage(
+      this.#isVolatile ? undefined : context.wal,
+      this.#encodedId,
+      state,
+      stored,
+    );
+    this.#transfers = new Transfers(this, context);
+    this.#currency = new Currency(this.node);
+    if (damage !== undefined) this.#onDamage(damage, options.appliedIndex);
+    if (options.preferredLeader === context.self || state.log.members.voters.length === 1) this.node.stand();
+  }
+
+  get name(): string {
+    return `Raft group ${quote(this.id)}`;
+  }
+
+  get isLeader(): boolean {
+    return this.#announced !== undefined;
+  }
+
+  get isCurrent(): boolean {
+    return this.#isCurrent && !this.#state.promises.needsSnapshot && this.#currency.isInTouch(this.#context);
+  }
+
+  get lastIndex(): number {
+    return this.#state.log.lastIndex;
+  }
+
+  get appliedIndex(): number {
+    return this.#state.appliedIndex;
+  }
+
+  get pendingBytes(): number {
+    return this.#state.log.bytesAfter(this.#state.appliedIndex);
+  }
+
+  get needsTicks(): boolean {
+    const { isQuiet, appliedIndex, commitIndex } = this.#state;
+    return !this.isClosed && (!isQuiet || appliedIndex < commitIndex || !this.#transfers.isIdle);
+  }
+
+  get hasUnpersisted(): boolean {
+    return this.#state.appliedIndex > this.storage.persisted.index && !this.#state.promises.needsSnapshot;
+  }
+
+  propose(entry: Uint8Array): number {
+    const { leadership } = this.node;
+    if (leadership === undefined || leadership !== this.#announced || this.isClosed) return 0;
+    if (leadership.handOver !== undefined || this.#isFull || this.#context.wal.failure !== undefined) {
+      return 0;
+    }
+    this.wake();
+    return leadership.append(new Uint8Array(entry), undefined);
+  }
+
+  setMembers(voters: readonly PeerId[]): void {
+    if (voters.length === 0) throw new RangeError("a group needs at least one voter");
+    this.node.setWanted([...new Set(voters)]);
+    this.wake();
+  }
+
+  stepDown(preferred?: PeerId): Promise<boolean> {
+    const { leadership } = this.node;
+    if (leadership === undefined || this.isClosed) return Promise.resolve(true);
+    if (!leadership.beginHandOver(preferred)) return Promise.resolve(false);
+    this.wake();
+    return new Promise((resolve) => this.#onSteppedDown.push(resolve));
+  }
+
+  notePersisted(index: number): void {
+    const { log, appliedIndex, promises } = this.#state;
+    if (promises.needsSnapshot || index <= this.storage.persisted.index || index > appliedIndex) return;
+    this.storage.persisted = { ...log.positionAt(index), machineIndex: index };
+    this.trim(false);
+  }
+
+  reportDamage(reason: string): void {
+    if (!this.isClosed) this.#onDamage(reason, this.#state.appliedIndex);
+  }
+
+  status(): GroupStatus {
+    return statusOf(this.node, this.#context);
+  }
+
+  close(): void {
+    if (!this.isClosed) this.#context.onClosed(this, this.#stop().close());
+  }
+
+  remove(): void {
+    if (this.isClosed) return;
+    this.#stop().remove();
+    this.#context.onClosed(this, undefined);
+  }
+
+  wake(): void {
+    if (!this.isClosed) this.#context.schedule(this);
+  }
+
+  involves(peer: PeerId): boolean {
+    const { voters, learners } = this.#state.log.members;
+    return voters.includes(peer) || learners.includes(peer) || this.node.leader === peer;
+  }
+
+  peers(): PeerId[] {
+    return everyMember(this.#state.log.members).filter((peer) => peer !== this.#state.self);
+  }
+
+  receive(from: PeerId, message: WireMessage): void {
+    if (message.type === "snapshotPart" || message.type === "snapshotAck") {
+      this.#transfers.take(from, message);
+    } else if (message.type !== "append" || message.entries.length === 0 || !this.#isFull) {
+      this.node.step(from, message);
+    } else this.node.step(from, { ...message, entries: [] });
+    if (this.node.hasDiverged) this.reportDamage("its leader's log contradicts what it has applied");
+    this.wake();
+  }
+
+  tick(): void {
+    if (!this.#state.isQuiet) this.node.tick();
+    this.#transfers.tick();
+    this.#currency.tick();
+    this.#isRetryDue = true;
+  }
+
+  /** The first half of a round: to the log, and to the peers. */
+  exchange(): void {
+    const { node, storage } = this;
+    const state = this.#state;
+    const mayLead = this.#context.mayLead && !this.#isRefused;
+    if (mayLead !== state.mayLead) {
+      state.mayLead = mayLead;
+      node.announceChange();
+    }
+    // A sole voter has nobody to make way for.
+    const isStuck = this.#isRefused || this.#context.wal.failure !== undefined;
+    if (isStuck && state.log.members.voters.length > 1) node.resign();
+    if (state.log.base.index > storage.persisted.index) storage.rebase(state.log.base);
+    for (let hasMore = true; hasMore;) {
+      storage.write();
+      hasMore = node.advance();
+      storage.write();
+      hasMore = this.#sendOutbox() && hasMore;
+    }
+    // Without a disk to wait for, nothing else would look at what was just appended.
+    if (
+      this.#isVolatile && node.leadership?.followers.size === 0 && state.commitIndex < state.log.lastIndex
+    ) {
+      this.wake();
+    }
+  }
+
+  /** The second half of a round, and the only place where the machine is called. */
+  serve(): void {
+    try {
+      this.#announceLeader();
+      this.#apply();
+      if (!this.isClosed) this.#transfers.advance();
+      this.#announceLeader();
+      this.#announceRest();
+    } catch (error) {
+      this.reportDamage(describeFault(error));
+    }
+  }
+
+  /** Resolves however it ends. */
+  persist(): Promise<void> {
+    if (this.isClosed || !this.hasUnpersisted || this.#transfers.isReceiving) return Promise.resolve();
+    return this.#persisting ??= this.#persist().finally(() => this.#persisting = undefined);
+  }
+
+  /** Frees what is persisted, except for what a member still lacks, unless memory is short. */
+  trim(isShort: boolean): void {
+    const { log, sharedIndex } = this.#state;
+    log.dropThrough(Math.min(this.storage.persisted.index, isShort ? Infinity : sharedIndex));
+  }
+
+  sendAtOnce(peer: PeerId, message: WireMessage): void {
+    this.#context.link(peer).add(this.#encodedId, message);
+  }
+
+  mayOverwrite(): boolean {
+    const { promises, log } = this.#state;
+    if (!promises.needsSnapshot || (!promises.isSound && log.lastIndex > 0)) {
+      this.node.beginSnapshot();
+      if (!promises.isSound) this.storage.rebase(log.base);
+      this.wake();
+    }
+    return this.storage.arePromisesSafe && this.#persisting === undefined;
+  }
+
+  onInstalled(position: Position): void {
+    const { promises, log } = this.#state;
+    // Taking it would drop entries that a leader has counted. A later one will come.
+    if (promises.isSound && position.index < log.base.index) return;
+    this.node.finishSnapshot(position);
+    this.storage.rebase(position);
+    this.#machineIndex = position.index;
+    this.#isRefused = false;
+    this.members = position.members;
+    this.#hasNewMembers = true;
+    this.#context.log.debug(`${this.name} took a snapshot up to entry ${position.index}`);
+  }
+
+  get #isFull(): boolean {
+    const { log, commitIndex, appliedIndex } = this.#state;
+    // A follower's uncommitted entries may need later ones to be committed or replaced.
+    const through = this.node.leadership === undefined ? commitIndex : log.lastIndex;
+    return log.bytesBetween(appliedIndex, through) >= MAX_PENDING_BYTES ||
+      log.bytesBetween(this.storage.persisted.index, appliedIndex) >= MAX_UNPERSISTED_BYTES;
+  }
+
+  #sendOutbox(): boolean {
+    const { outbox } = this.#state;
+    if (!this.storage.arePromisesSafe) {
+      if (outbox.length > MAX_HELD_MESSAGES) outbox.splice(0, outbox.length - MAX_HELD_MESSAGES);
+      return false;
+    }
+    for (const { to, message } of outbox) this.sendAtOnce(to, message);
+    outbox.length = 0;
+    return true;
+  }
+
+  #apply(): void {
+    const state = this.#state;
+    const { log } = state;
+    if (this.#isRefused && !this.#isRetryDue) return;
+    this.#isRetryDue = false;
+    const startIndex = state.appliedIndex;
+    // Only what is on its own disk, so that the machine is never ahead of the log.
+    while (state.appliedIndex < Math.min(state.commitIndex, log.storedIndex) && this.#mayApply) {
+      if (log.bytesBetween(startIndex, state.appliedIndex) >= APPLY_SLICE_BYTES) return this.wake();
+      const index = state.appliedIndex + 1;
+      const { data, members } = log.at(index);
+      // It is moved first, for a machine that reports it as persisted within the call.
+      state.appliedIndex = index;
+      const wasRefused = this.#isRefused;
+      this.#isRefused = data !== undefined && this.machine.apply(data, index) === false;
+      if (this.#isRefused !== wasRefused) this.wake();
+      if (!this.#mayApply) return;
+      if (this.#isRefused) return void (state.appliedIndex = index - 1);
+      if (data !== undefined) this.#machineIndex = index;
+      if (members !== undefined) {
+        this.members = members;
+        this.machine.onMembers?.(members);
+      }
+      if (data === undefined) this.#announceLeader();
+    }
+    if (state.appliedIndex === startIndex || this.isClosed) return;
+    if (this.node.leadership?.handOver !== undefined) this.wake();
+  }
+
+  get #mayApply(): boolean {
+    return !this.isClosed && !this.#state.promises.needsSnapshot && !this.#transfers.isReceiving;
+  }
+
+  #announceLeader(): void {
+    const { leadership, following } = this.node;
+    if (this.#announced !== undefined && this.#announced !== leadership) this.#tellLeader(following?.leader);
+    if (leadership === undefined) {
+      if (this.leader !== following?.leader) this.#tellLeader(following?.leader);
+    } else if (this.#announced === undefined) {
+      if (this.#state.appliedIndex >= leadership.firstIndex) this.#tellLeader(this.#state.self, leadership);
+      else if (this.leader !== undefined) this.#tellLeader(undefined);
+    }
+  }
+
+  #tellLeader(leader: PeerId | undefined, leadership?: Leadership): void {
+    if (this.isClosed) return;
+    this.leader = leader;
+    this.#announced = leadership;
+    this.machine.onLeader(leader);
+  }
+
+  #announceRest(): void {
+    if (this.#onSteppedDown.length > 0 && this.node.leadership?.handOver === undefined) {
+      for (const resolve of this.#onSteppedDown.splice(0)) resolve(this.node.leadership === undefined);
+    }
+    if (this.#hasNewMembers && !this.isClosed) {
+      this.#hasNewMembers = false;
+      this.machine.onMembers?.(this.members);
+    }
+    if (this.isClosed || this.#currency.judge(this.isLeader) === this.#isCurrent) return;
+    this.#isCurrent = !this.#isCurrent;
+    this.machine.onCurrent?.(this.#isCurrent);
+  }
+
+  async #persist(): Promise<void> {
+    const { log, appliedIndex } = this.#state;
+    const machineIndex = Math.min(this.#machineIndex, appliedIndex);
+    const checkpoint = { ...log.positionAt(appliedIndex), machineIndex };
+    try {
+      if (!this.#isVolatile && checkpoint.machineIndex > this.storage.persisted.machineIndex) {
+        await this.machine.persist();
+      }
+      const isSameState = !this.#state.promises.needsSnapshot && !this.isClosed;
+      if (isSameState && checkpoint.index > this.storage.persisted.index) this.storage.persisted = checkpoint;
+    } catch (error) {
+      if (!this.isClosed) {
+        this.#context.log.warn(`${this.name} could not save its state: ${errorMessage(error)}`);
+      }
+    }
+  }
+
+  #onDamage(reason: string, appliedIndex: number): void {
+    this.#context.log.warn(`${this.name} is damaged here, and will be repaired by its peers: ${reason}`);
+    this.#transfers.stopReceiving();
+    this.node.becomeUnsound(appliedIndex);
+    this.storage.rebase(this.#state.log.base);
+    this.#isRefused = false;
+    this.wake();
+  }
+
+  #stop(): GroupStorage {
+    this.node.resign();
+    this.storage.write();
+    this.#sendOutbox();
+    this.isClosed = true;
+    this.#isCurrent = false;
+    this.leader = this.#announced = undefined;
+    this.#transfers.close();
+    for (const resolve of this.#onSteppedDown.splice(0)) resolve(true);
+    return this.storage;
+  }
+}
