@@ -95,8 +95,11 @@ async function update(
 ): Promise<object> {
   const old = consumer.config;
   if (!isSameConsumerConfig(old, config)) consumers.reconfigure(consumer, config);
-  if (config.deliver_subject !== old.deliver_subject) consumer.acks.expireAll();
+  // A mirror or a source that asks again has lost track, and needs all that it has not acknowledged, in order.
+  if (config.sourcing) consumer.resetTo(consumer.state.ackFloor.stream + 1);
+  else if (config.deliver_subject !== old.deliver_subject) consumer.acks.expireAll();
   const info = placedInfo(consumer, call);
+  if (config.sourcing) consumer.start();
   await consumer.whenStored();
   return info;
 }
@@ -115,16 +118,16 @@ export async function deleteConsumer(call: Call): Promise<object> {
 
 export function listConsumerNames({ names: [stream], body, strictness, catalog }: Call): object {
   const { offset } = decodeConsumerListRequest(body, strictness);
-  const { byName, offline } = catalog.stream(stream).consumers;
-  const { paging, names } = pageOf([...byName.keys(), ...offline.keys()], offset, NAMES_PER_PAGE);
+  const { listedNames, offline } = catalog.stream(stream).consumers;
+  const { paging, names } = pageOf([...listedNames, ...offline.keys()], offset, NAMES_PER_PAGE);
   return { ...paging, consumers: names };
 }
 
 export function listConsumers(call: Call): object {
   const { names: [stream], body, strictness, catalog } = call;
   const { offset } = decodeConsumerListRequest(body, strictness);
-  const { byName, offline } = catalog.stream(stream).consumers;
-  const { paging, names } = pageOf(byName.keys(), offset, DETAILS_PER_PAGE);
+  const { byName, listedNames, offline } = catalog.stream(stream).consumers;
+  const { paging, names } = pageOf(listedNames, offset, DETAILS_PER_PAGE);
   const consumers = names.map((name) => placedInfo(byName.get(name)!, call));
   return { ...paging, consumers, ...offlineFields(offline) };
 }
