@@ -17,9 +17,10 @@ import type { Runtime } from "../runtime/runtime.ts";
 import { withBuiltInSharing } from "../system/built_in_sharing.ts";
 import { JobQueue } from "../system/jobs.ts";
 import type { LeafNode } from "../system/members.ts";
-import { announceOcspFault, type OcspFault } from "../system/ocsp_events.ts";
+import { announceOcspFault } from "../system/ocsp_events.ts";
 import type { ServerFacts } from "../system/server_facts.ts";
 import { SystemAccount } from "../system/system_account.ts";
+import type { OcspRejection } from "../transport/ocsp/revocation.ts";
 import type { Identity } from "./identity.ts";
 import { jetStreamDomain } from "./jetstream_settings.ts";
 import { systemActions } from "./system_actions.ts";
@@ -57,6 +58,7 @@ export class Operations implements MonitorView {
     this.#parts = parts;
     this.runtime = parts.runtime;
     this.cpu = new CpuGauge(parts.runtime);
+    parts.runtime.files.onSynced = (millis) => this.syncTimes.add(millis);
     this.loopDelay = new LoopDelay(parts.runtime.clock);
     this.links = linkView();
     this.jobs = new JobQueue(parts.runtime.clock);
@@ -126,7 +128,7 @@ export class Operations implements MonitorView {
     this.#system?.announceLameDuck();
   }
 
-  announceOcspFault(kind: "Client" | "Leafnode", fault: OcspFault): void {
+  announceOcspFault(kind: "Client" | "Leafnode", fault: OcspRejection): void {
     if (this.#system !== undefined) announceOcspFault(this.#system.bus, kind, fault);
   }
 

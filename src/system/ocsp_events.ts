@@ -1,16 +1,10 @@
 import { Buffer } from "node:buffer";
+import type { OcspRejection } from "../transport/ocsp/revocation.ts";
 import type { Certificate } from "../transport/x509/certificate.ts";
 import { formatName, readName, usualForm } from "../transport/x509/distinguished_name.ts";
 import type { Bus } from "./bus.ts";
 
-/** A certificate in a peer's chain that failed its OCSP check, for which the peer is turned away. */
-export interface OcspFault {
-  readonly peer: Certificate;
-  readonly link: Certificate;
-  readonly reason: string;
-}
-
-export function announceOcspFault(bus: Bus, kind: string, { peer, link, reason }: OcspFault): void {
+export function announceOcspFault(bus: Bus, kind: string, { peer, link, reason }: OcspRejection): void {
   const prefix = `$SYS.SERVER.${bus.serverId}.OCSP.PEER`;
   bus.announce(`${prefix}.LINK.INVALID`, () => ({
     ...bus.advisory("ocsp_peer_link_invalid"),

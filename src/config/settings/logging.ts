@@ -82,9 +82,7 @@ export const loggingSettings = {
   }),
 };
 
-type Logging =
-  & Omit<Values<typeof loggingSettings>, "syslog" | "remote_syslog">
-  & Partial<Values<typeof loggingSettings>>;
+type Logging = Values<typeof loggingSettings>;
 
 /** The special kinds of tracing turn tracing on, unless a flag turns it off. */
 export function resolveTracing(
