@@ -155,14 +155,16 @@ function addContent(output: ByteWriter, frame: Uint8Array): void {
   const block = frame.subarray(HEADER_BYTES + CHECKSUM_BYTES);
   const length = frame[0] === COMPRESSED ? decodedLength(block) : block.length;
   if (length > MAX_BLOCK_BYTES) throw new CorruptStream(`a block of ${length} bytes`);
-  const at = output.extend(length);
-  const content = output.bytes.subarray(at, at + length);
+  // To the engine, a decoded length is a float, which would spread to every index that follows from it.
+  const at = output.extend(length | 0);
+  const end = output.length;
+  const content = output.bytes.subarray(at, end);
   output.length = at;
   if (frame[0] === COMPRESSED) decodeBlockInto(block, content);
   else content.set(block);
   const stated = frame[4] | frame[5] << 8 | frame[6] << 16 | frame[7] << 24;
   if (checksum(content) !== stated) throw new CorruptStream("a wrong checksum");
-  output.length = at + length;
+  output.length = end;
 }
 
 export function encodeStream(data: Uint8Array, level: Level = "fast"): Uint8Array {

@@ -59,7 +59,7 @@ export class FrameDecoder {
     const start = at;
     let to = at;
     for (;;) {
-      const count = Math.min(this.#remainingBytes, end - at);
+      const count = this.#payloadWithin(end - at);
       this.#takePayload(chunk, words, at, to, count);
       at += count;
       to += count;
@@ -136,6 +136,11 @@ export class FrameDecoder {
     return (second & frame.LENGTH) > frame.MAX_SHORT_LENGTH ? "a control frame is too long" : undefined;
   }
 
+  /** A frame's length can be a float to the engine, and a loop that indexes by floats is twenty times slower. */
+  #payloadWithin(availableBytes: number): number {
+    return Math.min(this.#remainingBytes, availableBytes) | 0;
+  }
+
   #takePayload(chunk: Uint8Array, words: DataView, from: number, to: number, count: number): void {
     if (this.#key !== 0 || (from !== to && count < MIN_BULK_MOVE_BYTES)) {
       this.#key = frame.moveMasked(words, from, to, count, this.#key);
@@ -146,7 +151,7 @@ export class FrameDecoder {
   #readControl(chunk: Uint8Array, words: DataView, at: number): number {
     const opcode = this.#first & frame.OPCODE;
     const payload = this.#control!;
-    const count = Math.min(this.#remainingBytes, chunk.length - at);
+    const count = this.#payloadWithin(chunk.length - at);
     const filled = payload.length - this.#remainingBytes;
     this.#takePayload(chunk, words, at, at, count);
     payload.set(chunk.subarray(at, at + count), filled);
@@ -155,7 +160,7 @@ export class FrameDecoder {
   }
 
   #readDeflated(chunk: Uint8Array, words: DataView, at: number): number {
-    const count = Math.min(this.#remainingBytes, chunk.length - at, MAX_DEFLATED_PIECE_BYTES);
+    const count = this.#payloadWithin(Math.min(chunk.length - at, MAX_DEFLATED_PIECE_BYTES));
     this.#takePayload(chunk, words, at, at, count);
     this.#sink.onDeflated(chunk.subarray(at, at + count), this.#first < 0 && !this.#isInMessage);
     return count;
