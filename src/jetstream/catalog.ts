@@ -99,10 +99,18 @@ export class Catalog {
         `  Restored ${stream.store.messages} messages and ${stream.consumers.size} consumers for stream '${label}'`,
       );
     } catch (error) {
-      log.error(`Stream '${label}' is offline, and its files are left as they are: ${errorMessage(error)}`);
-      this.offline.set(name, "its stored data cannot be opened");
+      this.setAside(name, "its stored data cannot be opened", errorMessage(error));
       await (stream ?? folder)?.close().catch(() => {});
     }
+  }
+
+  /** Clients are told the `reason`, and the log the `cause`. */
+  setAside(name: string, reason: string, cause: string = reason): void {
+    const { exchange, log } = this.#context;
+    log.error(
+      `Stream '${exchange.account.name} > ${name}' is offline, and its files are left as they are: ${cause}`,
+    );
+    this.offline.set(name, reason);
   }
 
   async close(): Promise<void> {

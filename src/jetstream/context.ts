@@ -13,6 +13,8 @@ export interface JetStreamSettings {
   readonly serverName: string;
   /** Empty if it has none. */
   readonly domain?: string;
+  /** Whether ack subjects name the domain and the account. */
+  readonly qualifiesAckSubjects?: boolean;
   readonly strict: boolean;
   readonly configLimits: ConfigLimits;
   /** How much may be on its way into one stream. */

@@ -3,6 +3,7 @@ import { Span } from "../base/span.ts";
 import { formatTime } from "../base/time.ts";
 import { uniqueId } from "../base/unique_id.ts";
 import type { Account } from "../core/account.ts";
+import { RESERVED_QUEUE } from "../core/reserved_subjects.ts";
 import { InternalSubscription, REQUEST_HANDLERS, type Subscription } from "../core/subscription.ts";
 import { encodeHeader, findHeader, type HeaderField } from "../protocol/headers.ts";
 import { Message, type MessageParts } from "../protocol/message.ts";
@@ -34,8 +35,12 @@ export class Exchange {
     this.#services = services;
   }
 
+  /** In a cluster, a request goes to one of the servers that serve it: this one, if it does. */
   serve(pattern: string, handler: (request: Message) => void): Subscription {
-    const subscription = new InternalSubscription(pattern, REQUEST_HANDLERS, this.#guarded(handler));
+    const queue = this.#services.settings.configLimits.isClustered ? RESERVED_QUEUE : undefined;
+    const subscription = new InternalSubscription(pattern, REQUEST_HANDLERS, this.#guarded(handler), {
+      queue,
+    });
     this.account.subscribe(subscription);
     return subscription;
   }

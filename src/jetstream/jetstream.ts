@@ -12,6 +12,8 @@ import type { EncryptionSettings } from "../store/encryption/key_files.ts";
 import { overlap } from "../subject/syntax.ts";
 import { refuseRequests } from "./api/not_enabled.ts";
 import { API_PREFIX } from "./api/routes.ts";
+import { serveSystem } from "./api/system_api.ts";
+import type { Cluster, ClusterSetup } from "./cluster/cluster.ts";
 import type { JetStreamServices, JetStreamSettings } from "./context.ts";
 import { Exchange } from "./exchange.ts";
 import { Tenant } from "./tenant.ts";
@@ -32,6 +34,9 @@ export interface JetStreamParts {
   readonly runtime: Pick<Runtime, "clock" | "random" | "files" | "host">;
   readonly log: Log;
   readonly turn: Turn;
+  readonly systemAccount?: string;
+  /** Undefined on a single server. */
+  readonly cluster?: ClusterSetup;
 }
 
 /** JetStream on one server. */
@@ -40,7 +45,9 @@ export class JetStream {
   readonly storePath: string;
   readonly services: JetStreamServices;
   readonly tenants: Map<string, Tenant> = new Map();
-  readonly #directory: StoreDirectory;
+  cluster: Cluster | undefined = undefined;
+  readonly directory: StoreDirectory;
+  readonly #systemAccount: string | undefined;
   /** The stored streams of accounts that are not being served, by account. */
   readonly #dormant = new Map<string, string[]>();
   /** The way to stop answering, for each account that is told that it has no JetStream. */
@@ -48,6 +55,7 @@ export class JetStream {
   /** The changes to one account happen one at a time. */
   readonly #changes = new Map<string, Promise<void>>();
   #isStopping = false;
+  #withdrawal: Promise<void> | undefined = undefined;
   /** Folders too damaged to say which stream they are. */
   #unreadable: readonly string[] = [];
 
@@ -73,7 +81,7 @@ export class JetStream {
     });
     const jetStream = new JetStream(options, parts, path, directory);
     try {
-      await jetStream.#survey();
+      await jetStream.#survey(parts);
     } catch (error) {
       await jetStream.stop();
       throw error;
@@ -90,7 +98,8 @@ export class JetStream {
     const { runtime: { clock, random, host }, log, turn } = parts;
     this.options = options;
     this.storePath = path;
-    this.#directory = directory;
+    this.directory = directory;
+    this.#systemAccount = parts.systemAccount;
     this.services = {
       settings: options,
       clock,
@@ -126,7 +135,7 @@ export class JetStream {
         this.#dormant.delete(name);
         this.tenants.set(
           name,
-          await Tenant.open(account, plan.jetStream, stored, this.services, this.#directory),
+          await Tenant.open(account, plan.jetStream, stored, this),
         );
         if (stored.length > 0) this.#fitToDisk();
       }
@@ -136,6 +145,18 @@ export class JetStream {
   /** Stops serving an account that no longer exists. Its stored streams stay. */
   forget(account: Account): Promise<void> {
     return this.#change(account, () => this.#close(account.name));
+  }
+
+  async purgeAccount(account: string): Promise<void> {
+    if (this.cluster !== undefined) return void await this.cluster.controller.ask("purgeAccount", account);
+    const { registry, catalog } = this.tenants.get(account) ?? {};
+    const closed = [...this.#dormant.get(account) ?? [], ...catalog?.offline.keys() ?? []];
+    this.#dormant.delete(account);
+    catalog?.offline.clear();
+    await Promise.all([
+      ...Array.from(registry?.streams.keys() ?? [], (name) => registry!.delete(name)),
+      ...closed.map((name) => this.directory.discardStream(account, name)),
+    ]);
   }
 
   /** Takes up limits that a reload has raised. */
@@ -161,7 +182,9 @@ export class JetStream {
 
   /** What is stored but cannot be served, if anything. */
   ailment(): string | undefined {
-    if (this.#unreadable.length > 0) return "a JetStream stream's folder could not be read";
+    if (this.#unreadable.length > 0 && this.cluster === undefined) {
+      return "a JetStream stream's folder could not be read";
+    }
     for (const [account, { catalog }] of this.tenants) {
       for (const name of catalog.offline.keys()) {
         return `JetStream stream '${account} > ${name}' could not be recovered`;
@@ -179,20 +202,48 @@ export class JetStream {
   async stop(): Promise<void> {
     const { log } = this.services;
     log.info("Initiating JetStream Shutdown...");
-    this.#isStopping = true;
-    if (this.#changes.size > 0) await Promise.all(this.#changes.values());
-    this.#refusals.forEach((stop) => stop());
-    await Promise.all([...this.tenants.values()].map((tenant) => tenant.close()));
-    await this.#directory.close();
+    await this.#withdraw();
+    await this.cluster?.close();
+    await this.directory.close();
     log.info("JetStream Shutdown");
   }
 
-  async #survey(): Promise<void> {
-    const { streams, unreadable } = await this.#directory.listStreams();
+  async #survey({ runtime, cluster }: JetStreamParts): Promise<void> {
+    const { services, directory, options: { syncInterval } } = this;
+    const { streams, unreadable } = await directory.listStreams();
     this.#unreadable = unreadable;
-    for (const [account, own] of Map.groupBy(streams, ({ account }) => account)) {
-      this.#dormant.set(account, own.map(({ name }) => name));
+    if (cluster === undefined) {
+      for (const [account, own] of Map.groupBy(streams, ({ account }) => account)) {
+        this.#dormant.set(account, own.map(({ name }) => name));
+      }
+      return;
     }
+    const { Cluster } = await import("./cluster/cluster.ts");
+    this.cluster = await Cluster.open({
+      ...cluster,
+      runtime,
+      services,
+      directory,
+      syncInterval,
+      stored: streams,
+      apiOf: (account) => this.tenants.get(account)?.api,
+      onOpened: () => this.#fitToDisk(),
+      onExpelled: () => void this.#withdraw(),
+    });
+  }
+
+  /** Takes no more requests, and closes every stream. */
+  #withdraw(): Promise<void> {
+    return this.#withdrawal ??= (async () => {
+      await this.cluster?.handOver();
+      this.#isStopping = true;
+      if (this.#changes.size > 0) await Promise.all(this.#changes.values());
+      this.#refusals.forEach((stop) => stop());
+      await Promise.all([
+        this.cluster?.stop(),
+        ...Array.from(this.tenants.values(), (tenant) => tenant.close()),
+      ]);
+    })();
   }
 
   #change({ name }: Account, step: () => Promise<void>): Promise<void> {
@@ -215,19 +266,21 @@ export class JetStream {
     const tenant = this.tenants.get(name);
     this.tenants.delete(name);
     const stored = await tenant?.close() ?? [];
-    if (stored.length > 0) this.#dormant.set(name, stored);
+    if (stored.length > 0 && this.cluster === undefined) this.#dormant.set(name, stored);
   }
 
   #refuse(account: Account): void {
     const exchange = new Exchange(account, this.services);
-    const subscription = refuseRequests(exchange);
+    const subscription = account.name === this.#systemAccount
+      ? serveSystem(exchange, this)
+      : refuseRequests(exchange);
     this.#refusals.set(account.name, () => exchange.cancel([subscription]));
   }
 
   /** What the streams hold already is theirs, though it is no longer free. */
   #fitToDisk(): void {
     const { file } = this.services.usage;
-    const fitted = Math.floor(this.#directory.freeBytes() * DEFAULT_SHARE) + file.usedBytes;
+    const fitted = Math.floor(this.directory.freeBytes() * DEFAULT_SHARE) + file.usedBytes;
     if (this.options.maxFileBytes === undefined) file.maxBytes = Math.max(file.maxBytes, fitted);
   }
 }

@@ -37,6 +37,7 @@ export interface Registry {
   placeOf(name: string, replicas?: number): object | undefined;
   stepDown(name: string, wish: Placement | undefined): Promise<void>;
   removePeer(name: string, peer: string): Promise<void>;
+  /** Closes the account's streams on this server. */
   close(): Promise<void>;
 }
 
@@ -113,6 +114,6 @@ export class LocalRegistry implements Registry {
   }
 
   close(): Promise<void> {
-    return Promise.resolve();
+    return this.#catalog.close();
   }
 }

@@ -3,15 +3,23 @@ import type { Account } from "../core/account.ts";
 import type { StoreDirectory } from "../store/directory/store_directory.ts";
 import { Api } from "./api/api.ts";
 import { Catalog } from "./catalog.ts";
+import type { Cluster } from "./cluster/cluster.ts";
 import type { JetStreamServices } from "./context.ts";
 import { Exchange } from "./exchange.ts";
 import { Quota } from "./quota.ts";
-import { LocalRegistry } from "./registry.ts";
+import { LocalRegistry, type Registry } from "./registry.ts";
+
+export interface TenantParts {
+  readonly services: JetStreamServices;
+  readonly directory: StoreDirectory;
+  readonly cluster: Cluster | undefined;
+}
 
 /** JetStream in one account. */
 export class Tenant {
   readonly quota: Quota;
   readonly catalog: Catalog;
+  readonly registry: Registry;
   readonly api: Api;
 
   /** The API opens only when the stored streams have, so that no request finds one missing. */
@@ -19,19 +27,29 @@ export class Tenant {
     account: Account,
     quotas: JetStreamQuotas,
     storedStreams: readonly string[],
-    services: JetStreamServices,
-    directory: StoreDirectory,
+    { services, directory, cluster }: TenantParts,
   ): Promise<Tenant> {
     const quota = new Quota(quotas, services.settings.configLimits);
     const context = { ...services, quota, exchange: new Exchange(account, services) };
     const catalog = new Catalog(context, directory);
-    for (const name of storedStreams) await catalog.restore(name);
-    return new Tenant(quota, catalog, new Api(context, catalog, new LocalRegistry(catalog, context)));
+    for (const name of storedStreams) {
+      if (directory.replicaGroupOf(account.name, name) === undefined) await catalog.restore(name);
+      else catalog.setAside(name, "it is a replica, and this server is not in a cluster");
+    }
+    const registry = cluster?.registryFor({ context, catalog }) ?? new LocalRegistry(catalog, context);
+    const api: Api = new Api(
+      context,
+      catalog,
+      registry,
+      cluster && ((request) => cluster.router.forward(api, request)),
+    );
+    return new Tenant(quota, catalog, registry, api);
   }
 
-  private constructor(quota: Quota, catalog: Catalog, api: Api) {
+  private constructor(quota: Quota, catalog: Catalog, registry: Registry, api: Api) {
     this.quota = quota;
     this.catalog = catalog;
+    this.registry = registry;
     this.api = api;
   }
 
@@ -41,7 +59,7 @@ export class Tenant {
     const stored = [...streams.values()].filter(({ config }) => config.storage === "file").map(({ name }) =>
       name
     );
-    await Promise.all([this.api.close(), this.catalog.close()]);
+    await Promise.all([this.api.close(), this.registry.close()]);
     return [...stored, ...offline.keys()];
   }
 }

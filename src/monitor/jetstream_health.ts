@@ -1,4 +1,5 @@
 import { quote } from "../base/text.ts";
+import type { Cluster } from "../jetstream/cluster/cluster.ts";
 import type { JetStream } from "../jetstream/jetstream.ts";
 
 /** A stream comes only with an account, and a consumer only with a stream. */
@@ -22,11 +23,14 @@ export interface HealthFault {
 
 /** What keeps JetStream, or the part of it that the scope names, from serving. */
 export function jetStreamFaults(jetStream: JetStream, scope: HealthScope): HealthFault[] {
+  const { cluster } = jetStream;
+  const trouble = cluster?.ailment();
+  if (trouble !== undefined) return [{ type: "JETSTREAM", error: trouble }];
   const missing = missingPart(jetStream, scope);
   if (missing !== undefined) return [{ ...missing, status: 404 }];
   const faults = scope.isMetaOnly
     ? []
-    : [...offlineParts(jetStream)].filter((fault) =>
+    : [...offlineParts(jetStream), ...laggingStreams(cluster)].filter((fault) =>
       (["account", "stream", "consumer"] as const).every((part) =>
         scope[part] === undefined || fault[part] === undefined || scope[part] === fault[part]
       )
@@ -37,7 +41,7 @@ export function jetStreamFaults(jetStream: JetStream, scope: HealthScope): Healt
 }
 
 function missingPart(
-  { tenants }: JetStream,
+  { tenants, cluster }: JetStream,
   { account, stream, consumer }: HealthScope,
 ): HealthFault | undefined {
   if (account === undefined) return undefined;
@@ -45,13 +49,15 @@ function missingPart(
   if (!catalog) return { type: "ACCOUNT", account, error: `JetStream account ${quote(account)} not found` };
   if (stream === undefined || catalog.offline.has(stream)) return undefined;
   const consumers = catalog.streams.get(stream)?.consumers;
-  if (consumers === undefined) {
+  const holding = cluster?.holdings.get({ account, name: stream });
+  if (consumers === undefined && holding === undefined) {
     const error = `JetStream stream ${quote(stream)} not found on account ${quote(account)}`;
     return { type: "STREAM", account, stream, error };
   }
-  if (consumer === undefined || consumers.byName.has(consumer) || consumers.offline.has(consumer)) {
-    return undefined;
-  }
+  const names = consumers
+    ? [...consumers.byName.keys(), ...consumers.offline.keys()]
+    : holding!.replica?.consumerNames;
+  if (consumer === undefined || names?.includes(consumer) !== false) return undefined;
   const error = `JetStream consumer ${quote(consumer)} not found for stream ${quote(stream)} on account ${
     quote(account)
   }`;
@@ -70,5 +76,17 @@ function* offlineParts({ tenants }: JetStream): Iterable<HealthFault> {
         yield { type: "CONSUMER", account, stream, consumer, error };
       }
     }
+  }
+}
+
+function* laggingStreams(cluster: Cluster | undefined): Iterable<HealthFault> {
+  for (const { account, name: stream, label, ailment } of cluster?.holdings.all() ?? []) {
+    if (ailment === undefined) continue;
+    yield {
+      type: "STREAM",
+      account,
+      stream,
+      error: `JetStream stream '${label}' is not current: ${ailment}`,
+    };
   }
 }

@@ -1,13 +1,14 @@
+import { quote } from "../base/text.ts";
 import { formatTime, millisToNanos } from "../base/time.ts";
 import { API_LEVEL } from "../base/version.ts";
 import { reportStreamConfig } from "../jetstream/config/api_level.ts";
 import { consumerInfo } from "../jetstream/consumer/info.ts";
+import { type HeldStream, heldStreams } from "../jetstream/held_streams.ts";
 import type { JetStream } from "../jetstream/jetstream.ts";
 import { streamState } from "../jetstream/stream/info.ts";
 import type { Stream } from "../jetstream/stream/stream.ts";
-import type { Tenant } from "../jetstream/tenant.ts";
 import { DEFAULT_SYNC_MILLIS } from "../store/disk/disk.ts";
-import type { Query } from "./query.ts";
+import { BadQuery, type Query } from "./query.ts";
 import type { ServerView } from "./server_view.ts";
 
 /** What a report includes. */
@@ -15,12 +16,23 @@ interface Depth {
   readonly streams: boolean;
   readonly consumers: boolean;
   readonly config: boolean;
+  readonly raft: boolean;
+  readonly ledOnly: boolean;
+}
+
+interface Summary {
+  readonly config: object;
+  readonly stats: object;
+  readonly meta: object | undefined;
+  readonly limits: object;
 }
 
 /** JetStream's part of `/varz`. */
-export function jetStreamSummary(jetStream: JetStream): { config: object; stats: object; limits: object } {
+export function jetStreamSummary(jetStream: JetStream): Summary {
   const { options: { syncInterval = DEFAULT_SYNC_MILLIS, strict, configLimits }, services: { usage } } =
     jetStream;
+  const { cluster } = jetStream;
+  const clusterOptions = cluster?.context.options();
   const apis = [...jetStream.tenants.values()].map(({ api }) => api);
   return {
     config: {
@@ -30,6 +42,7 @@ export function jetStreamSummary(jetStream: JetStream): { config: object; stats:
       sync_interval: syncInterval === "always" ? undefined : millisToNanos(syncInterval),
       sync_always: syncInterval === "always" || undefined,
       domain: jetStream.options.domain || undefined,
+      unique_tag: clusterOptions?.uniqueTag,
       strict: strict || undefined,
     },
     stats: {
@@ -38,7 +51,7 @@ export function jetStreamSummary(jetStream: JetStream): { config: object; stats:
       reserved_memory: usage.memory.reservedBytes,
       reserved_storage: usage.file.reservedBytes,
       accounts: apis.length,
-      ha_assets: 0,
+      ha_assets: [...cluster?.host.groups() ?? []].length,
       api: {
         level: API_LEVEL,
         total: sum(apis, ({ counters }) => counters.total),
@@ -46,7 +59,9 @@ export function jetStreamSummary(jetStream: JetStream): { config: object; stats:
         inflight: sum(apis, ({ openRequests }) => openRequests) || undefined,
       },
     },
+    meta: cluster?.reports.meta(),
     limits: {
+      max_ha_assets: [clusterOptions?.maxReplicatedStreams].find(Number.isFinite),
       max_request_batch: configLimits.maxRequestBatch || undefined,
       max_ack_pending: configLimits.maxAckPending || undefined,
       max_duplicate_window: configLimits.duplicateWindowNanos || undefined,
@@ -55,21 +70,23 @@ export function jetStreamSummary(jetStream: JetStream): { config: object; stats:
 }
 
 /** JetStream's totals and, if asked for, its accounts, streams and consumers. */
-export function jsz(server: ServerView, query: Query): object {
+export function jsz(server: ServerView, query: Query): object | undefined {
   const { jetStream } = server;
   const header = { server_id: server.id, now: formatTime(server.runtime.clock.wallNanos()) };
-  const consumers = query.flag("consumers");
-  const depth = { consumers, streams: query.flag("streams") || consumers, config: query.flag("config") };
+  const depth = depthOf(query);
   const account = query.text("acc");
   const listsAccounts = query.flag("accounts") || depth.streams || account !== undefined;
   const { offset, limit } = query.page();
+  const isLeader = jetStream !== undefined && jetStream.cluster?.meta.isLeader !== false;
+  if (query.flag("leader-only") && !isLeader) return undefined;
   if (jetStream === undefined) return { ...header, disabled: true };
 
-  const { config, stats, limits } = jetStreamSummary(jetStream);
-  const streams = [...jetStream.tenants.values()].flatMap(({ catalog }) => [...catalog.streams.values()]);
+  const { config, stats, meta, limits } = jetStreamSummary(jetStream);
+  const streams = [...heldStreams(jetStream)];
+  const byAccount = Map.groupBy(listsAccounts ? streams : [], ({ account }) => account);
   const names = [...jetStream.tenants.keys()].filter((name) => (account ?? name) === name).sort();
-  const details = names.slice(offset, offset + limit).map((name) =>
-    listsAccounts && accountDetail(name, jetStream.tenants.get(name)!, depth, jetStream)
+  const details = names.slice(offset, listsAccounts ? offset + limit : 0).map((name) =>
+    accountDetail(name, byAccount.get(name) ?? [], depth, jetStream)
   );
   return {
     ...stats,
@@ -77,21 +94,43 @@ export function jsz(server: ServerView, query: Query): object {
     config,
     limits,
     streams: streams.length,
-    consumers: sum(streams, (stream) => stream.consumers.size),
-    messages: sum(streams, ({ store }) => store.messages),
-    bytes: sum(streams, ({ store }) => store.bytes),
-    account_details: listsAccounts && details.length > 0 ? details : undefined,
+    consumers: sum(streams, ({ consumerNames }) => consumerNames.length),
+    messages: sum(streams, ({ store }) => store?.messages ?? 0),
+    bytes: sum(streams, ({ store }) => store?.bytes ?? 0),
+    meta_cluster: meta,
+    account_details: details.length > 0 ? details : undefined,
     total: jetStream.tenants.size,
+  };
+}
+
+/** The detail of the one account that the query names. */
+export function accountJsz({ jetStream }: ServerView, query: Query): object {
+  const name = query.text("acc") ?? "";
+  if (jetStream === undefined) throw new BadQuery("jetstream not enabled");
+  if (!jetStream.tenants.has(name)) throw new BadQuery(`account ${quote(name)} not jetstream enabled`);
+  const streams = [...heldStreams(jetStream)].filter(({ account }) => account === name);
+  return accountDetail(name, streams, depthOf(query), jetStream);
+}
+
+function depthOf(query: Query): Depth {
+  const consumers = query.flag("consumers");
+  return {
+    consumers,
+    streams: query.flag("streams") || consumers,
+    config: query.flag("config"),
+    raft: query.flag("raft"),
+    ledOnly: query.flag("stream-leader-only"),
   };
 }
 
 function accountDetail(
   name: string,
-  { catalog, api, quota }: Tenant,
+  held: readonly HeldStream[],
   depth: Depth,
   jetStream: JetStream,
 ): object {
-  const streams = depth.streams ? [...catalog.streams.values()] : [];
+  const { api, quota } = jetStream.tenants.get(name)!;
+  const streams = held.filter(({ stream }) => depth.streams && (stream !== undefined || !depth.ledOnly));
   return {
     name,
     id: name,
@@ -103,23 +142,34 @@ function accountDetail(
     ha_assets: 0,
     api: { level: API_LEVEL, ...api.counters },
     stream_detail: streams.length > 0
-      ? streams.map((stream) => streamDetail(stream, depth, jetStream))
+      ? streams.values().map((stream) => streamDetail(stream, depth, jetStream))
       : undefined,
   };
 }
 
-function streamDetail(stream: Stream, depth: Depth, { services: { clock, settings } }: JetStream): object {
-  const consumers = depth.consumers ? [...stream.consumers.byName.values()] : [];
-  const infos = consumers.map((consumer) => consumerInfo(consumer, clock));
+/** A follower has its consumers' journals, and does not run them, so it gives only their names. */
+function streamDetail(held: HeldStream, depth: Depth, jetStream: JetStream): object {
+  const { account, config, store, consumerNames, stream, group } = held;
+  const { name } = config;
+  const { clock, settings } = jetStream.services;
+  const cluster = jetStream.cluster?.reports.placeOf({ account, name });
+  const consumerDetail = (consumerName: string) => {
+    const consumer = stream?.isClosed ? undefined : stream?.consumers.byName.get(consumerName);
+    const info = consumer ? consumerInfo(consumer, clock) : { stream_name: name, name: consumerName };
+    return depth.config ? { ...info, cluster } : { ...info, cluster, config: undefined };
+  };
+  const hasConsumers = depth.consumers && consumerNames.length > 0;
   return {
-    name: stream.name,
-    created: formatTime(stream.createdNanos),
-    cluster: { leader: settings.serverName },
-    config: depth.config ? reportStreamConfig(stream.config) : undefined,
-    state: streamState(stream),
-    consumer_detail: infos.length === 0
-      ? undefined
-      : infos.map((info) => depth.config ? info : { ...info, config: undefined }),
+    name,
+    created: formatTime(held.createdNanos),
+    cluster: cluster ?? { leader: settings.serverName },
+    config: depth.config ? reportStreamConfig(config) : undefined,
+    state: store && streamState({ store, consumers: { size: consumerNames.length } } as Stream),
+    consumer_detail: hasConsumers ? consumerNames.values().map(consumerDetail) : undefined,
+    stream_raft_group: depth.raft ? group : undefined,
+    consumer_raft_groups: depth.raft && hasConsumers && group !== undefined
+      ? consumerNames.map((name) => ({ name, raft_group: group }))
+      : undefined,
   };
 }
 

@@ -3,12 +3,13 @@ import { errorMessage } from "../base/errors.ts";
 import type { Options } from "../config/options.ts";
 import type { Account } from "../core/account.ts";
 import type { Turn } from "../core/turn.ts";
-import { JetStream } from "../jetstream/jetstream.ts";
+import type { ClusterSetup } from "../jetstream/cluster/cluster.ts";
+import { JetStream, type JetStreamOptions } from "../jetstream/jetstream.ts";
 import type { Peers } from "../links/peers.ts";
 import type { Log } from "../log/log.ts";
 import type { Runtime } from "../runtime/runtime.ts";
 import type { Identity } from "./identity.ts";
-import { jetStreamOptions, withDomainMappings } from "./jetstream_settings.ts";
+import { clusterOptions, isClustered, jetStreamOptions, withDomainMappings } from "./jetstream_settings.ts";
 import { StartError } from "./start_error.ts";
 
 export interface JetStreamKeeperParts {
@@ -56,7 +57,7 @@ export class JetStreamKeeper {
     if (settings !== undefined && current !== undefined) {
       return { commit: () => Promise.resolve(current.resize(settings)), abandon: () => Promise.resolve() };
     }
-    const started = settings && await JetStream.start(settings, this.#parts).catch((cause) => {
+    const started = settings && await this.#start(settings, options).catch((cause) => {
       throw new StartError(`Can't start JetStream: ${errorMessage(cause)}`, { cause });
     });
     return { commit: () => this.#use(started), abandon: () => this.#stop(started) };
@@ -64,13 +65,33 @@ export class JetStreamKeeper {
 
   /** Gives what this server leads to others, and leads nothing from then on. It needs the links. */
   handOver(): Promise<void> {
-    return Promise.resolve();
+    return this.current?.cluster?.handOver() ?? Promise.resolve();
   }
 
   /** It hands over first, so the links must close after it. */
-  async stop(): Promise<void> {
-    await this.handOver();
-    await this.#stop(this.current);
+  stop(): Promise<void> {
+    return this.#stop(this.current);
+  }
+
+  async #start(settings: JetStreamOptions, options: Options): Promise<JetStream> {
+    const { runtime, log, turn, peers, accounts, loadAccount } = this.#parts;
+    const systemAccount = this.#parts.systemAccount();
+    let cluster: ClusterSetup | undefined;
+    if (isClustered(options)) {
+      const system = systemAccount === undefined ? undefined : accounts.get(systemAccount);
+      if (system === undefined) throw new Error("in a cluster it needs a system account");
+      cluster = {
+        system,
+        links: peers,
+        loadAccount,
+        options: () => clusterOptions(this.#parts.options(), this.#clusterName()),
+      };
+    }
+    return await JetStream.start(settings, { runtime, log, turn, systemAccount, cluster });
+  }
+
+  #clusterName(): string {
+    return this.#parts.options().cluster_name ?? this.#parts.identity.server_name;
   }
 
   async #use(jetStream: JetStream | undefined): Promise<void> {
@@ -81,6 +102,7 @@ export class JetStreamKeeper {
     await this.#stop(old);
     for (const name of jetStream?.storedAccounts ?? []) await this.#parts.loadAccount(name);
     jetStream?.report();
+    jetStream?.cluster?.start();
   }
 
   async #stop(jetStream: JetStream | undefined): Promise<void> {

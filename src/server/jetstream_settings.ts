@@ -1,11 +1,15 @@
 // The options, as JetStream wants them.
 
 import type { AccountPlan } from "../auth/account_plan.ts";
+import type { LinkUrl } from "../base/link_url.ts";
 import { millisToNanos } from "../base/time.ts";
 import type { Options } from "../config/options.ts";
-import { mappingsFromDomain } from "../jetstream/domain.ts";
+import type { ClusterOptions } from "../jetstream/cluster/parts.ts";
+import { mappingsFromDomain, mappingsToDomain } from "../jetstream/domain.ts";
 import type { JetStreamOptions } from "../jetstream/jetstream.ts";
 import type { Identity } from "./identity.ts";
+
+const LOOPBACK = /^(localhost|127\.[\d.]+|::1)$/;
 
 /** A server can be in a domain without running JetStream. */
 export function jetStreamDomain(options: Options): string | undefined {
@@ -25,11 +29,13 @@ export function jetStreamOptions(options: Options, identity: Identity): JetStrea
     maxFileBytes: jetstream.max_file_store,
     syncInterval: jetstream.sync_interval,
     encryption: { key: jetstream.key, previousKey: jetstream.prev_key, cipher: jetstream.cipher },
+    qualifiesAckSubjects: options.feature_flags.js_ack_fc_v2,
     strict: jetstream.strict,
     configLimits: {
       maxAckPending: zeroIfNone(jetstream.limits.max_ack_pending),
       maxRequestBatch: zeroIfNone(jetstream.limits.max_request_batch),
       duplicateWindowNanos: millisToNanos(zeroIfNone(jetstream.limits.duplicate_window)),
+      isClustered: isClustered(options),
     },
     maxBufferedMessages: jetstream.max_buffered_msgs,
     maxBufferedBytes: jetstream.max_buffered_size,
@@ -39,10 +45,42 @@ export function jetStreamOptions(options: Options, identity: Identity): JetStrea
   };
 }
 
+export function isClustered(options: Options): boolean {
+  return options.cluster !== undefined || options.gateway !== undefined || extendsOverLeaf(options);
+}
+
+export function clusterOptions(options: Options, name: string): ClusterOptions {
+  const { jetstream, cluster, gateway } = options;
+  const gateways = gateway?.gateways.map((each) => each.name).filter((each) => each !== name) ?? [];
+  // A route that is not plainly to this server counts as one to another, which can only raise the majority.
+  const isOwn = ({ host, port }: LinkUrl) =>
+    port === cluster?.port && (LOOPBACK.test(host) || host === cluster.host);
+  const others = new Set(
+    cluster?.routes.filter((url) => !isOwn(url)).map(({ host, port }) => `${host}:${port}`),
+  );
+  return {
+    name,
+    tags: options.server_tags,
+    uniqueTag: jetstream?.unique_tag,
+    maxReplicatedStreams: jetstream?.limits.max_ha_assets ?? Infinity,
+    // A seed server lists no others, and is still no cluster by itself.
+    routedServers: Math.max(others.size + 1, gateways.length > 0 ? 1 : 2),
+    gateways,
+    mayFound: !extendsOverLeaf(options),
+  };
+}
+
+/** Whether it is to join the JetStream cluster that its system account's leaf node link leads to. */
+function extendsOverLeaf(options: Options): boolean {
+  return options.jetstream?.extension_hint === "will_extend";
+}
+
 /** A mapping of the account's own for the same subject stands. */
 export function withDomainMappings(plan: AccountPlan, options: Options): AccountPlan {
-  const domain = jetStreamDomain(options);
-  if (domain === undefined) return plan;
-  const isFree = ({ source }: { source: string }) => plan.mappings.every((own) => own.source !== source);
-  return { ...plan, mappings: [...plan.mappings, ...mappingsFromDomain(domain).filter(isFree)] };
+  const own = options.jetstream?.domain;
+  const hasJetStream = plan.jetStream !== undefined && options.jetstream !== undefined;
+  const fallback = hasJetStream ? undefined : options.default_js_domain.get(plan.name);
+  const added = fallback ? mappingsToDomain(fallback) : own === undefined ? [] : mappingsFromDomain(own);
+  const isFree = ({ source }: { source: string }) => plan.mappings.every((each) => each.source !== source);
+  return added.length === 0 ? plan : { ...plan, mappings: [...plan.mappings, ...added.filter(isFree)] };
 }

@@ -59,7 +59,12 @@ const limitsBlock = block({
     reloads: false,
     about: "The longest `duplicate_window` that a stream may have.",
   }),
-  max_ha_assets: refused({ unless: [0] }),
+  max_ha_assets: setting({
+    type: count(ZERO_IS_UNLIMITED),
+    default: Infinity,
+    reloads: false,
+    about: "How many replicated streams this server may be given.",
+  }),
   batch: refused({ unless: [{}] }),
 }, { finish: (values) => values });
 
@@ -148,6 +153,18 @@ const jetStreamTable = {
     reloads: false,
     about: "AES-256-GCM or ChaCha20-Poly1305, for what is written from now on.",
   }),
+  extension_hint: setting({
+    type: oneOf("will_extend", "no_extend"),
+    unset: "automatic",
+    reloads: false,
+    about: "Whether this server joins the JetStream cluster behind its system account's leaf node link.",
+  }),
+  unique_tag: setting({
+    type: text,
+    unset: "none",
+    reloads: false,
+    about: "A prefix such as `az:`. A stream's replicas go to servers whose tags with that prefix differ.",
+  }),
   limits: setting({
     type: limitsBlock,
     alwaysPresent: true,
@@ -155,6 +172,10 @@ const jetStreamTable = {
     about: "Bounds on what streams and consumers may ask for.",
   }),
 
+  max_outstanding_catchup: internal({
+    type: storageSize(ZERO_IS_DEFAULT),
+    about: "How much may be in flight to replicas that are catching up.",
+  }),
   info_queue_limit: internal({
     type: count({ zero: "default", negative: "default" }),
     about: "A second queue, for requests that only read.",
@@ -168,9 +189,6 @@ const jetStreamTable = {
   meta_compact_sync: internal({ type: boolean, about: "How the metadata log is compacted." }),
 
   tpm: refused({ unless: [{}] }),
-  extension_hint: refused({ unless: [""] }),
-  unique_tag: refused({ unless: [""] }),
-  max_outstanding_catchup: refused({ unless: [0] }),
 };
 
 export type JetStreamOptions = Omit<Values<typeof jetStreamTable>, "enabled">;
@@ -179,7 +197,7 @@ export const jetStreamSettings = {
   jetstream: setting({
     type: block(jetStreamTable, {
       abbreviation: switchWord,
-      finish: ({ enabled, ...options }): JetStreamOptions | undefined => enabled ? options : undefined,
+      finish: (values) => values,
     }),
     unset: "off",
     reloads: true,
@@ -193,14 +211,36 @@ export const jetStreamSettings = {
   }),
 };
 
+type Known = Values<typeof jetStreamSettings> & {
+  readonly server_name: string | undefined;
+  readonly cluster: { readonly name: string | undefined; readonly port: number | undefined } | undefined;
+  readonly gateway: object | undefined;
+};
+
 /** Folds the outer `store_dir` into the block. */
 export function resolveJetStream(
-  { jetstream, store_dir }: Values<typeof jetStreamSettings>,
-  review: Review<"store_dir">,
+  { jetstream: given, store_dir, server_name, cluster, gateway }: Known,
+  review: Review<"store_dir" | "jetstream">,
 ): JetStreamOptions | undefined {
-  if (!jetstream || store_dir === undefined) return jetstream;
+  if (!given?.enabled) return undefined;
+  const { enabled: _isOn, ...jetstream } = given;
+  const hasRoutes = cluster?.port !== undefined;
+  if ((hasRoutes || gateway || jetstream.extension_hint === "will_extend") && server_name === undefined) {
+    review.error(["jetstream"], "jetstream cluster requires `server_name` to be set");
+  }
+  if (hasRoutes && cluster.name === undefined && gateway === undefined) {
+    review.error(["jetstream"], "jetstream cluster requires `cluster.name` to be set");
+  }
+  if (store_dir === undefined) return jetstream;
   if (jetstream.store_dir !== undefined && !review.given("store_dir")?.fromFlag) {
     review.error(["store_dir"], "store_dir is given both here and in the jetstream block");
   }
   return { ...jetstream, store_dir };
+}
+
+/** These two count even where JetStream is off: they decide what crosses leaf node links. */
+export function resolveDomain(
+  { jetstream }: Known,
+): { js_domain: string | undefined; js_extension_hint: JetStreamOptions["extension_hint"] } {
+  return { js_domain: jetstream?.domain, js_extension_hint: jetstream?.extension_hint };
 }

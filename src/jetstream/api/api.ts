@@ -6,7 +6,7 @@ import type { Message } from "../../protocol/message.ts";
 import type { Catalog } from "../catalog.ts";
 import type { JetStreamContext } from "../context.ts";
 import { errors } from "../errors.ts";
-import { asksForNewerApi } from "../exchange.ts";
+import { asksForNewerApi, type Exchange } from "../exchange.ts";
 import type { Registry } from "../registry.ts";
 import { describeDiskError } from "../stream/applier.ts";
 import { type ApiCounters, asRefusal } from "./call.ts";
@@ -52,6 +52,10 @@ export class Api {
     this.#subscriptions = ROUTES.map((route) =>
       context.exchange.serve(API_PREFIX + route.subject, (message) => this.#receive(route, message))
     );
+  }
+
+  get exchange(): Exchange {
+    return this.#context.exchange;
   }
 
   get openRequests(): number {

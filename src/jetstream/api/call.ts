@@ -1,9 +1,11 @@
 import type { Origin } from "../../core/turn.ts";
 import type { Catalog } from "../catalog.ts";
+import { clusterErrors } from "../cluster/errors.ts";
 import type { JetStreamContext } from "../context.ts";
 import { ApiError } from "../errors.ts";
 import type { Registry } from "../registry.ts";
 import { describeDiskError } from "../stream/applier.ts";
+import { LeadershipLost } from "../stream/command_log.ts";
 import type { Strictness } from "../wire/body.ts";
 
 export interface ApiCounters {
@@ -43,6 +45,7 @@ export async function orRefuse<Result>(
 
 /** Undefined for a failure that is no refusal. */
 export function asRefusal(thrown: unknown): ApiError | undefined {
+  if (thrown instanceof LeadershipLost) return clusterErrors.unavailable();
   return thrown instanceof ApiError ? thrown : undefined;
 }
 

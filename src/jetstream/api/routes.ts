@@ -19,6 +19,8 @@ export interface Route {
    * is the server that got the request, once it knows of every stream.
    */
   readonly runs?: "anywhere";
+  /** Whether it may be sent to a second leader when the first does not answer. */
+  readonly onlyReads?: true;
   /** Fields that the reply has even when it is a refusal. */
   readonly always?: object;
   /** Whether a success goes uncounted and unannounced, as reading a message does. */
@@ -54,7 +56,13 @@ export const ROUTES: readonly Route[] = [
   { subject: "STREAM.UPDATE.*", type: "stream_update", handle: streams.updateStream },
   { subject: "STREAM.DELETE.*", type: "stream_delete", handle: streams.deleteStream, runs: "anywhere" },
   { subject: "STREAM.PURGE.*", type: "stream_purge", handle: streams.purgeStream, always: { purged: 0 } },
-  { subject: "STREAM.INFO.*", type: "stream_info", handle: streams.describeStream, always: NO_PAGE },
+  {
+    subject: "STREAM.INFO.*",
+    type: "stream_info",
+    handle: streams.describeStream,
+    onlyReads: true,
+    always: NO_PAGE,
+  },
   {
     subject: "STREAM.NAMES",
     type: "stream_names",
@@ -69,7 +77,13 @@ export const ROUTES: readonly Route[] = [
     runs: "anywhere",
     always: { ...NO_PAGE, streams: [] },
   },
-  { subject: "STREAM.MSG.GET.*", type: "stream_msg_get", handle: messages.getMessage, isQuiet: true },
+  {
+    subject: "STREAM.MSG.GET.*",
+    type: "stream_msg_get",
+    handle: messages.getMessage,
+    onlyReads: true,
+    isQuiet: true,
+  },
   { subject: "STREAM.MSG.DELETE.*", type: "stream_msg_delete", handle: messages.deleteMessage },
   { subject: "STREAM.SNAPSHOT.*", type: "stream_snapshot", handle: unsupported("backup") },
   { subject: "STREAM.RESTORE.*", type: "stream_restore", handle: unsupported("restore"), runs: "anywhere" },
@@ -84,17 +98,24 @@ export const ROUTES: readonly Route[] = [
     handle: consumers.createDurableConsumer,
   },
   { subject: "CONSUMER.DELETE.*.*", type: "consumer_delete", handle: consumers.deleteConsumer },
-  { subject: "CONSUMER.INFO.*.*", type: "consumer_info", handle: consumers.describeConsumer },
+  {
+    subject: "CONSUMER.INFO.*.*",
+    type: "consumer_info",
+    handle: consumers.describeConsumer,
+    onlyReads: true,
+  },
   {
     subject: "CONSUMER.NAMES.*",
     type: "consumer_names",
     handle: consumers.listConsumerNames,
+    onlyReads: true,
     always: { ...NO_PAGE, consumers: [] },
   },
   {
     subject: "CONSUMER.LIST.*",
     type: "consumer_list",
     handle: consumers.listConsumers,
+    onlyReads: true,
     always: { ...NO_PAGE, consumers: [] },
   },
   {

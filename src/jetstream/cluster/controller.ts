@@ -1,0 +1,148 @@
+import { describeFault } from "../../base/errors.ts";
+import { Decisions } from "./decisions.ts";
+import { clusterErrors } from "./errors.ts";
+import { successorFor } from "./leadership.ts";
+import type { MetaGroup } from "./meta_group.ts";
+import type { MetaCommand } from "./meta_state.ts";
+import type { ClusterContext } from "./parts.ts";
+import type { Placement } from "./requests.ts";
+import type { Roll } from "./roll.ts";
+import { type Service, type Switchboard, Unanswered } from "./switchboard.ts";
+
+/** Long enough for an election, and short enough for a client to get the refusal before it gives up. */
+export const PATIENCE_MILLIS = 4000;
+const ENROLMENT_MILLIS = 1000;
+
+type Matter = Exclude<keyof Decisions, "upkeep">;
+type Petition = { [Each in Matter]: readonly [Each, Parameters<Decisions[Each]>[0]] }[Matter];
+
+/** Undefined is the answer of a server that does not lead this cluster. */
+type Ruling = { readonly version: number; readonly isChange: boolean } | undefined;
+
+/** Takes requests to the meta leader. There it decides them, one at a time. */
+export class Controller {
+  readonly #meta: MetaGroup;
+  readonly #roll: Roll;
+  readonly #context: ClusterContext;
+  readonly #petition: Service<{ cluster: string; petition?: Petition }, Ruling>;
+  readonly #stepDown: Service<Placement | undefined, boolean>;
+  #lastDecision: Promise<unknown> = Promise.resolve();
+  #isTending = false;
+  #needsTopUp = false;
+
+  constructor(meta: MetaGroup, roll: Roll, switchboard: Switchboard, context: ClusterContext) {
+    this.#meta = meta;
+    this.#roll = roll;
+    this.#context = context;
+    this.#petition = switchboard.service("petition", async ({ cluster, petition }, from) => {
+      if (!meta.isLeader || cluster !== meta.group!.id) return undefined;
+      if (petition === undefined) return { version: meta.state.version, isChange: false };
+      if (petition[0] === "create" || petition[0] === "update") {
+        // Just after a start, it would be placed on the few servers that were quickest to enrol.
+        await context.changes.until(() => this.#areAllEnrolled(), ENROLMENT_MILLIS);
+      }
+      return await this.#decide((decisions) => decisions[petition[0]](petition[1] as never), from);
+    });
+    this.#stepDown = switchboard.service("meta step-down", async (wish) => {
+      if (!meta.isLeader) return false;
+      await meta.group!.stepDown(successorFor(meta.group!, wish, meta.state.members));
+      return true;
+    });
+  }
+
+  /** One that this server is not yet following says so itself. */
+  get leader(): string | undefined {
+    const { group } = this.#meta;
+    return group?.leader ??
+      this.#roll.others().find(({ leadsMeta, charter }) => leadsMeta && charter?.id === group?.id)?.name;
+  }
+
+  /** Resolves, to whether anything changed, once the outcome shows on this server. Rejects with an `ApiError`. */
+  ask(...petition: Petition): Promise<boolean> {
+    return this.#submit(petition);
+  }
+
+  /** Resolves when this server knows all that had been decided before the call. */
+  async catchUp(): Promise<void> {
+    await this.#submit(undefined);
+  }
+
+  async stepDown(wish: Placement | undefined): Promise<void> {
+    const ask = async () =>
+      this.leader && await this.#stepDown(this.leader, wish, PATIENCE_MILLIS) || undefined;
+    if (!await this.#context.changes.poll(ask, PATIENCE_MILLIS)) throw clusterErrors.unavailable();
+  }
+
+  /** For when the servers have changed, or the lead has come here. */
+  noteMembers(): void {
+    this.#meta.group?.setMembers([...this.#meta.state.members.keys()]);
+    this.#needsTopUp = true;
+    this.tend();
+  }
+
+  /** On the leader, does what nobody asks for. */
+  tend(): void {
+    if (this.#isTending || !this.#meta.isLeader) return;
+    this.#isTending = true;
+    this.#tend()
+      .catch((error) => this.#context.log.error(`JetStream upkeep failed: ${describeFault(error)}`))
+      .finally(() => this.#isTending = false);
+  }
+
+  #areAllEnrolled(): boolean {
+    const { self } = this.#context;
+    const { state: { members }, group } = this.#meta;
+    const expected = this.#roll.others().filter(({ charter, isRetiring }) =>
+      !isRetiring && (!charter?.isFinal || charter.id === group!.id)
+    );
+    return [self, ...expected.map(({ name }) => name)].every((name) => members.get(name)?.serverId);
+  }
+
+  async #tend(): Promise<void> {
+    const { self } = this.#context;
+    while ((await this.#decide((decisions) => decisions.upkeep(), self))?.isChange);
+    if (!this.#needsTopUp) return;
+    this.#needsTopUp = false;
+    const short = [...this.#meta.state.assignments()].filter(({ wanted, config }) =>
+      wanted.length < config.num_replicas
+    );
+    for (const stream of short) await this.#decide((decisions) => decisions.topUp(stream), self);
+  }
+
+  async #submit(petition: Petition | undefined): Promise<boolean> {
+    const { changes, clock } = this.#context;
+    const endMillis = clock.monotonicMillis() + PATIENCE_MILLIS;
+    const leftMillis = () => endMillis - clock.monotonicMillis();
+    const ruling = await changes.poll(async () => {
+      const { leader } = this;
+      if (leader === undefined || !this.#roll.isUp(leader)) return undefined;
+      return await this.#petition(leader, { cluster: this.#meta.group!.id, petition }, leftMillis()).catch(
+        (error) => {
+          if (!(error instanceof Unanswered)) throw error;
+          return undefined;
+        },
+      );
+    }, PATIENCE_MILLIS);
+    const isKnown = ruling &&
+      await changes.until(() => this.#meta.state.version >= ruling.version, leftMillis());
+    if (!isKnown) throw clusterErrors.unavailable();
+    return ruling.isChange;
+  }
+
+  #decide(decide: (decisions: Decisions) => MetaCommand[], asker: string): Promise<Ruling> {
+    const meta = this.#meta;
+    const { clock, changes } = this.#context;
+    const endMillis = clock.monotonicMillis() + PATIENCE_MILLIS;
+    const ruling = this.#lastDecision.then(async () => {
+      // A proposal that outlasted its own request must be in the state that the next is judged by.
+      const isClear = () => !meta.isLeader || meta.group!.pendingBytes === 0;
+      const leftMillis = endMillis - clock.monotonicMillis();
+      if (leftMillis <= 0 || !await changes.until(isClear, leftMillis) || !meta.isLeader) return undefined;
+      const commands = decide(new Decisions(meta.state, this.#roll, this.#context, asker));
+      if (commands.length > 0 && !await meta.commit(commands, PATIENCE_MILLIS)) return undefined;
+      return { version: meta.state.version, isChange: commands.length > 0 };
+    });
+    this.#lastDecision = ruling.catch(() => {});
+    return ruling;
+  }
+}

@@ -1,0 +1,106 @@
+import type { StorageKind } from "../usage.ts";
+import type { ClusterContext } from "./parts.ts";
+import type { Switchboard } from "./switchboard.ts";
+
+/** Silence is counted in this server's own beats, so that a stall here makes nobody else look dead. */
+const MAX_MISSED_BEATS = 6;
+
+/** The meta group that a server has agreed to. */
+export interface Charter {
+  /** The group's ID, which tells one JetStream cluster from another. */
+  readonly id: string;
+  /** In order. The first is the one who proposed it. */
+  readonly founders: readonly string[];
+  /** Whether every founder is known to have agreed. */
+  readonly isFinal: boolean;
+}
+
+/** What a server tells the others at each beat. */
+export interface Status {
+  readonly name: string;
+  /** It differs at each start. */
+  readonly serverId: string;
+  readonly charter: Charter | undefined;
+  /** The meta group's, as far as it knows. */
+  readonly voters: readonly string[];
+  readonly leadsMeta: boolean;
+  /** It is on its way down, and wants no new streams. */
+  readonly isRetiring: boolean;
+  readonly room: Readonly<Record<StorageKind, { readonly maxBytes: number; readonly usedBytes: number }>>;
+  readonly maxReplicatedStreams: number;
+}
+
+export interface RollOwner {
+  status(): Status;
+  /** A server is heard for the first time since it started or fell silent. */
+  onArrived(name: string): void;
+  onLost(name: string): void;
+  onHeard(): void;
+}
+
+/** Which JetStream servers are up, and how they stand. */
+export class Roll {
+  readonly #context: ClusterContext;
+  readonly #owner: RollOwner;
+  readonly #tell: (status: Status) => void;
+  readonly #present = new Map<string, { status: Status; missedBeats: number }>();
+  #beatsSinceTwin = Infinity;
+
+  constructor(switchboard: Switchboard, owner: RollOwner, context: ClusterContext) {
+    this.#context = context;
+    this.#owner = owner;
+    this.#tell = switchboard.topic("STATUS", (status: Status) => this.#hear(status));
+  }
+
+  /** Whether another running server has this one's name. */
+  get hasTwin(): boolean {
+    return this.#beatsSinceTwin <= MAX_MISSED_BEATS;
+  }
+
+  /** Undefined for a server that is not up. */
+  statusOf(name: string): Status | undefined {
+    return name === this.#context.self ? this.#owner.status() : this.#present.get(name)?.status;
+  }
+
+  isUp(name: string): boolean {
+    return name === this.#context.self || this.#present.has(name);
+  }
+
+  others(): Status[] {
+    return Array.from(this.#present.values(), ({ status }) => status);
+  }
+
+  announce(): void {
+    this.#tell(this.#owner.status());
+  }
+
+  beat(): void {
+    this.#beatsSinceTwin++;
+    for (const [name, entry] of this.#present) if (++entry.missedBeats > MAX_MISSED_BEATS) this.lose(name);
+    this.announce();
+  }
+
+  lose(name: string): void {
+    if (!this.#present.delete(name)) return;
+    this.#owner.onLost(name);
+    this.#context.changes.note();
+  }
+
+  #hear(status: Status): void {
+    const { self, log, changes } = this.#context;
+    const { name } = status;
+    if (name === self) {
+      if (!this.hasTwin) {
+        log.error(`Another JetStream server is named '${name}': neither takes part meanwhile`);
+      }
+      this.#beatsSinceTwin = 0;
+      return;
+    }
+    const isNew = this.#present.get(name)?.status.serverId !== status.serverId;
+    if (isNew) this.lose(name);
+    this.#present.set(name, { status, missedBeats: 0 });
+    if (isNew) this.#owner.onArrived(name);
+    this.#owner.onHeard();
+    changes.note();
+  }
+}
