@@ -3,7 +3,7 @@ import { isUserSeed } from "./seeds.ts";
 import { isWebSocketUrl, type LinkUrl } from "../../base/link_url.ts";
 import { GLOBAL_ACCOUNT } from "../../core/account.ts";
 import { block, type Review } from "../table/block.ts";
-import { setting, type Values } from "../table/declarations.ts";
+import { refused, setting, type Values } from "../table/declarations.ts";
 import { duration, ZERO_IS_DEFAULT } from "../table/number_types.ts";
 import { boolean, refine, text } from "../table/value_types.ts";
 import { compressionSetting } from "./compression.ts";
@@ -51,19 +51,6 @@ const proxyBlock = block({
     }
     return url && { url, username, password, timeout };
   },
-});
-
-const migrationBlock = block({
-  enabled: setting({ type: boolean, default: true, reloads: true, about: "`false` turns it off." }),
-  leader_migrate_delay: setting({
-    type: duration(ZERO_IS_DEFAULT, "discouraged"),
-    default: 0,
-    reloads: true,
-    about: "How long the link must have been down.",
-  }),
-}, {
-  abbreviation: refine(boolean, (enabled): Record<string, unknown> => ({ enabled })),
-  finish: ({ enabled, leader_migrate_delay }) => enabled ? { leader_migrate_delay } : undefined,
 });
 
 function flag<const Alias extends string = never>(about: string, ...aliases: Alias[]) {
@@ -147,13 +134,7 @@ const remoteTable = {
     reloads: true,
     about: "How long the hub may take to say INFO.",
   }),
-  jetstream_cluster_migrate: setting({
-    aliases: ["js_cluster_migrate"],
-    type: migrationBlock,
-    unset: "off",
-    reloads: true,
-    about: "While the link is down, other members lead the account's streams and consumers.",
-  }),
+  jetstream_cluster_migrate: refused({ aliases: ["js_cluster_migrate"], unless: [false] }),
 };
 
 export type RemoteLeafOptions = Values<typeof remoteTable>;

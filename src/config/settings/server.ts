@@ -5,7 +5,7 @@ import { authorizationSettings, authTimeoutMillis, checkUsers, everyUser } from 
 import { checkCallout } from "./callout.ts";
 import { featureFlagSettings } from "./feature_flags.ts";
 import { identitySettings } from "./identity.ts";
-import { jetStreamSettings, resolveJetStream } from "./jetstream.ts";
+import { jetStreamSettings, resolveDomain, resolveJetStream } from "./jetstream.ts";
 import { checkLameDuck, lameDuckSettings } from "./lame_duck.ts";
 import { limitSettings, resolveLimits } from "./limits.ts";
 import { checkLinks, linkSettings, resolveCluster } from "./links.ts";
@@ -64,6 +64,7 @@ export const serverBlock = block(serverTable, {
       },
       has_authorization: review.given("authorization") !== undefined,
       http_host: values.http_host ?? values.host,
+      ...resolveDomain(values),
       jetstream: resolveJetStream(values, review),
     };
   },

@@ -102,10 +102,16 @@ test("JetStream's settings", () => {
       sync_interval: 2000,
       max_buffered_msgs: Infinity,
     }],
-    ["jetstream { limits { duplicate_window: '1m', max_ack_pending: 5 } }", {
-      limits: { max_ack_pending: 5, max_request_batch: Infinity, duplicate_window: 60_000 },
-    }],
   ], (all) => all.jetstream);
+});
+
+test("JetStream's limits", () => {
+  const { limits } = options("jetstream { limits { duplicate_window: '1m', max_ack_pending: 5 } }").jetstream;
+  assert.deepEqual([limits.duplicate_window, limits.max_ack_pending, limits.max_request_batch], [
+    60_000,
+    5,
+    Infinity,
+  ]);
 });
 
 test("users", () => {
