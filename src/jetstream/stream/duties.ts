@@ -28,6 +28,11 @@ export class Duties {
     this.#bookmarks = new Bookmarks(stream, this.#complaint("note its progress"));
   }
 
+  get keepsBookmarks(): boolean {
+    const { sources, allow_msg_schedules } = this.#stream.config;
+    return sources.length > 0 || allow_msg_schedules;
+  }
+
   /** Nothing begins within the call, so that `restore` can follow it. */
   start(): void {
     queueMicrotask(() => this.#stream.isClosed || this.#fit());

@@ -33,7 +33,7 @@ export function streamInfo(
 }
 
 export function streamState(
-  { store, consumers }: Stream,
+  { store, consumers }: { readonly store: MessageStore; readonly consumers: { readonly size: number } },
   { subjects, listsDeleted }: StateDetails = {},
 ): object {
   const { messages, firstSequence, lastSequence, lost } = store;

@@ -59,8 +59,11 @@ export class Scheduler implements Errand {
   async step(): Promise<void> {
     const timetable = this.#timetable;
     timetable.read((message) => this.#learn(message));
-    this.#hasReadInherited ||= !timetable.hasUnread;
-    if (!this.#hasReadInherited) return;
+    if (!this.#hasReadInherited) {
+      if (timetable.hasUnread) return;
+      this.#hasReadInherited = true;
+      this.#mark(this.#fired[0], Math.min(this.#fired[1], this.#inheritedThrough), this.#inheritedThrough);
+    }
     const nowMillis = nanosToMillis(this.#clock.wallNanos());
     const due: { firing: Firing; dueMillis: number; nextMillis: number }[] = [];
     for (let seen = 0, bytes = 0; seen < FIRINGS_PER_STEP && bytes < BYTES_PER_STEP; seen++) {

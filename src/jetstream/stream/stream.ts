@@ -152,6 +152,19 @@ export class Stream implements ApplierOwner, MessageSource {
 
   /** Resolves when the order has been carried out and is durable. */
   order(order: Order): Promise<OrderResult> {
+    const isRemoval = order.kind === "purge" || order.kind === "purgeMatching" || order.kind === "delete";
+    return isRemoval && this.duties.keepsBookmarks ? this.#orderOnceNoted(order) : this.#order(order);
+  }
+
+  /** Messages are the only record of how far sources and schedules have got, until the notes on them are safe. */
+  async #orderOnceNoted(order: Order): Promise<OrderResult> {
+    await this.#order({ kind: "skip", through: 0 });
+    // A full disk must not keep a purge from making room.
+    await this.storage.config.sync().catch(() => {});
+    return await this.#order(order);
+  }
+
+  #order(order: Order): Promise<OrderResult> {
     if (this.isClosed) return Promise.reject(this.#closure());
     const outcome = Promise.withResolvers<OrderResult>();
     this.#orders.set(++this.#lastTicket, outcome);

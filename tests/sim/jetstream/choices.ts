@@ -41,6 +41,9 @@ export function streamSettings(random: SeededRandom, old?: StreamSettings): Stre
     duplicate_window: UNDER_ONE_LEAP_NANOS,
     first_seq: old?.first_seq ?? random.pick([0, 0, 0, 1000]),
     allow_rollup_hdrs: true,
+    allow_msg_ttl: old?.allow_msg_ttl || random.chance(0.4),
+    subject_transform: random.chance(0.2) ? { src: "s.b.>", dest: "s.a.>" } : undefined,
+    republish: random.chance(0.3) ? { src: "s.a.>", dest: "out.>" } : undefined,
   };
 }
 

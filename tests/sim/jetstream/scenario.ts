@@ -21,6 +21,7 @@ export class Scenario {
   readonly #pulls = new Map<string, () => void>();
   /** The ack subject of each message that each consumer has delivered. */
   readonly #replies = new Map<ConsumerModel, Map<number, string>>();
+  readonly #republished: string[] = [];
   #stream!: StreamModel;
 
   private constructor(session: Session) {
@@ -31,6 +32,7 @@ export class Scenario {
   static async run(world: World, steps: number): Promise<string[]> {
     const scenario = new Scenario(await Session.start(world, { syncsAlways: world.random.chance(0.3) }));
     try {
+      scenario.#listen();
       await scenario.#createStream();
       for (let step = 0; step < steps; step++) await scenario.#step();
       await scenario.#session.machine.stop();
@@ -96,6 +98,7 @@ export class Scenario {
         Object.fromEntries(counts.filter(([, count]) => count !== 0)),
       ],
     );
+    assert.deepEqual(this.#republished.splice(0), stream.republished.splice(0));
     assert.equal(state.consumer_count, stream.consumers.size);
     for (const [name, consumer] of stream.consumers) {
       const received = this.#received.get(name)!.splice(0);
@@ -114,6 +117,13 @@ export class Scenario {
       .consumerInfo(name);
     for (const position of [delivered, ack_floor]) delete position.last_active;
     return { delivered, ack_floor, num_ack_pending, num_redelivered, num_pending };
+  }
+
+  #listen(): void {
+    this.#session.client.subscribe(
+      "out.>",
+      ({ subject, body }) => this.#republished.push(`${subject} ${body}`),
+    );
   }
 
   #note(what: string, details: unknown = ""): void {
@@ -149,6 +159,7 @@ export class Scenario {
         const perhapsWrong = (right: number | string) => random.chance(0.3) ? "3" : `${right || 0}`;
         const offers: [number, string, string][] = [
           [0.3, "Nats-Msg-Id", `id${random.below(15)}`],
+          [stream.settings.allow_msg_ttl ? 0.4 : 0.02, "Nats-TTL", random.pick(["400", "1000", "never"])],
           [0.05, "Nats-Rollup", random.pick(["sub", "sub", "sub", "all"])],
           [0.05, "Nats-Expected-Last-Sequence", perhapsWrong(stream.last)],
           [0.05, "Nats-Expected-Last-Subject-Sequence", perhapsWrong(stream.matching(subject).at(-1) ?? 0)],
@@ -193,6 +204,7 @@ export class Scenario {
     this.#abandonPulls();
     this.#note(how);
     await this.#session.restart(how);
+    this.#listen();
     if (this.#stream.settings.storage === "memory") {
       assert.equal((await this.#session.call("STREAM.NAMES")).total, 0);
       return await this.#createStream();

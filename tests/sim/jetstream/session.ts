@@ -6,6 +6,7 @@ import type { World } from "../world.ts";
 export const SECOND_NANOS = 1e9;
 /** Longer than any chain of syncs and slices that one small request sets off. */
 const SETTLE_MILLIS = 60;
+const NO_MESSAGE = 10037;
 
 export interface Delivery {
   readonly subject: string;
@@ -26,6 +27,8 @@ export interface Setup {
   readonly syncsAlways?: boolean;
   /** The store fills a share of it at the first start, so a small disk is a quick one. */
   readonly diskBytes?: number;
+  /** For the `jetstream` block. */
+  readonly limits?: object;
 }
 
 /** A server with JetStream, and a client that follows it through restarts. Streams are called S by default. */
@@ -41,11 +44,12 @@ export class Session {
 
   static async start(
     world: World,
-    { syncsAlways = false, diskBytes = 1024 * 1024 }: Setup = {},
+    { syncsAlways = false, diskBytes = 1024 * 1024, limits = {} }: Setup = {},
   ): Promise<Session> {
     const jetstream = {
       store_dir: "/store",
       max_file_store: 2 ** 40,
+      limits,
       ...syncsAlways && { sync_interval: "always" },
     };
     const session = new Session(world, world.addMachine("server", { jetstream, http_port: 8222 }));
@@ -110,6 +114,16 @@ export class Session {
     return state.messages === 0
       ? []
       : range(state.first_seq, state.last_seq).filter((each) => !deleted.has(each));
+  }
+
+  /** All that the stream holds from that sequence on. */
+  async messages(stream = "S", from = 1) {
+    const messages = [];
+    for (let seq = from;; seq = messages.at(-1)!.seq + 1) {
+      const { message, error } = await this.attempt(`STREAM.MSG.GET.${stream}`, { seq, next_by_subj: ">" });
+      if (error?.err_code === NO_MESSAGE) return messages;
+      messages.push({ ...message, body: atob(message.data ?? ""), header: atob(message.hdrs ?? "") });
+    }
   }
 
   consumerInfo(name: string, stream = "S") {

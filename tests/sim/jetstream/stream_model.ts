@@ -14,6 +14,9 @@ export interface StreamSettings {
   duplicate_window: number;
   first_seq: number;
   allow_rollup_hdrs: true;
+  allow_msg_ttl: boolean;
+  subject_transform: { src: string; dest: string } | undefined;
+  republish: { src: string; dest: string } | undefined;
 }
 
 interface Kept {
@@ -21,11 +24,14 @@ interface Kept {
   readonly body: string;
   readonly bytes: number;
   readonly atMillis: number;
+  /** Infinite for "never". */
+  readonly ttlMillis: number | undefined;
 }
 
 const WRONG_LAST_SEQUENCE = 10071;
 const WRONG_LAST_ID = 10070;
 const TOO_LARGE = 10054;
+const TTL_DISABLED = 10166;
 const OVER_LIMIT = 10077;
 
 /** What a stream should hold, worked out the slow and obvious way. */
@@ -36,6 +42,8 @@ export class StreamModel {
   lastId = "";
   readonly messages = new Map<number, Kept>();
   readonly consumers = new Map<string, ConsumerModel>();
+  /** The subject and body of each that has not been compared yet. */
+  readonly republished: string[] = [];
   readonly #ids = new Map<string, { seq: number; atMillis: number }>();
 
   constructor(settings: StreamSettings) {
@@ -58,8 +66,11 @@ export class StreamModel {
   }
 
   /** The acknowledgement, or the number of the error. */
-  publish(subject: string, body: string, headers: Headers): object | number {
+  publish(sentTo: string, body: string, headers: Headers): object | number {
     const { settings } = this;
+    const subject = transformed(sentTo, settings.subject_transform) ?? sentTo;
+    const ttl = headers["Nats-TTL"];
+    if (ttl !== undefined && !settings.allow_msg_ttl) return TTL_DISABLED;
     const expects = (name: string, value: number | string) => (headers[name] ?? `${value}`) === `${value}`;
     const siblings = this.matching(subject);
     if (!expects("Nats-Expected-Last-Subject-Sequence", siblings.at(-1) ?? 0)) return WRONG_LAST_SEQUENCE;
@@ -84,7 +95,10 @@ export class StreamModel {
     if (rollup !== undefined) {
       for (const each of this.matching(rollup === "all" ? ">" : subject)) this.remove(each);
     }
-    if (isWanted) this.messages.set(seq, { subject, body, bytes, atMillis: this.nowMillis });
+    const ttlMillis = ttl === undefined ? undefined : Number(ttl) * 1000 || Infinity;
+    if (isWanted) this.messages.set(seq, { subject, body, bytes, atMillis: this.nowMillis, ttlMillis });
+    const echo = transformed(subject, settings.republish);
+    if (isWanted && echo !== undefined) this.republished.push(`${echo} ${body}`);
     this.#trimSubject(subject);
     this.#trimStream();
     return { stream: "S", seq };
@@ -114,8 +128,10 @@ export class StreamModel {
   catchUp(): void {
     const { max_age, retention } = this.settings;
     this.#trimStream();
-    for (const [sequence, { atMillis }] of this.messages) {
-      if (exceeds((this.nowMillis - atMillis) * 1e6, max_age)) this.remove(sequence);
+    for (const [sequence, { atMillis, ttlMillis }] of this.messages) {
+      const ageMillis = this.nowMillis - atMillis;
+      const isOld = exceeds(ageMillis * 1e6, max_age) || exceeds(ageMillis, ttlMillis ?? 0);
+      if (isOld && ttlMillis !== Infinity) this.remove(sequence);
     }
     for (const { subject } of this.messages.values()) this.#trimSubject(subject);
     const consumers = [...this.consumers.values()];
@@ -148,4 +164,11 @@ export class StreamModel {
 
 function exceeds(value: number, limit: number): boolean {
   return limit > 0 && value > limit;
+}
+
+/** For transforms whose two sides end in `>` and have no other wildcard. */
+function transformed(subject: string, rule: { src: string; dest: string } | undefined): string | undefined {
+  return rule && matches(rule.src, subject)
+    ? rule.dest.slice(0, -1) + subject.slice(rule.src.length - 1)
+    : undefined;
 }
