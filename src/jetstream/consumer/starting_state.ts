@@ -8,7 +8,10 @@ import type { MessageSource } from "./message_source.ts";
 import { ConsumerState } from "./state.ts";
 
 /** A new consumer, placed by its deliver policy. */
-export function startingState(definition: Definition<ConsumerConfig>, stream: MessageSource): ConsumerState {
+export function startingState(
+  definition: Definition<ConsumerConfig>,
+  stream: Pick<MessageSource, "store" | "settle">,
+): ConsumerState {
   stream.settle();
   const { store } = stream;
   const state = new ConsumerState(definition);

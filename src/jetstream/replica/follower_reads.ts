@@ -32,7 +32,7 @@ export class FollowerReads implements ReadableStream {
     this.store = store;
     this.#group = group;
     this.#context = context;
-    this.#poll = new Alarm(context.clock, () => this.onApplied(group.status().appliedIndex));
+    this.#poll = new Alarm(context.clock, () => this.onApplied(group.appliedIndex));
     this.#directGet = new DirectGet(this, context);
     this.#subscriptions = this.#directGet.subscribe((request) => this.#take(request));
   }
@@ -57,7 +57,7 @@ export class FollowerReads implements ReadableStream {
   }
 
   #take(request: Message): void {
-    const { lastIndex, appliedIndex } = this.#group.status();
+    const { lastIndex, appliedIndex } = this.#group;
     const canWait = this.#waiting.length < MAX_WAITING_REQUESTS && request.size <= MAX_WAITING_BYTES;
     if (appliedIndex >= lastIndex || !canWait) return this.#directGet.handle(request);
     this.#waiting.push({ index: lastIndex, request: copyOf(request) });

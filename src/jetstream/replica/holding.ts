@@ -86,7 +86,7 @@ export class Holding {
   /** Undefined if the group has no checkpoint here. */
   static async load(name: string, place: HoldingPlace): Promise<Holding | undefined> {
     const { context: { exchange: { account } }, directory, group } = place;
-    if (!directory.hasStream(account.name, name)) return undefined;
+    if (directory.replicaGroupOf(account.name, name) === undefined) return undefined;
     const { folder } = await directory.openStream(account.name, name);
     try {
       const stored = folder.replica;
@@ -119,13 +119,14 @@ export class Holding {
   }
 
   get summary(): Summary {
-    return { definition: toJsonText(STREAM_DEFINITION, this.definition) };
+    return { definition: toJsonText(STREAM_DEFINITION, this.definition), memo: this.applier?.state.memo() };
   }
 
   /** Its stores are now as they were after that entry. */
-  complete(index: number, { definition }: Summary, journals: JournalBook): void {
+  complete(index: number, { definition, memo }: Summary, journals: JournalBook): void {
     this.#definition = fromJsonText(STREAM_DEFINITION, definition);
     const applier = new Applier(this.#definition.config, this.storage, this.#place.context);
+    if (memo !== undefined) applier.state.recall(memo);
     this.takeOver(index, applier, journals);
   }
 

@@ -26,6 +26,8 @@ export const IDS = 1;
 /** What a replica has. Each of its messages is true, and it lacks none up to its last that the leader still has. */
 export interface Held {
   readonly created: string;
+  /** The time of its last sequence, if that has one. */
+  readonly lastTime?: string;
   /** The last sequences of the two stores. */
   readonly through: readonly [messages: number, ids: number];
 }

@@ -27,7 +27,11 @@ const message = new StoredMessage();
 export function describeHolding(holding: Holding | undefined): Uint8Array {
   if (holding === undefined || !holding.isSound) return new Uint8Array(0);
   const { definition: { created }, storage: { messages, ids } } = holding;
-  const held: Held = { created: String(created), through: [messages.lastSequence, ids?.lastSequence ?? 0] };
+  const held: Held = {
+    created: String(created),
+    lastTime: messages.lastTimeNanos?.toString(),
+    through: [messages.lastSequence, ids?.lastSequence ?? 0],
+  };
   return encodeText(JSON.stringify(held));
 }
 

@@ -103,11 +103,8 @@ export class LiveSnapshot implements SnapshotSource {
   #sentIndex = -1;
 
   constructor(holding: Holding, applier: Applier, described: Uint8Array) {
-    const { definition: { created }, storage: { messages, ids } } = holding;
     const held: Held | undefined = described.length === 0 ? undefined : JSON.parse(decodeText(described));
-    const isDifference = held?.created === String(created) &&
-      held.through[MESSAGES] <= messages.lastSequence &&
-      held.through[IDS] <= (ids?.lastSequence ?? 0);
+    const isDifference = held !== undefined && isPastOf(held, holding);
     this.#holding = holding;
     this.#applier = applier;
     this.#opening = { definition: holding.summary.definition, isDifference };
@@ -152,6 +149,14 @@ export class LiveSnapshot implements SnapshotSource {
 
 /** The state of a group whose stream is not founded yet. */
 export const BLANK_SNAPSHOT: SnapshotSource = { read: () => undefined, close() {} };
+
+/** Histories can fork only where a group has lost its quorum for good. Times then tell them apart. */
+function isPastOf({ created, lastTime, through }: Held, holding: Holding): boolean {
+  const { messages, ids } = holding.storage;
+  return created === String(holding.definition.created) && through[MESSAGES] <= messages.lastSequence &&
+    through[IDS] <= (ids?.lastSequence ?? 0) &&
+    (lastTime === undefined || messages.sequenceAt(BigInt(lastTime) + 1n) > through[MESSAGES]);
+}
 
 function addGap(chunk: ByteWriter, first: number, last: number): void {
   chunk.addByte(Step.gap);

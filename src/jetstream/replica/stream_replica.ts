@@ -15,6 +15,7 @@ import type { MessageStore } from "../../store/message_store.ts";
 import type { Ending } from "../consumer/outlet.ts";
 import type { JetStreamContext } from "../context.ts";
 import { type Definition, STREAM_DEFINITION } from "../definition.ts";
+import type { Applier } from "../stream/applier.ts";
 import { LeadershipLost, localLog } from "../stream/command_log.ts";
 import { Stream } from "../stream/stream.ts";
 import { fromJsonText } from "../wire/codec.ts";
@@ -33,6 +34,7 @@ import { Tenure, type TenureListener } from "./tenure.ts";
 
 /** What a stream held before it had a log counts as that log's first entry. */
 const ADOPTED_INDEX = 1;
+const HALF_INSTALLED = "it holds only a part of a snapshot";
 const FIRST_RETRY_MILLIS = 250;
 const MAX_RETRY_MILLIS = 8000;
 /** These say nothing against the files. */
@@ -148,6 +150,10 @@ export class StreamReplica implements StateMachine {
     return this.#holding?.isSound ? this.#holding.storage.messages : undefined;
   }
 
+  get holding(): Holding | undefined {
+    return this.#holding;
+  }
+
   /** The committed journals, for reports and checks. */
   get journals(): JournalBook | undefined {
     return this.#holding?.journals;
@@ -229,14 +235,15 @@ export class StreamReplica implements StateMachine {
     if (this.#trouble !== undefined) return false;
     const holding = this.#holding ?? this.#found(entry);
     if (holding === undefined) return false;
-    const config = holding.applier!.state.config;
-    if (isCommandBatch(entry)) holding.applier!.apply(entry);
+    const applier = applierOf(holding);
+    const { config } = applier.state;
+    if (isCommandBatch(entry)) applier.apply(entry);
     else holding.applyToJournal(readEntry(entry));
     if (!holding.isSound) return false;
     holding.appliedIndex = index;
     holding.noteChange(entry.length);
     if (this.#tenure === undefined) {
-      if (config !== holding.applier!.state.config) this.#reviewReads();
+      if (config !== applier.state.config) this.#reviewReads();
       this.#reads?.onApplied(index);
     } else this.#tenure.log.onApplied();
     return true;
@@ -249,7 +256,7 @@ export class StreamReplica implements StateMachine {
 
   onLeader(leader: PeerId | undefined): void {
     this.#endTenure("Leadership Change");
-    if (leader === this.#parts.host.self) this.#lead();
+    if (leader === this.#parts.host.self) this.#leadIfFit();
     else if (leader !== undefined) this.#porch?.close(undefined);
     this.#reviewReads();
     this.#parts.onChange?.();
@@ -270,7 +277,7 @@ export class StreamReplica implements StateMachine {
   openSnapshot(held: Uint8Array): SnapshotSource {
     const holding = this.#holding;
     if (this.#trouble !== undefined) throw new Error(this.#trouble);
-    return holding === undefined ? BLANK_SNAPSHOT : new LiveSnapshot(holding, holding.applier!, held);
+    return holding === undefined ? BLANK_SNAPSHOT : new LiveSnapshot(holding, applierOf(holding), held);
   }
 
   receiveSnapshot(): SnapshotSink {
@@ -330,6 +337,17 @@ export class StreamReplica implements StateMachine {
     void this.#holding.checkpoint();
     this.#reviewReads();
     return this.#holding;
+  }
+
+  /** A group with no sound quorum left turns to an unsound replica. One with files declines, so that they all stay. */
+  #leadIfFit(): void {
+    const isWhole = this.#holding === undefined || this.#holding.applier !== undefined;
+    if (isWhole && this.#trouble === undefined) return this.#lead();
+    if (this.config.storage === "memory") {
+      this.#trouble = undefined;
+      void this.#dropHolding();
+      this.#lead();
+    } else if (this.#holding?.isSound !== false) this.group.reportDamage(this.#trouble ?? HALF_INSTALLED);
   }
 
   #lead(): void {
@@ -461,4 +479,9 @@ export class StreamReplica implements StateMachine {
     this.#reads?.close();
     this.#reads = undefined;
   }
+}
+
+function applierOf({ applier }: Holding): Applier {
+  if (applier === undefined) throw new Error(HALF_INSTALLED);
+  return applier;
 }
