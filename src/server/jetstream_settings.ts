@@ -36,6 +36,12 @@ export function jetStreamOptions(options: Options, identity: Identity): JetStrea
       maxRequestBatch: zeroIfNone(jetstream.limits.max_request_batch),
       duplicateWindowNanos: millisToNanos(zeroIfNone(jetstream.limits.duplicate_window)),
       isClustered: isClustered(options),
+      batches: {
+        maxOpenPerStream: jetstream.limits.batch.max_inflight_per_stream,
+        maxOpen: jetstream.limits.batch.max_inflight_total,
+        maxMessages: jetstream.limits.batch.max_msgs,
+        timeoutMillis: jetstream.limits.batch.timeout,
+      },
     },
     maxBufferedMessages: jetstream.max_buffered_msgs,
     maxBufferedBytes: jetstream.max_buffered_size,

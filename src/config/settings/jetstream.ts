@@ -40,6 +40,33 @@ export const switchWord: ValueType<{ enabled: boolean }, SwitchWord> = {
   },
 };
 
+const batchBlock = block({
+  max_inflight_per_stream: setting({
+    type: count(ZERO_IS_DEFAULT),
+    unset: "50 atomic, 1000 fast",
+    reloads: false,
+    about: "How many batches of each kind may be open on one stream.",
+  }),
+  max_inflight_total: setting({
+    type: count(ZERO_IS_DEFAULT),
+    unset: "1000 atomic, 50000 fast",
+    reloads: false,
+    about: "How many batches of each kind may be open on the server.",
+  }),
+  max_msgs: setting({
+    type: count(ZERO_IS_DEFAULT),
+    default: 1000,
+    reloads: false,
+    about: "How many messages an atomic batch may have.",
+  }),
+  timeout: setting({
+    type: duration(ZERO_IS_DEFAULT, "refused"),
+    default: 10_000,
+    reloads: false,
+    about: "How long a batch may go without a message before it is abandoned.",
+  }),
+}, { finish: (values) => values });
+
 const limitsBlock = block({
   max_ack_pending: setting({
     type: count(ZERO_IS_UNLIMITED),
@@ -65,7 +92,12 @@ const limitsBlock = block({
     reloads: false,
     about: "How many replicated streams this server may be given.",
   }),
-  batch: refused({ unless: [{}] }),
+  batch: setting({
+    type: batchBlock,
+    alwaysPresent: true,
+    reloads: false,
+    about: "Bounds on atomic and fast-ingest batches.",
+  }),
 }, { finish: (values) => values });
 
 const jetStreamTable = {
