@@ -11,6 +11,7 @@ export type KeyKind = keyof typeof PREFIXES;
 
 const KEY_BYTES = 32;
 const KEY_TEXT = /^[A-Z2-7]{56}$/;
+const USER_SEED_TEXT = /^SU[A-Z2-7]{56}$/;
 const SIGNATURE_BYTES = 64;
 // The fixed DER that goes before an Ed25519 key.
 const PUBLIC_KEY_DER = Buffer.from("302a300506032b6570032100", "hex");
@@ -51,6 +52,19 @@ export function signedNonce(publicKey: string, nonce: string | undefined, sig: s
 export function createServerKey(random: RandomSource): ServerKey {
   const seed = new Uint8Array(KEY_BYTES);
   random.fill(seed);
+  return keyOf(seed, "server");
+}
+
+/** Undefined unless the text is a user's seed with a right checksum. */
+export function userKeyOf(text: string): ServerKey | undefined {
+  try {
+    return USER_SEED_TEXT.test(text) ? keyOf(Codec.decodeSeed(encodeText(text)).buf, "user") : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function keyOf(seed: Uint8Array, kind: KeyKind): ServerKey {
   const key: KeyObject = createPrivateKey({
     key: Buffer.concat([PRIVATE_KEY_DER, seed]),
     format: "der",
@@ -60,7 +74,7 @@ export function createServerKey(random: RandomSource): ServerKey {
     PUBLIC_KEY_DER.length,
   );
   return {
-    id: decodeText(Codec.encode(PREFIXES.server, publicBytes)),
+    id: decodeText(Codec.encode(PREFIXES[kind], publicBytes)),
     sign: (data) => sign(null, data, key),
   };
 }

@@ -36,8 +36,8 @@ export interface UserRules {
   /** Whether a client without credentials gets the global account though there are users. */
   readonly isGlobalAccountOpen: boolean;
   readonly timeoutMillis: number;
-  /** What holds in their place for WebSocket clients. */
-  readonly webSocket?: UserRules;
+  /** What holds in their place on another port. */
+  readonly byType?: Partial<Record<ConnectionType, UserRules>>;
 }
 
 /** The secret that each grant was checked against, so that a reload need not run bcrypt again. */
@@ -55,13 +55,15 @@ export class UserAuthority implements Authority {
   readonly #byNkey = new Map<string, UserEntry>();
   readonly #permissions = new Map<PermissionRules, Permissions>();
   readonly #secrets: SecretChecker;
-  readonly #webSocket: UserAuthority | undefined;
+  readonly #byType = new Map<string, UserAuthority>();
 
   constructor(rules: UserRules, parts: AuthorityParts) {
     this.#rules = rules;
     this.#parts = parts;
     this.#secrets = new SecretChecker(parts.runtime.host);
-    this.#webSocket = rules.webSocket && new UserAuthority(rules.webSocket, parts);
+    for (const [type, own] of Object.entries(rules.byType ?? {})) {
+      if (own !== undefined) this.#byType.set(type, new UserAuthority(own, parts));
+    }
     for (const user of rules.users) (user.isNkey ? this.#byNkey : this.#byName).set(user.name, user);
     this.isGuarding = rules.token !== undefined || rules.users.length > 0;
     this.needsCredentials = this.isGuarding && rules.anonymousUser === undefined &&
@@ -89,9 +91,8 @@ export class UserAuthority implements Authority {
   }
 
   #judge(applicant: Applicant, checkedSecret: string | undefined): Verdict | Promise<Verdict> {
-    if (applicant.type === "WEBSOCKET" && this.#webSocket) {
-      return this.#webSocket.#judge(applicant, checkedSecret);
-    }
+    const deputy = this.#byType.get(applicant.type);
+    if (deputy !== undefined) return deputy.#judge(applicant, checkedSecret);
     const { user, pass, auth_token, nkey, sig } = applicant.request;
     const { token, anonymousUser, isGlobalAccountOpen } = this.#rules;
     if (!this.isGuarding) return this.#grant(undefined, applicant);

@@ -24,6 +24,7 @@ export class Roster {
   /** A ring of the latest closed clients. */
   readonly #closed: ClientFacts[] = [];
   #closedCount = 0;
+  #lastId = 0;
   readonly #pastTraffic = new Traffic();
   /** Open clients, and closed ones whose last output is still being written. */
   readonly #withStreams = new Set<Client>();
@@ -44,6 +45,11 @@ export class Roster {
     const total = new Traffic().add(this.#pastTraffic);
     for (const client of this.open.values()) total.add(client.traffic);
     return total;
+  }
+
+  /** Clients and links are numbered together. */
+  nextId(): number {
+    return ++this.#lastId;
   }
 
   add(client: Client): void {

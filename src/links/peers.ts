@@ -1,3 +1,5 @@
+import type { LinkInfo } from "../protocol/link_greetings.ts";
+
 /** A server at the other end of a route or a gateway. */
 export interface Peer {
   readonly id: string;
@@ -9,10 +11,24 @@ export interface Peer {
   readonly domain: string | undefined;
 }
 
+export function peerOf(info: LinkInfo, kind: Peer["kind"], cluster: string): Peer {
+  return {
+    id: info.server_id,
+    name: info.server_name,
+    cluster,
+    kind,
+    hasJetStream: info.jetstream,
+    isNatter: info.natter_version !== "",
+    domain: info.domain || undefined,
+  };
+}
+
 /** The servers that this one is linked to directly. */
 export class Peers {
   /** Undefined without a cluster. A name that was made up gives way to a peer's. */
   clusterName: string | undefined = undefined;
+  /** The JetStream domain of the hub that this server shares its system account with, once that is known. */
+  hubDomain: string | undefined = undefined;
   readonly #byId = new Map<string, Peer>();
   readonly #watchers = new Set<(peer: Peer, isLinked: boolean) => void>();
 

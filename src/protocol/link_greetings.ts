@@ -55,6 +55,7 @@ const INFO = {
 const CONNECT = {
   ...IMPLIED_CONNECT,
   server_id: "",
+  natter_version: "",
   cluster: "",
   cluster_dynamic: false,
   gateway: "",

@@ -37,10 +37,22 @@ export function configuredPlans(options: Options): AccountPlan[] {
   ];
 }
 
+/** The links' part in what happens to accounts. */
+export interface AccountWatcher {
+  onCreated(account: Account): void;
+  onConfigured(account: Account): void;
+  onRemoved(account: Account): void;
+  /** The rules for logging in to that account have changed, or to any. */
+  review(account: Account | undefined): void;
+}
+
 /** Keeps the accounts, and brings their clients and their JetStream in line with their plans. */
 export class Accounts implements AccountRegistry {
   readonly byName: Map<string, Account> = new Map();
   readonly global: Account;
+  watcher: AccountWatcher | undefined = undefined;
+  /** Accounts that are not served here, but whose interest links hold and whose messages they relay. */
+  readonly #reserved = new Map<string, Account>();
   readonly #plans = new Map<Account, AccountPlan>();
   readonly #random: FastRandom;
   readonly #clock: Clock;
@@ -66,6 +78,14 @@ export class Accounts implements AccountRegistry {
     return this.byName.get(name);
   }
 
+  reserve(name: string): Account {
+    let account = this.byName.get(name) ?? this.#reserved.get(name);
+    if (account !== undefined) return account;
+    this.#reserved.set(name, account = new Account(name, this.#random, this.#clock));
+    this.watcher?.onCreated(account);
+    return account;
+  }
+
   async put(plan: AccountPlan): Promise<Account> {
     return (await this.putAll([plan]))[0];
   }
@@ -79,7 +99,10 @@ export class Accounts implements AccountRegistry {
       return account;
     });
     this.#sharing.rewire(plans.map(({ name }) => name));
-    for (const account of accounts) this.#roster.applyLimits(account);
+    for (const account of accounts) {
+      this.#roster.applyLimits(account);
+      this.watcher?.onConfigured(account);
+    }
     await Promise.all(accounts.map((account, at) => this.#jetStream?.configure(account, plans[at])));
     return accounts;
   }
@@ -88,12 +111,14 @@ export class Accounts implements AccountRegistry {
     const account = this.byName.get(name);
     if (account === undefined) return;
     this.byName.delete(name);
+    if (account.frontier !== undefined) this.#reserved.set(name, account);
     this.#plans.delete(account);
     account.configure({ ...PLAIN_ACCOUNT, name });
     this.#sharing.rewire([name]);
     for (const client of this.#roster.clientsOf(account)) {
       client.dismiss("Authorization Violation", "Authentication Failure");
     }
+    this.watcher?.onRemoved(account);
     void this.#jetStream?.forget(account);
   }
 
@@ -105,6 +130,7 @@ export class Accounts implements AccountRegistry {
       ? this.#roster.clientsOf(account)
       : [];
     for (const client of [...clients]) client.review();
+    if (name === undefined || account !== undefined) this.watcher?.review(account);
   }
 
   /** Resolves when the stored streams of every account that is here are served. */
@@ -116,7 +142,8 @@ export class Accounts implements AccountRegistry {
   }
 
   #create(name: string): Account {
-    const account = new Account(name, this.#random, this.#clock);
+    const account = this.reserve(name);
+    this.#reserved.delete(name);
     this.byName.set(name, account);
     return account;
   }

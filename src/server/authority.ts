@@ -38,7 +38,7 @@ async function withCallout(options: Options, users: Authority, parts: AuthorityP
 }
 
 function userRules(options: Options): UserRules {
-  const { authorization, no_auth_user, websocket } = options;
+  const { authorization, no_auth_user, websocket, leafnodes } = options;
   const rules = {
     users: everyUser(options),
     token: authorization.token,
@@ -49,5 +49,11 @@ function userRules(options: Options): UserRules {
       no_auth_user === undefined,
     timeoutMillis: authorization.timeout,
   };
-  return { ...rules, webSocket: websocket && webSocketUserRules(rules, options, websocket) };
+  const leaf = leafnodes && { ...rules, mapsCertificates: leafnodes.tls?.verify_and_map };
+  const byType = {
+    WEBSOCKET: websocket && webSocketUserRules(rules, options, websocket),
+    LEAFNODE: leaf,
+    LEAFNODE_WS: leaf && websocket && { ...leaf, anonymousUser: websocket.no_auth_user ?? no_auth_user },
+  };
+  return { ...rules, byType };
 }

@@ -27,6 +27,7 @@ import { createIdentity, type Identity } from "./identity.ts";
 import { JetStreamKeeper } from "./jetstream.ts";
 import { jetStreamDomain } from "./jetstream_settings.ts";
 import { LameDuck } from "./lame_duck.ts";
+import { LinkKeeper } from "./links.ts";
 import { MonitorListener } from "./monitor_listener.ts";
 import { writePidFile, writePortsFile } from "./process_files.ts";
 import { checkReload } from "./reload_rules.ts";
@@ -44,6 +45,7 @@ export class Server implements ServerView {
   readonly roster: Roster;
   readonly peers: Peers = new Peers();
   readonly operations: Operations;
+  readonly links: LinkKeeper;
   readonly lameDuck: LameDuck;
   readonly #jetStream: JetStreamKeeper;
   readonly #log: Log;
@@ -152,6 +154,19 @@ export class Server implements ServerView {
       options: () => this.#options,
     });
     this.#listener = new ClientListener(options, runtime, this.#clients);
+    this.#listener.onRevoked = (rejection) => this.operations.announceOcspFault("Client", rejection);
+    this.#accounts.watcher = this.links = new LinkKeeper({
+      authorityParts: this.#authorityParts,
+      clients: this.#clients,
+      listener: this.#listener,
+      identity: this.#identity,
+      peers: this.peers,
+      accounts: this.#accounts,
+      options: () => this.#options,
+      systemAccount: () => this.#systemAccount,
+      loadAccount: (name) => this.#authority!.loadAccount(name),
+      hasJetStream: ({ name }) => this.jetStream?.tenants.has(name) ?? false,
+    });
     this.#monitor = new MonitorListener(options, this.operations, runtime, log);
     this.lameDuck = new LameDuck({
       clock,
@@ -160,6 +175,7 @@ export class Server implements ServerView {
       options: () => this.#options,
       stopAccepting: () => this.#listener.stopAccepting(),
       withdraw: async () => {
+        this.links.enterLameDuck();
         this.operations.announceLameDuck();
         await this.#jetStream.handOver();
       },
@@ -272,6 +288,7 @@ export class Server implements ServerView {
     this.#monitor.open();
     await (await this.#jetStream.prepare(this.#options)).commit();
     this.#listener.open();
+    this.links.open();
     // Only now: a second server that fails to get the port must not overwrite the first one's pid.
     this.#writeProcessFiles();
   }
@@ -280,6 +297,8 @@ export class Server implements ServerView {
   async #prepare(options: Options): Promise<() => Promise<void>> {
     const authority = await createAuthority(options, this.#authorityParts, this.#authority);
     const commits = [this.#listener.prepare(options), this.#monitor.prepare(options)];
+    const systemAccount = authority.systemAccount ?? systemAccountOf(options);
+    const commitLinks = this.links.prepare(options, systemAccount);
     return async () => {
       const plans = configuredPlans(options);
       const names = new Set(plans.map(({ name }) => name));
@@ -289,7 +308,8 @@ export class Server implements ServerView {
       Object.assign(this.#clients.settings, clientSettings(options));
       for (const commit of commits) commit();
       for (const { name } of gone) this.#accounts.remove(name);
-      this.operations.systemAccount = authority.systemAccount ?? systemAccountOf(options);
+      this.operations.systemAccount = systemAccount;
+      commitLinks();
       const served = this.#accounts.putAll(plans);
       this.#authority?.stop();
       this.#authority = authority;
@@ -308,9 +328,11 @@ export class Server implements ServerView {
     this.#removePortsFile = undefined;
     if (pid_file !== undefined) writePidFile(this.runtime, pid_file);
     if (ports_file_dir === undefined) return;
+    const cluster = this.links.ports.addressOf("cluster");
     const ports = {
       nats: { ...this.address, scheme: this.#listener.requiresTls ? "tls" : "nats" },
       monitoring: this.monitorAddress && { ...this.monitorAddress, scheme: this.#monitor.scheme },
+      cluster: cluster && { ...cluster, scheme: this.#options.cluster?.tls ? "tls" : "nats" },
       websocket: this.#listener.webSocket?.address,
     };
     this.#removePortsFile = writePortsFile(this.runtime, ports_file_dir, ports, this.#log);
@@ -330,7 +352,8 @@ export class Server implements ServerView {
     this.#authority?.stop();
     await this.#jetStream.stop();
     this.operations.stop();
-    await this.roster.closeAll(Math.min(this.#options.write_deadline, SHUTDOWN_FLUSH_MILLIS));
+    const patienceMillis = Math.min(this.#options.write_deadline, SHUTDOWN_FLUSH_MILLIS);
+    await Promise.all([this.roster.closeAll(patienceMillis), this.links.close(patienceMillis)]);
     for (const name of [...this.accounts.keys()]) this.#accounts.remove(name);
     await this.#monitor.close();
     this.#clients.blocks.close();
@@ -360,6 +383,7 @@ export class Server implements ServerView {
       headers: settings.supportsHeaders,
       auth_required: gatekeeper.needsCredentials || undefined,
       ...this.#listener.infoFor(client, isConnected),
+      ...this.links.infoFor(client),
       max_payload: client.maxPayloadBytes,
       jetstream: this.jetStream !== undefined || undefined,
       domain: jetStreamDomain(this.#options),

@@ -57,6 +57,7 @@ export function mappingProblem(spec: MappingSpec): string | undefined {
 
 /** An account's subject mappings. */
 export class Mappings {
+  readonly sources: readonly string[];
   readonly #rules = new SubjectTree<Rule>(0);
   readonly #found: Rule[] = [];
   readonly #dice: Dice;
@@ -65,6 +66,7 @@ export class Mappings {
   /** `cluster` is this server's. No mapping may have a `mappingProblem`. */
   constructor(specs: readonly MappingSpec[], dice: Dice, cluster?: string) {
     this.#dice = dice;
+    this.sources = specs.map(({ source }) => source);
     specs.map((spec) => ({ spec, breadth: breadthOf(spec) }))
       .sort((a, b) => Number(a.breadth > b.breadth) - Number(a.breadth < b.breadth))
       .forEach(({ spec }, rank) => this.#rules.set(spec.source, compileRule(spec, rank, dice, cluster)));

@@ -10,6 +10,7 @@ import type { Origin } from "../turn.ts";
 const NAME = "Nats-Request-Info";
 const LOWER_CASE_NAME = encodeText(NAME.toLowerCase());
 const VERSION = Span.of("NATS/1.0");
+const STEERING_ENDING = ".$FI";
 const COLON = 0x3a;
 const LOWER_CASE_BIT = 0x20;
 
@@ -19,6 +20,7 @@ export interface Party {
   readonly svc?: string;
   readonly server?: string;
   readonly rtt?: bigint;
+  readonly reply?: string;
 }
 
 /** The sender of a request, as far as the exporter may know. It is the turn's origin in that account. */
@@ -29,6 +31,13 @@ export class Requester implements Origin {
   constructor(party: Party) {
     this.party = party;
     this.field = Span.of(`${NAME}: ${stringifyJson(party)}`);
+  }
+
+  /** A fast batch is steered by its reply subject, which a crossing replaces. So the exporter is told it. */
+  askingOn(reply: Span): Requester {
+    const maySteer = reply.bytes[reply.end - 3] === STEERING_ENDING.charCodeAt(1);
+    const text = maySteer ? reply.toString() : "";
+    return text.endsWith(STEERING_ENDING) ? new Requester({ ...this.party, reply: text }) : this;
   }
 
   describe(): object {

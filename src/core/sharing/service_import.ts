@@ -70,7 +70,7 @@ export class ServiceImport extends Subscription {
     // A response goes where its requester said, so it must not be able to make a request.
     if (arrival?.kind === "response" || !border.mayEnter(this.service)) return false;
     if (!responses.mayAskFor(message.reply, arrival, isFromServer)) return false;
-    const requester = this.#identify(arrival, isFromServer);
+    const requester = this.#identify(arrival, isFromServer).askingOn(message.reply);
     const measurement = isFromServer ? undefined : this.#measure(message, requester);
     const { origin } = turn;
     const crossing = border.enter("request", message, address, isFromServer);

@@ -1,0 +1,48 @@
+import type { Backlog } from "../core/turn.ts";
+import type { Clock } from "../runtime/clock.ts";
+
+/** A link waits for its subscribers at most this share of the time, and at most that long at a stretch. */
+const WAITING_SHARE = 0.75;
+const MAX_CREDIT_MILLIS = 2000;
+const MIN_WAIT_MILLIS = 20;
+
+/**
+ * How long a link stops reading for a subscriber that is behind. Some waiting carries the back-pressure to the
+ * publisher, and saves a healthy subscriber. Without a bound, one slow subscriber would set the pace for all
+ * who share the link.
+ */
+export class Forbearance {
+  readonly #clock: Clock;
+  #creditMillis = MAX_CREDIT_MILLIS;
+  #settledMillis = 0;
+  /** Once the credit is spent there is no waiting until it is whole again, by when a laggard has been dropped. */
+  #isSpent = false;
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
+
+  /** Returns false, and never calls back, if the link has waited enough of late. */
+  wait(backlog: Backlog, done: () => void): boolean {
+    this.#settle(WAITING_SHARE);
+    this.#isSpent = this.#creditMillis < (this.#isSpent ? MAX_CREDIT_MILLIS : MIN_WAIT_MILLIS);
+    if (this.#isSpent) return false;
+    let isOver = false;
+    const finish = () => {
+      if (isOver) return;
+      isOver = true;
+      timer.cancel();
+      this.#settle(WAITING_SHARE - 1);
+      done();
+    };
+    const timer = this.#clock.after(this.#creditMillis, finish);
+    backlog.whenRelieved(finish);
+    return true;
+  }
+
+  #settle(rate: number): void {
+    const now = this.#clock.monotonicMillis();
+    this.#creditMillis = Math.min(MAX_CREDIT_MILLIS, this.#creditMillis + (now - this.#settledMillis) * rate);
+    this.#settledMillis = now;
+  }
+}

@@ -1,0 +1,57 @@
+import { type CloseReason, isSlowConsumer } from "../core/close_reason.ts";
+import { Traffic } from "../core/traffic.ts";
+import type { Clock } from "../runtime/clock.ts";
+import type { Link, LinkKind } from "./link.ts";
+
+/** What the closed links of one kind add up to. */
+export class LinkTotals {
+  readonly traffic: Traffic = new Traffic();
+  slowConsumers = 0;
+  staleConnections = 0;
+}
+
+/** Every link that has a socket, and the totals of those that are closed. */
+export class LinkRoster {
+  readonly past: Readonly<Record<LinkKind, LinkTotals>> = {
+    route: new LinkTotals(),
+    gateway: new LinkTotals(),
+    leaf: new LinkTotals(),
+  };
+  readonly #clock: Clock;
+  readonly #links = new Set<Link>();
+  #onEmpty: (() => void) | undefined;
+
+  constructor(clock: Clock) {
+    this.#clock = clock;
+  }
+
+  /** Oldest first, and including those that are still shaking hands. */
+  open(): Link[] {
+    return [...this.#links].filter((link) => !link.isClosed);
+  }
+
+  add(link: Link): void {
+    this.#links.add(link);
+  }
+
+  onClosed(link: Link, reason: CloseReason): void {
+    const totals = this.past[link.kind];
+    totals.traffic.add(link.traffic);
+    if (isSlowConsumer(reason)) totals.slowConsumers++;
+    if (reason === "Stale Connection") totals.staleConnections++;
+  }
+
+  onGone(link: Link): void {
+    this.#links.delete(link);
+    if (this.#links.size === 0) this.#onEmpty?.();
+  }
+
+  /** Closes every link, and waits for their queued output for at most that long. */
+  async closeAll(patienceMillis: number): Promise<void> {
+    for (const link of this.open()) link.close("Server Shutdown");
+    if (this.#links.size === 0) return;
+    const timer = this.#clock.after(patienceMillis, () => this.#links.forEach((link) => link.abort()));
+    await new Promise<void>((resolve) => this.#onEmpty = resolve);
+    timer.cancel();
+  }
+}

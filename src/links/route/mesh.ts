@@ -1,0 +1,281 @@
+import { isDeepStrictEqual } from "node:util";
+import { uniqueId } from "../../base/unique_id.ts";
+import type { CloseReason } from "../../core/close_reason.ts";
+import type { LinkInfo } from "../../protocol/link_greetings.ts";
+import type { Timer } from "../../runtime/clock.ts";
+import type { ByteStream } from "../../runtime/network.ts";
+import { acceptLink } from "../accept.ts";
+import type { LinkContext } from "../context.ts";
+import { peerOf } from "../peers.ts";
+import { Sieve } from "../sieve.ts";
+import { ClusterName } from "./cluster_name.ts";
+import { Contacts } from "./contacts.ts";
+import { addressesOf, gossipAbout, routeUrlText, urlInGossip } from "./gossip.ts";
+import { hashOfAccount, Neighbour, type Slot } from "./neighbour.ts";
+import { Route } from "./route.ts";
+import { RouteInterest } from "./route_interest.ts";
+import type { RoutePort, RouteSettings } from "./settings.ts";
+
+/** Gossip is repeated, so that two members who lost each other meet again through a third. */
+const GOSSIP_MILLIS = 10_000;
+
+/** What the cluster passes on for the gateways. */
+export interface GatewayNews {
+  hear(info: LinkInfo): void;
+  /** What a new neighbour should know. */
+  all(): object[];
+}
+
+/** This server's routes: a full mesh, with a pool of connections to each other member. */
+export class Mesh {
+  readonly context: LinkContext;
+  readonly name: ClusterName;
+  readonly neighbours: Map<string, Neighbour> = new Map();
+  readonly contacts: Contacts = new Contacts(this);
+  settings: RouteSettings;
+  /** What this server may ask for, and what others may ask of it. */
+  imports: Sieve = Sieve.OPEN;
+  exports: Sieve = Sieve.OPEN;
+  gatewayNews: GatewayNews | undefined = undefined;
+  readonly #interest: RouteInterest;
+  #port: RoutePort | undefined;
+  #isLameDuck = false;
+  #isStopped = false;
+  #gossipTimer: Timer | undefined;
+
+  constructor(settings: RouteSettings, context: LinkContext, onRenamed: () => void) {
+    this.settings = settings;
+    this.context = context;
+    this.#interest = new RouteInterest(context, this.neighbours);
+    this.name = new ClusterName(settings.name, context, (sourceId) => {
+      this.#closeRoutes("Cluster Name Conflict", ({ info }) => info.server_id !== sourceId);
+      onRenamed();
+    });
+    this.#takePermissions();
+  }
+
+  /** Starts dialling, or tells the neighbours of a new port to advertise. */
+  start(port: RoutePort): void {
+    this.#port = port;
+    this.#gossipTimer ??= this.context.clock.after(GOSSIP_MILLIS, () => this.#repeatGossip());
+    const gone = this.contacts.configure(this.settings.urls);
+    this.#closeRoutes("Route Removed", ({ contact }) => contact !== undefined && gone.includes(contact));
+  }
+
+  accept(stream: ByteStream): void {
+    acceptLink(stream, this.context, this.settings.tls?.accepting, Infinity, (each) => new Route(each, this));
+  }
+
+  /** Follow it with `start`. */
+  configure(settings: RouteSettings): void {
+    const old = this.settings;
+    const oldImports = this.imports;
+    this.settings = settings;
+    this.name.configure(settings.name);
+    this.#takePermissions();
+    if (
+      old.poolSize !== settings.poolSize || !isDeepStrictEqual(old.pinnedAccounts, settings.pinnedAccounts)
+    ) {
+      // The reference refuses a route for an account that it has not pinned, unless it was asked to.
+      for (
+        const route_account of settings.pinnedAccounts.filter((name) => !old.pinnedAccounts.includes(name))
+      ) {
+        const route_acc_add_reqid = uniqueId(this.context.secureRandom);
+        this.tell({ route_account, route_acc_add_reqid, route_pool_size: old.poolSize });
+      }
+      this.#closeRoutes("Route Removed", () => true);
+    } else if (!isDeepStrictEqual(old.permissions, settings.permissions)) {
+      for (const route of this.routes()) this.#applyPermissions(route, oldImports);
+    }
+  }
+
+  enterLameDuck(): void {
+    this.#isLameDuck = true;
+    this.tell(this.introduction());
+  }
+
+  /** The routes are closed with the server's other links. */
+  stop(): void {
+    this.#isStopped = true;
+    this.#gossipTimer?.cancel();
+    this.contacts.clear();
+  }
+
+  routes(): Route[] {
+    return [...this.neighbours.values()].flatMap(({ routes }) => [...routes.values()]).filter((each) =>
+      !each.isClosed
+    );
+  }
+
+  /** The route by which the account's messages can go to that neighbour. */
+  routeFor(neighbour: Neighbour, account: string): Route | undefined {
+    return neighbour.routes.get(neighbour.slotFor(account, hashOfAccount(account)));
+  }
+
+  /** Sends INFO once to each neighbour. */
+  tell(info: object, except?: Neighbour): void {
+    for (const neighbour of this.neighbours.values()) {
+      if (neighbour !== except) neighbour.anyRoute()?.sendInfo(info);
+    }
+  }
+
+  introduction(): object {
+    const { tls, login, poolSize, permissions, sharesClientUrls } = this.settings;
+    const { host, port, isAdvertised } = this.#port!;
+    const { own } = this.context.addresses;
+    const listed = (urls: readonly string[]) => urls.length > 0 ? urls : undefined;
+    return {
+      ...this.context.introduction(),
+      host,
+      port,
+      ip: isAdvertised ? routeUrlText(host, port) : undefined,
+      auth_required: login.user !== undefined || undefined,
+      tls_required: tls && true,
+      tls_verify: tls && true,
+      cluster: this.name.value,
+      cluster_dynamic: this.name.isMadeUp || undefined,
+      connect_urls: sharesClientUrls ? listed(own.client) : undefined,
+      ws_connect_urls: sharesClientUrls ? listed(own.webSocket) : undefined,
+      leafnode_urls: listed(own.leaf),
+      gateway_url: own.gateway.at(0),
+      ldm: this.#isLameDuck || undefined,
+      ...permissions,
+      lnoc: true,
+      lnocu: true,
+      route_pool_size: poolSize || undefined,
+    };
+  }
+
+  /** Gives a route whose peer is known its slot, or closes it. */
+  seat(route: Route): boolean {
+    const { info } = route;
+    const neighbour = this.neighbours.get(info.server_id) ?? new Neighbour(info, this);
+    const slot = this.#isStopped
+      ? undefined
+      : route.didDial
+      ? this.#chooseSlot(neighbour)
+      : this.#grantSlot(route, neighbour);
+    if (slot === undefined) {
+      route.close("Duplicate Route");
+      return false;
+    }
+    const pooled = typeof slot === "string" && !neighbour.routes.has(slot) && this.routeFor(neighbour, slot);
+    if (pooled) {
+      for (const each of this.#interest.of(slot as string)) pooled.advertise({ ...each, weight: 0 });
+    }
+    neighbour.routes.get(slot)?.close("Duplicate Route");
+    neighbour.routes.set(slot, route);
+    this.neighbours.set(neighbour.id, neighbour);
+    route.neighbour = neighbour;
+    route.slot = slot;
+    route.outward = new Sieve({ deny: this.settings.permissions?.export?.deny });
+    return true;
+  }
+
+  sendAllInterest(route: Route): void {
+    for (const interest of this.#interest.carriedBy(route)) route.advertise(interest);
+  }
+
+  onEstablished(route: Route): void {
+    const neighbour = route.neighbour!;
+    if (route.slot === 0 || typeof route.slot === "string") this.tell(gossipAbout(route), neighbour);
+    if (neighbour.isKnown) return;
+    neighbour.isKnown = true;
+    for (const news of this.gatewayNews?.all() ?? []) route.sendInfo(news);
+    this.context.addresses.setPeer(neighbour.id, addressesOf(route.info, this.settings.sharesClientUrls));
+    this.context.peers.add(peerOf(route.info, "route", this.name.value));
+  }
+
+  onLost({ neighbour, slot, id }: Route): void {
+    if (neighbour?.routes.get(slot)?.id !== id) return;
+    neighbour.routes.delete(slot);
+    this.contacts.redial(neighbour.id);
+    // An account that only the peer had pinned goes back to the pool.
+    const pooled = typeof slot === "string" && this.routeFor(neighbour, slot);
+    if (pooled) { for (const each of this.#interest.of(slot as string)) pooled.advertise(each); }
+    if (neighbour.routes.size > 0) return;
+    this.neighbours.delete(neighbour.id);
+    this.context.addresses.setPeer(neighbour.id, undefined);
+    this.context.peers.remove(neighbour.id);
+  }
+
+  /** An INFO after the handshake. */
+  onNews(route: Route, info: LinkInfo): void {
+    const neighbour = route.neighbour!;
+    if (info.route_acc_add_reqid !== "") {
+      if (info.route_account !== "") this.#prepareToPin(route, info);
+    } else if (info.gateway !== "") this.gatewayNews?.hear(info);
+    else if (info.server_id !== neighbour.id) this.#onGossip(info);
+    else if (info.ldm) this.context.addresses.setPeer(neighbour.id, addressesOf(info, false));
+    // Its permissions have changed, so it may now take interest that it had ignored.
+    else this.sendAllInterest(route);
+  }
+
+  #chooseSlot(neighbour: Neighbour): Slot | undefined {
+    const vacancies = neighbour.vacancies();
+    // A pinned account that the peer refuses must not keep the others waiting.
+    return vacancies.at(typeof vacancies[0] === "string" ? this.context.random.below(vacancies.length) : 0);
+  }
+
+  /**
+   * The peer holds that slot to be free, so a route that is in it here is stale, or has crossed with this one.
+   * Of two that cross, the reference keeps its own, and two natters keep the one that the lesser ID dialled.
+   */
+  #grantSlot(route: Route, neighbour: Neighbour): Slot | undefined {
+    const { route_account, route_pool_idx, natter_version } = route.info;
+    const slot = route_account || route_pool_idx;
+    const isValid = typeof slot === "string" ? neighbour.isPooled : slot >= 0 && slot < neighbour.poolSize;
+    if (!isValid) {
+      route.refuse(`Invalid route pool index or account: ${JSON.stringify(slot)}`, "Protocol Violation");
+      return undefined;
+    }
+    const rival = neighbour.routes.get(slot);
+    const keepsOwn = rival?.didDial && !rival.isClosed && natter_version !== "" &&
+      this.context.introduction().server_id < neighbour.id;
+    return keepsOwn ? undefined : slot;
+  }
+
+  #onGossip(info: LinkInfo): void {
+    const url = urlInGossip(info);
+    const isNews = !this.neighbours.has(info.server_id) &&
+      info.server_id !== this.context.introduction().server_id;
+    if (url !== undefined && isNews && !this.#isStopped) this.contacts.discover(info.server_id, url);
+  }
+
+  #repeatGossip(): void {
+    this.#gossipTimer = this.context.clock.after(GOSSIP_MILLIS, () => this.#repeatGossip());
+    for (const route of this.routes()) {
+      const isDue = route.isEstablished && (route.slot === 0 || typeof route.slot === "string");
+      if (isDue) this.tell(gossipAbout(route), route.neighbour);
+    }
+  }
+
+  /** The reference is about to give the account a route of its own, and will not withdraw its interest from the pool. */
+  #prepareToPin(route: Route, { route_account, route_acc_add_reqid }: LinkInfo): void {
+    for (const each of route.neighbour!.routes.values()) {
+      if (each.namesAccounts) each.interest.clear(({ lane }) => lane.account.name === route_account);
+    }
+    route.sendInfo({ route_acc_add_reqid });
+  }
+
+  #takePermissions(): void {
+    this.imports = new Sieve(this.settings.permissions?.import);
+    this.exports = new Sieve(this.settings.permissions?.export);
+  }
+
+  #applyPermissions(route: Route, oldImports: Sieve): void {
+    route.outward = new Sieve({ deny: this.settings.permissions?.export?.deny });
+    route.interest.clear(({ pattern, queue }) => !this.exports.passesAsWhole(pattern, queue));
+    route.sendInfo(this.introduction());
+    for (const interest of this.#interest.carriedBy(route)) {
+      const [was, is] = [oldImports, this.imports].map((sieve) =>
+        sieve.passesAsWhole(interest.pattern, undefined)
+      );
+      if (was !== is) route.withdrawOrAdvertise(is ? interest : { ...interest, weight: 0 });
+    }
+  }
+
+  #closeRoutes(reason: CloseReason, isDue: (route: Route) => boolean): void {
+    for (const route of this.routes()) if (isDue(route)) route.close(reason);
+  }
+}

@@ -1,0 +1,63 @@
+import { encodeText } from "../../base/text.ts";
+import type { LinkInfo } from "../../protocol/link_greetings.ts";
+import type { Route } from "./route.ts";
+import type { RouteSettings } from "./settings.ts";
+
+/** A connection's place among those to one server: its index in the pool, or the account that it is pinned to. */
+export type Slot = number | string;
+
+const MAX_POOL_SIZE = 1024;
+const FNV_OFFSET = 0x811c9dc5;
+const FNV_PRIME = 0x01000193;
+
+/** FNV-1a. The reference looks for an account's routed replies in the slot that this gives. */
+export function hashOfAccount(name: string): number {
+  return encodeText(name).reduce((hash, byte) => Math.imul(hash ^ byte, FNV_PRIME), FNV_OFFSET) >>> 0;
+}
+
+/** Another member of the cluster, and the connections to it. */
+export class Neighbour {
+  readonly info: LinkInfo;
+  readonly routes: Map<Slot, Route> = new Map();
+  /** Whether the rest of the server has been told of it. */
+  isKnown = false;
+  readonly #owner: { readonly settings: RouteSettings };
+
+  constructor(info: LinkInfo, owner: { readonly settings: RouteSettings }) {
+    this.info = info;
+    this.#owner = owner;
+  }
+
+  get id(): string {
+    return this.info.server_id;
+  }
+
+  get isPooled(): boolean {
+    return this.info.route_pool_size > 0 && this.#owner.settings.poolSize > 0;
+  }
+
+  /** Where the two differ, the pool is as large as the larger, and each spreads its interest over its own size. */
+  get poolSize(): number {
+    if (!this.isPooled) return 1;
+    return Math.min(MAX_POOL_SIZE, Math.max(this.info.route_pool_size, this.#owner.settings.poolSize));
+  }
+
+  /** Where this server's interest in the account goes. Messages come back the way that interest went. */
+  slotFor(account: string, hash: number): Slot {
+    if (!this.isPooled) return 0;
+    const { pinnedAccounts, poolSize } = this.#owner.settings;
+    return this.routes.has(account) || pinnedAccounts.includes(account) ? account : hash % poolSize;
+  }
+
+  /** The pool comes first. */
+  vacancies(): Slot[] {
+    const pool = Array.from({ length: this.poolSize }, (_, index) => index);
+    const pinned = this.isPooled ? this.#owner.settings.pinnedAccounts : [];
+    return [...pool, ...pinned].filter((slot) => !this.routes.has(slot));
+  }
+
+  /** For what concerns the server and no account. */
+  anyRoute(): Route | undefined {
+    return this.routes.values().find(({ isEstablished, isClosed }) => isEstablished && !isClosed);
+  }
+}

@@ -1,0 +1,25 @@
+import type { LinkUrl } from "../../base/link_url.ts";
+import type { SubjectRules } from "../../core/permissions.ts";
+import type { LinkTerms, Login, RetryRules } from "../context.ts";
+
+export interface RouteSettings extends LinkTerms, RetryRules {
+  /** Undefined for the members to agree on one. */
+  readonly name: string | undefined;
+  readonly urls: readonly LinkUrl[];
+  /** What a server that is known by gossip is dialled with. */
+  readonly login: Login;
+  /** It is 0 for a single connection that carries everything. */
+  readonly poolSize: number;
+  /** Each has a connection of its own. */
+  readonly pinnedAccounts: readonly string[];
+  readonly permissions: { readonly import?: SubjectRules; readonly export?: SubjectRules } | undefined;
+  /** Whether clients are told of the other members. */
+  readonly sharesClientUrls: boolean;
+}
+
+/** Where a server takes routes. `isAdvertised` if the others must use that, and not the address that they see. */
+export interface RoutePort {
+  readonly host: string;
+  readonly port: number;
+  readonly isAdvertised: boolean;
+}
