@@ -36,7 +36,6 @@ export class ClientListener {
   #listener: Listener | undefined;
   #tls: TlsEndpoint | undefined;
   #ocspCache: OcspCache | undefined;
-  #lastClientId = 0;
 
   constructor(options: Options, runtime: Runtime, context: ClientContext) {
     this.#options = options;
@@ -165,7 +164,7 @@ export class ClientListener {
     const isFull = this.#isFull;
     const hasOpening = !isFull && (this.#tls !== undefined || this.#options.proxy_protocol);
     const opening = hasOpening ? new Opening(stream, clock) : undefined;
-    const client = new Client(++this.#lastClientId, opening ?? stream, this.#context);
+    const client = new Client(this.#context.roster.nextId(), opening ?? stream, this.#context);
     this.#enrol(client, opening ?? stream);
     if (opening !== undefined) {
       return void this.#negotiate(client, opening).catch((error) => this.#turnAway(client, error));
@@ -178,7 +177,7 @@ export class ClientListener {
   #acceptUpgraded(stream: WebSocketStream, upgrade: Upgrade, context: ClientContext): void {
     const isFull = this.#isFull;
     const client = new Client(
-      ++this.#lastClientId,
+      this.#context.roster.nextId(),
       stream,
       context,
       webSocketArrival(upgrade, this.#options.websocket!),
