@@ -76,7 +76,7 @@ function describeImport(wanted: ImportSpec, importer: Account, { accounts }: Mon
     type: kind,
     invalid: offer === undefined,
     share,
-    tracking: latency !== undefined,
+    tracking: false,
     latency,
   };
 }

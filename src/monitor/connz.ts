@@ -51,12 +51,9 @@ export function* connz(server: MonitorView, query: Query): Job<object> {
   const candidates = query.text("mqtt_client") === undefined ? connectionsIn(server, state) : [];
 
   const matches: ClientFacts[] = [];
-  let total = 0;
   for (const client of candidates) {
     yield;
     if (account !== undefined && client.account !== account) continue;
-    // As in the reference, no other filter narrows the total.
-    total++;
     if ((id > 0 && client.id !== id) || (user !== undefined && client.user !== user)) continue;
     if (subject === undefined || (yield* subscribesWithin(client, subject))) matches.push(client);
   }
@@ -67,7 +64,7 @@ export function* connz(server: MonitorView, query: Query): Job<object> {
   return {
     ...heading(server),
     num_connections: page.length,
-    total,
+    total: matches.length,
     offset,
     limit,
     connections: page.values().map((client) => ({
@@ -147,9 +144,14 @@ function identify({ user, account, details, stop }: ClientFacts, { accounts }: M
 }
 
 function listSubscriptions(
-  { id, subscriptions, subscriptionCount }: ClientFacts,
+  { id, account, stop, subscriptions, subscriptionCount }: ClientFacts,
   depth: SubscriptionDepth,
 ): object {
   if (subscriptionCount === 0) return {};
-  return subscriptionLists(depth, () => subscriptions.values(), (each) => subscriptionDetail(each, id));
+  const owner = stop && { account, account_tag: account };
+  return subscriptionLists(
+    depth,
+    () => subscriptions.values(),
+    (each) => ({ ...owner, ...subscriptionDetail(each, id) }),
+  );
 }

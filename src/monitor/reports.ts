@@ -9,9 +9,10 @@ import { connz } from "./connz.ts";
 import { gatewayz } from "./gatewayz.ts";
 import { healthz } from "./healthz.ts";
 import { ipqueuesz } from "./ipqueuesz.ts";
-import { jsz } from "./jsz.ts";
+import { accountJsz, jsz } from "./jsz.ts";
 import { leafz } from "./leafz.ts";
 import { type Parameters, Query } from "./query.ts";
+import { raftz } from "./raftz.ts";
 import { routez } from "./routez.ts";
 import type { MonitorView } from "./server_view.ts";
 import { subsz } from "./subsz.ts";
@@ -100,6 +101,10 @@ export const REPORTS = {
       "stream-leader-only": options.flag("stream_leader_only"),
     }),
   },
+  raftz: {
+    build: atOnce((server, query) => server.jetStream?.cluster === undefined ? {} : raftz(server, query)),
+    parameters: (options) => ({ acc: options.text("account"), group: options.text("group") }),
+  },
   healthz: {
     build: atOnce(healthz),
     parameters: (options) => ({
@@ -123,6 +128,10 @@ const EXPVAR = unsupported("expvar variables");
 export const HTTP_REPORTS: Readonly<Record<string, Build>> = {
   ...Object.fromEntries(Object.entries(REPORTS).map(([name, { build }]) => [`/${name}`, build])),
   "/subscriptionsz": subsz,
+  "/raftz": atOnce((server, query) => {
+    if (server.jetStream?.cluster === undefined) throw new RequestError("No Raft nodes registered", 404);
+    return raftz(server, query);
+  }),
   "/accstatz": atOnce(accstatz),
   "/stacksz": unsupported("goroutine stacks").build,
   "/debug/vars": EXPVAR.build,
@@ -144,6 +153,7 @@ export function accountReports(server: MonitorView): Record<string, Report> {
   return {
     CONNZ: scoped(REPORTS.connz),
     SUBSZ: scoped(REPORTS.subsz, { subs: true }),
+    JSZ: scoped({ ...REPORTS.jsz, build: atOnce(accountJsz) }),
     LEAFZ: scoped(REPORTS.leafz),
     INFO: scoped({
       build: atOnce((server, query) => accountDetail(server, query.text("acc")!)),

@@ -17,6 +17,7 @@ export function varz(server: MonitorView): object {
   return {
     ...settings,
     ...links.settings(),
+    http_base_path: settings.http_base_path === "/" ? "" : settings.http_base_path,
     trusted_operators_claim: (settings.trusted_operators_jwt as string[] | undefined)?.map(claimsOf),
     jetstream: server.jetStream === undefined ? {} : jetStreamSummary(server.jetStream),
     start: formatTime(server.startNanos),

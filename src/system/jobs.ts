@@ -54,9 +54,9 @@ export class JobQueue {
   #work(tasks: Set<Task>): void {
     const deadline = this.#clock.monotonicMillis() + SLICE_MILLIS;
     for (const task of tasks) {
-      const isDone = this.#advance(task, deadline);
-      if (isDone || tasks === this.#fresh) tasks.delete(task);
-      if (!isDone) this.#long.add(task);
+      this.#fresh.delete(task);
+      if (this.#advance(task, deadline)) this.#long.delete(task);
+      else this.#long.add(task);
       if (this.#clock.monotonicMillis() >= deadline) return;
     }
   }

@@ -10,7 +10,6 @@ type Figures<Name extends string> = { readonly [Each in Name]?: Figure };
 
 interface Group {
   readonly leader?: string;
-  readonly replicas?: Iterable<Figures<"current" | "offline" | "lag"> & { readonly name: string }>;
 }
 
 interface Source extends Figures<"lag"> {
@@ -23,8 +22,8 @@ interface ConsumerDetail
   readonly name: string;
   readonly cluster?: Group;
   readonly config?: { readonly description?: string };
-  readonly delivered: Figures<"consumer_seq" | "stream_seq">;
-  readonly ack_floor: Figures<"consumer_seq" | "stream_seq">;
+  readonly delivered?: Figures<"consumer_seq" | "stream_seq">;
+  readonly ack_floor?: Figures<"consumer_seq" | "stream_seq">;
 }
 
 interface StreamDetail {
@@ -32,7 +31,7 @@ interface StreamDetail {
   readonly cluster?: Group;
   readonly stream_raft_group?: string;
   readonly config?: Figures<"max_msgs" | "max_bytes">;
-  readonly state: Figures<
+  readonly state?: Figures<
     "messages" | "bytes" | "first_seq" | "last_seq" | "consumer_count" | "num_subjects"
   >;
   readonly mirror?: Source;
@@ -70,25 +69,25 @@ const ACCOUNT_METRICS: readonly Metric<AccountDetail>[] = [
 ];
 
 const STREAM_METRICS: readonly Metric<StreamDetail>[] = [
-  ["total_messages", "Messages in the stream.", ({ state }) => state.messages],
-  ["total_bytes", "Bytes in the stream.", ({ state }) => state.bytes],
+  ["total_messages", "Messages in the stream.", ({ state }) => state?.messages],
+  ["total_bytes", "Bytes in the stream.", ({ state }) => state?.bytes],
   ["limit_messages", "The stream's max_msgs.", ({ config }) => config?.max_msgs],
   ["limit_bytes", "The stream's max_bytes.", ({ config }) => config?.max_bytes],
-  ["first_seq", "The stream's first sequence.", ({ state }) => state.first_seq],
-  ["last_seq", "The stream's last sequence.", ({ state }) => state.last_seq],
-  ["consumer_count", "Consumers of the stream.", ({ state }) => state.consumer_count],
-  ["subject_count", "Subjects in the stream.", ({ state }) => state.num_subjects ?? 0],
+  ["first_seq", "The stream's first sequence.", ({ state }) => state?.first_seq],
+  ["last_seq", "The stream's last sequence.", ({ state }) => state?.last_seq],
+  ["consumer_count", "Consumers of the stream.", ({ state }) => state?.consumer_count],
+  ["subject_count", "Subjects in the stream.", ({ state }) => state && (state.num_subjects ?? 0)],
 ];
 
 const CONSUMER_METRICS: readonly Metric<ConsumerDetail>[] = [
-  ["delivered_consumer_seq", "The last delivery's own sequence.", ({ delivered }) => delivered.consumer_seq],
-  ["delivered_stream_seq", "The last delivery's stream sequence.", ({ delivered }) => delivered.stream_seq],
+  ["delivered_consumer_seq", "The last delivery's own sequence.", ({ delivered }) => delivered?.consumer_seq],
+  ["delivered_stream_seq", "The last delivery's stream sequence.", ({ delivered }) => delivered?.stream_seq],
   [
     "ack_floor_consumer_seq",
     "All deliveries up to here are acknowledged.",
-    (each) => each.ack_floor.consumer_seq,
+    (each) => each.ack_floor?.consumer_seq,
   ],
-  ["ack_floor_stream_seq", "All messages up to here are acknowledged.", (each) => each.ack_floor.stream_seq],
+  ["ack_floor_stream_seq", "All messages up to here are acknowledged.", (each) => each.ack_floor?.stream_seq],
   ["num_pending", "Messages yet to be delivered: the consumer's lag.", (each) => each.num_pending],
   ["num_ack_pending", "Messages that await an acknowledgement.", (each) => each.num_ack_pending],
   ["num_redelivered", "Unacknowledged messages that were delivered again.", (each) => each.num_redelivered],
@@ -165,15 +164,4 @@ function addStream(out: Exposition, labels: Labels, stream: StreamDetail): void 
   };
   if (stream.mirror !== undefined) addLag("mirror", stream.mirror);
   [...stream.sources ?? []].forEach((source, index) => addLag("source", source, index));
-  for (const { name: replica, lag = 0, current = false } of stream.cluster?.replicas ?? []) {
-    out.add(
-      "natter_stream_replica",
-      [
-        ["lag", "Entries by which the replica is behind its leader.", () => lag],
-        ["current", "Whether the replica is up to date.", () => current],
-      ],
-      labels.with({ replica }),
-      stream,
-    );
-  }
 }

@@ -10,6 +10,7 @@ import { varz } from "../varz.ts";
 import { Exposition, Labels, type Metric } from "./exposition.ts";
 import { addJetStream } from "./jetstream.ts";
 import { addLinks } from "./links.ts";
+import { addRaft } from "./raft.ts";
 
 const ACCOUNT_METRICS: readonly Metric<AccountStats>[] = [
   ["current_connections", "Client connections of the account.", ({ conns }) => conns],
@@ -51,6 +52,7 @@ export function* metrics(server: MonitorView): Job<Uint8Array[]> {
   }
   yield* addLinks(out, labels, server);
   yield* addJetStream(out, labels, server);
+  if (server.jetStream?.cluster !== undefined) yield* addRaft(out, labels, server.jetStream.cluster);
   return out.finish();
 }
 

@@ -2,6 +2,7 @@ import uPlot from "./uplot.js";
 
 const WINDOW_SECONDS = 120;
 const HEIGHT = 160;
+const COLOURS = ["accent", "second"];
 
 /** A canvas needs the colour itself, and that depends on the theme. */
 function colour(name) {
@@ -46,7 +47,8 @@ export class RateChart {
           { ...axis, size: 24, space: 90, values: (_plot, times) => times.map(clockTime) },
           { ...axis, size: 72, values: (_plot, values) => values.map(format) },
         ],
-        series: [{}, series("In", "accent"), series("Out", "second")],
+        legend: { markers: { stroke: (_plot, index) => `var(--${COLOURS[index - 1]})` } },
+        series: [{}, series("In", COLOURS[0]), series("Out", COLOURS[1])],
       },
       this.#data,
       container,

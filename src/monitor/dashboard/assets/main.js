@@ -9,7 +9,7 @@ const PATIENCE_MILLIS = 10_000;
 
 const find = (id) => document.getElementById(id);
 const messageChart = new RateChart(find("message-chart"), roughCount);
-const byteChart = new RateChart(find("byte-chart"), bytes);
+const byteChart = new RateChart(find("byte-chart"), roughCount);
 const connections = new Table(
   find("connections"),
   rows.CONNECTION_COLUMNS,

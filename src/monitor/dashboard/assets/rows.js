@@ -12,13 +12,13 @@ const unsorted = (column) => ({ ...column, order: undefined });
 export const CONNECTION_COLUMNS = [
   { ...text("ID", (row) => String(row.cid)), sort: "cid" },
   unsorted(text("Name", (row) => row.name, (row) => row.isSlow && { text: "slow", tone: "bad" })),
+  { ...figure("Pending", (row) => row.pending_bytes, bytes), sort: "pending" },
   unsorted(text("Account", (row) => row.account ?? "$G")),
   unsorted(text("Address", (row) => `${row.ip}:${row.port}`)),
   { ...figure("Subscriptions", (row) => row.subscriptions), sort: "subs" },
-  { ...figure("Pending", (row) => row.pending_bytes, bytes), sort: "pending" },
   { ...figure("Published", (row) => row.in_msgs), sort: "msgs_from" },
   { ...figure("Delivered", (row) => row.out_msgs), sort: "msgs_to" },
-  { ...figure("Round trip", (row) => row.rtt ?? "", String), sort: "rtt" },
+  { ...figure("Round trip", (row) => row.rtt, String), sort: "rtt" },
   { ...figure("Idle", (row) => row.idle, String), sort: "idle" },
 ];
 
@@ -27,30 +27,30 @@ export function connectionRows({ connections }, { max_pending = Infinity }) {
   return connections.map((row) => ({ ...row, isSlow: row.pending_bytes >= slowBytes }));
 }
 
-function troubleOf({ cluster }) {
-  if (cluster !== undefined && !cluster.leader) return { text: "no leader", tone: "bad" };
-  const behind = cluster?.replicas?.filter(({ current }) => !current).length;
-  return behind > 0 && cluster.isLedHere && { text: `${behind} behind`, tone: "bad" };
+function troubleOf({ cluster, isLedHere }) {
+  if (!cluster.leader) return { text: "no leader", tone: "bad" };
+  const behind = cluster.replicas?.filter(({ current }) => !current).length;
+  return behind > 0 && isLedHere && { text: `${behind} behind`, tone: "bad" };
 }
 
-const LEADER_COLUMN = text("Leader", (row) => row.cluster?.leader ?? "", troubleOf);
+const LEADER_COLUMN = text("Leader", (row) => row.cluster.leader ?? "", troubleOf);
 
 export const STREAM_COLUMNS = [
   text("Stream", (row) => row.name),
   text("Account", (row) => row.account),
   LEADER_COLUMN,
-  figure("Messages", (row) => row.state.messages),
-  figure("Size", (row) => row.state.bytes, bytes),
-  figure("Last sequence", (row) => row.state.last_seq),
-  figure("Consumers", (row) => row.state.consumer_count),
+  figure("Messages", (row) => row.state?.messages),
+  figure("Size", (row) => row.state?.bytes, bytes),
+  figure("Last sequence", (row) => row.state?.last_seq),
+  figure("Consumers", (row) => row.state?.consumer_count),
 ];
 
 export const CONSUMER_COLUMNS = [
   text("Consumer", (row) => row.name),
+  figure("Lag", (row) => row.num_pending),
   text("Stream", (row) => row.stream_name),
   text("Account", (row) => row.account),
   LEADER_COLUMN,
-  figure("Lag", (row) => row.num_pending),
   figure("Unacknowledged", (row) => row.num_ack_pending),
   figure("Redelivered", (row) => row.num_redelivered),
   figure("Waiting pulls", (row) => row.num_waiting),
@@ -61,7 +61,8 @@ export function jetStreamRows({ account_details = [] }, { server_name }) {
   const rowOf = (detail, account) => ({
     ...detail,
     account,
-    cluster: detail.cluster && { ...detail.cluster, isLedHere: detail.cluster.leader === server_name },
+    cluster: detail.cluster ?? { leader: server_name },
+    isLedHere: detail.cluster?.leader === server_name,
   });
   const streams = account_details.flatMap(({ name, stream_detail = [] }) =>
     stream_detail.map((each) => rowOf(each, name))
@@ -77,7 +78,7 @@ export const LINK_COLUMNS = [
   text("Link", (row) => row.kind),
   unsorted(text("Address", (row) => row.address)),
   figure("Streams led", (row) => row.streamsLed),
-  unsorted(figure("Round trip", (row) => row.rtt ?? "", String)),
+  unsorted(figure("Round trip", (row) => row.rtt, String)),
   figure("Received", (row) => row.received),
   figure("Sent", (row) => row.sent),
 ];
@@ -91,7 +92,7 @@ export function linkRows({ varz, routez, gatewayz, leafz }, streams) {
     badge: name === meta?.leader ? { text: "meta leader", tone: "good" } : badge,
     address: links[0]?.ip ?? "",
     rtt: links[0]?.rtt,
-    streamsLed: streams.filter(({ cluster }) => cluster?.leader === name).length,
+    streamsLed: streams.filter(({ cluster }) => cluster.leader === name).length,
     received: links.reduce((sum, link) => sum + link.in_msgs, 0),
     sent: links.reduce((sum, link) => sum + link.out_msgs, 0),
   });

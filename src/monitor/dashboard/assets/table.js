@@ -78,7 +78,7 @@ export class Table {
   }
 
   #fill() {
-    const { value } = this.sortedBy;
+    const value = (row) => this.sortedBy.value(row) ?? -1;
     const sign = this.#order === "ascending" ? 1 : -1;
     const compare = (a, b) => sign * (Number(value(a) > value(b)) - Number(value(a) < value(b)));
     const rows = this.#onSort ? this.#rows : this.#rows.toSorted(compare);
@@ -91,7 +91,7 @@ export class Table {
 }
 
 function cell({ value, format, mark }, row) {
-  if (format) return element("td", { class: "number" }, format(value(row)));
+  if (format) return element("td", { class: "number" }, value(row) === undefined ? "–" : format(value(row)));
   const text = value(row) ?? "";
   const badge = mark?.(row);
   const badges = badge ? [element("span", { class: `badge ${badge.tone}` }, badge.text)] : [];

@@ -1,0 +1,49 @@
+import assert from "node:assert/strict";
+import { spawnSync } from "node:child_process";
+import process from "node:process";
+import { test } from "node:test";
+import { startServer, until } from "../../support/mod.ts";
+import { SCENE_CONFIG, setScene } from "./scene.ts";
+
+/** The value of the one sample of that metric whose labels include the text. */
+function sample(page, name, labels = "") {
+  const lines = page.split("\n").filter((line) => line.startsWith(`${name}{`) && line.includes(labels));
+  assert.equal(lines.length, 1, `${name} ${labels}`);
+  return Number(lines[0].split(" ").at(-1));
+}
+
+function assertWellFormed(page) {
+  const { error, status, stdout, stderr } = spawnSync(process.env.PROMTOOL ?? "promtool", [
+    "check",
+    "metrics",
+  ], {
+    input: page,
+    encoding: "utf8",
+  });
+  assert.ifError(error);
+  assert.equal(status, 0, stdout + stderr);
+  const series = page.split("\n").filter((line) => /^\w/.test(line)).map((line) => line.replace(/ \S+$/, ""));
+  assert.equal(new Set(series).size, series.length);
+}
+
+test("/metrics passes promtool, and holds what happened", async () => {
+  await using server = await startServer({ config: `jetstream { sync_interval: always }\n${SCENE_CONFIG}` });
+  await using _client = await setScene(server);
+  const page = await until(async () => {
+    const text = await (await server.fetch("/metrics")).text();
+    return sample(text, "natter_event_loop_delay_seconds_count") > 0 && text;
+  });
+  assertWellFormed(page);
+  const expected = [
+    ["gnatsd_varz_connections", "", 1],
+    ["gnatsd_varz_in_msgs", "", 9],
+    ["gnatsd_healthz_status", "", 0],
+    ["gnatsd_accstatz_received_messages", 'account="A"', 9],
+    ["jetstream_server_total_streams", "", 1],
+    ["jetstream_stream_total_messages", 'stream_name="ORDERS"', 5],
+    ["jetstream_consumer_num_pending", 'consumer_name="billing"', 3],
+    ["jetstream_consumer_num_ack_pending", String.raw`consumer_desc="<img/src=x>\"&\\\n"`, 2],
+  ];
+  for (const [name, labels, value] of expected) assert.equal(sample(page, name, labels), value, name);
+  assert(sample(page, "natter_sync_duration_seconds_bucket", 'le="+Inf"') >= 5);
+});
