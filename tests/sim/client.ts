@@ -15,6 +15,10 @@ export interface Received {
 }
 
 export class Disconnected extends Error {}
+export class TimedOut extends Error {}
+
+/** By world. A server's own client IDs repeat across a cluster and across restarts. */
+const clientCounts = new WeakMap<Clock, number>();
 
 /** A NATS client for the simulated network. What it is told to send within one tick goes in one write. */
 export class SimulatedClient implements StreamHandler {
@@ -23,8 +27,8 @@ export class SimulatedClient implements StreamHandler {
   readonly #handlers = new Map<string, (message: Received) => void>();
   readonly #requests = new Map<string, PromiseWithResolvers<Received>>();
   readonly #pings: PromiseWithResolvers<void>[] = [];
+  readonly #inbox: string;
   #stream!: ByteStream;
-  #inbox = "";
   #input = "";
   #output = "";
   #unsent = Buffer.alloc(0);
@@ -33,12 +37,20 @@ export class SimulatedClient implements StreamHandler {
 
   private constructor(clock: Clock) {
     this.#clock = clock;
+    clientCounts.set(clock, (clientCounts.get(clock) ?? 0) + 1);
+    this.#inbox = `_INBOX.${clientCounts.get(clock)}`;
   }
 
-  static async connect(network: Network, clock: Clock, address: Address): Promise<SimulatedClient> {
+  static async connect(
+    network: Network,
+    clock: Clock,
+    address: Address,
+    login = {},
+  ): Promise<SimulatedClient> {
     const client = new SimulatedClient(clock);
     await network.dial(address, (stream) => (client.#stream = stream).start(client));
-    client.#send(`CONNECT {"verbose":false,"pedantic":false,"headers":true,"no_responders":true}\r\n`);
+    const options = { verbose: false, pedantic: false, headers: true, no_responders: true, ...login };
+    client.#send(`CONNECT ${JSON.stringify(options)}\r\n`);
     await client.flush();
     client.subscribe(
       `${client.#inbox}.*`,
@@ -68,9 +80,14 @@ export class SimulatedClient implements StreamHandler {
   }
 
   /** Rejects with `Disconnected` if the connection ends first. */
-  request(subject: string, body = "", headers: Headers = {}): Promise<Received> {
+  request(
+    subject: string,
+    body = "",
+    headers: Headers = {},
+    patienceMillis = PATIENCE_MILLIS,
+  ): Promise<Received> {
     const reply = this.newInbox();
-    const answer = this.#expect<Received>(`an answer on ${subject}`);
+    const answer = this.#expect<Received>(`an answer on ${subject}`, patienceMillis);
     this.#requests.set(reply, answer);
     this.publish(subject, body, headers, reply);
     return answer.promise.finally(() => this.#requests.delete(reply));
@@ -137,14 +154,13 @@ export class SimulatedClient implements StreamHandler {
   #onLine(verb: string, line: string): void {
     if (verb === "PING") this.#send("PONG\r\n");
     else if (verb === "PONG") this.#pings.shift()!.resolve();
-    else if (verb === "INFO") this.#inbox ||= `_INBOX.${JSON.parse(line.slice(5)).client_id}`;
-    else throw new Error(`the server said ${line}`);
+    else if (verb !== "INFO") throw new Error(`the server said ${line}`);
   }
 
-  #expect<Value>(what: string): PromiseWithResolvers<Value> {
+  #expect<Value>(what: string, patienceMillis = PATIENCE_MILLIS): PromiseWithResolvers<Value> {
     const outcome = Promise.withResolvers<Value>();
     if (this.isClosed) outcome.reject(new Disconnected());
-    const timer = this.#clock.after(PATIENCE_MILLIS, () => outcome.reject(new Error(`never got ${what}`)));
+    const timer = this.#clock.after(patienceMillis, () => outcome.reject(new TimedOut(`never got ${what}`)));
     outcome.promise.then(timer.cancel, timer.cancel);
     return outcome;
   }

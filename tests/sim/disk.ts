@@ -16,6 +16,8 @@ function failure(code: string, path: string): Error {
  */
 export class SimulatedDisk {
   capacityBytes = Infinity;
+  /** It never admits to more room than this. A store fills a share of that at its start, which takes time. */
+  maxFreeBytes = 2 ** 40;
   /** While it says yes for a path, that operation fails with `EIO`. */
   shouldFail: (operation: "sync" | "read" | "write", path: string) => boolean = () => false;
   readonly counts = { writes: 0, syncs: 0, reads: 0, bytesRead: 0 };
@@ -81,6 +83,16 @@ export class SimulatedDisk {
     return this.files().values().reduce((sum, file) => sum + file.seen.length, 0);
   }
 
+  roomBytes(): number {
+    return this.capacityBytes === Infinity ? Infinity : Math.max(0, this.capacityBytes - this.usedBytes());
+  }
+
+  /** Cuts a file short, durably. */
+  shorten(path: string, size: number): void {
+    const { seen, durable } = this.find(path) as FileNode;
+    for (const content of [seen, durable]) content.resize(Math.min(size, content.length));
+  }
+
   flipBit(path: string, position: number, bit = this.random.below(8)): void {
     const { seen, durable } = this.find(path) as FileNode;
     for (const content of [seen, durable]) {
@@ -128,9 +140,7 @@ export class Mount implements FileSystem {
         check("write");
         if (mode === "read") throw failure("EBADF", path);
         disk.counts.writes++;
-        const room = disk.capacityBytes === Infinity
-          ? Infinity
-          : node.seen.length - position + this.freeBytes("/");
+        const room = node.seen.length - position + disk.roomBytes();
         const count = Math.min(room, disk.isFatalChange() ? disk.random.below(bytes.length) : bytes.length);
         if (count > 0) node.change({ position, bytes: new Uint8Array(bytes.subarray(0, count)) });
         check();
@@ -217,7 +227,7 @@ export class Mount implements FileSystem {
   }
 
   freeBytes(_path: string): number {
-    return Math.max(0, Math.min(this.#disk.capacityBytes, 2 ** 40) - this.#disk.usedBytes());
+    return Math.min(this.#disk.maxFreeBytes, this.#disk.roomBytes());
   }
 
   lock(directory: string): Promise<(() => void) | undefined> {

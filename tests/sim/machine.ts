@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { optionsFromObject, type OptionsInput } from "../../src/config/options.ts";
-import { type Log, silentLog } from "../../src/log/log.ts";
+import { type Level, type Log, silentLog } from "../../src/log/log.ts";
 import { Server } from "../../src/server/server.ts";
 import { SimulatedClient } from "./client.ts";
 import { SimulatedDisk } from "./disk.ts";
@@ -14,10 +14,12 @@ const WATCH_MILLIS = 0.5;
 /** A host with a disk, on which the real server runs. */
 export class Machine {
   readonly name: string;
-  readonly disk: SimulatedDisk;
+  disk: SimulatedDisk;
   readonly errors: string[] = [];
   readonly warnings: string[] = [];
   settings: OptionsInput;
+  /** It is given every line of the log. */
+  onLog: (level: Level, line: string) => void = () => {};
   process!: SimulatedProcess;
   readonly #world: World;
   #server!: Server;
@@ -34,12 +36,17 @@ export class Machine {
     const { clock, network, random } = this.#world;
     const process = new SimulatedProcess(this.name, clock, this.disk, network, random.below(2 ** 31));
     this.process = process;
-    const into = (lines: string[]) => (line: string) => void (process.isDead || lines.push(line));
+    const into = (level: Level, lines?: string[]) => (line: string) => {
+      if (process.isDead) return;
+      lines?.push(line);
+      this.onLog(level, line);
+    };
     const log: Log = {
       ...silentLog,
-      fatal: into(this.errors),
-      error: into(this.errors),
-      warn: into(this.warnings),
+      fatal: into("fatal", this.errors),
+      error: into("error", this.errors),
+      warn: into("warn", this.warnings),
+      info: into("info"),
     };
     const { options } = optionsFromObject({ port: PORT, ...this.settings });
     await this.whileAlive(Server.start(options, process, log, []).then((server) => this.#server = server));
@@ -63,6 +70,12 @@ export class Machine {
     this.disk.losePower();
   }
 
+  replaceDisk(): void {
+    this.kill();
+    const { maxFreeBytes, random } = this.disk;
+    this.disk = Object.assign(new SimulatedDisk(random.below(2 ** 31)), { maxFreeBytes });
+  }
+
   /** Waits for something that the death of the process would keep from ever happening. */
   async whileAlive(work: Promise<unknown>): Promise<void> {
     const { process } = this;
@@ -79,10 +92,10 @@ export class Machine {
     }
   }
 
-  connect(from = "client"): Promise<SimulatedClient> {
+  connect(from = "client", login: object = {}): Promise<SimulatedClient> {
     const { network, clock } = this.#world;
     const address = { host: this.name, port: PORT };
-    return SimulatedClient.connect(network.attach({ host: from, isDead: false }), clock, address);
+    return SimulatedClient.connect(network.attach({ host: from, isDead: false }), clock, address, login);
   }
 
   /** The settings must have `http_port: 8222`. */

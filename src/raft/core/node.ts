@@ -91,6 +91,11 @@ export class RaftNode {
     if (this.#mayStand()) this.#startCampaign("preVote");
   }
 
+  /** Leaves the first election to another. */
+  standBack(): void {
+    this.#timeoutTicks = electionTicks(this.state.surroundings.random);
+  }
+
   /** Gives up the lead without a successor. */
   resign(): void {
     if (this.leadership !== undefined) this.#clearRole(electionTicks(this.state.surroundings.random));
@@ -113,7 +118,9 @@ export class RaftNode {
     const { state } = this;
     this.leadership?.check(peer);
     if (this.following?.leader === peer) this.#nudge();
-    if (this.leader !== undefined || this.campaign?.isPreVote === false) return;
+    if (!this.campaign?.isPreVote) return;
+    // Founding needs every voter, so this may be the one that was missing.
+    if (state.term === 0) return this.#startCampaign("preVote");
     this.#timeoutTicks = Math.min(this.#timeoutTicks, this.#ticks + vacancyTicks(state.surroundings.random));
   }
 
@@ -221,7 +228,7 @@ export class RaftNode {
       (this.following !== undefined && this.#ticks < SILENCE_TICKS - HEARTBEAT_TICKS);
     const isHeard = isHandOver || !hasLeader;
     if (isHeard && !isPreVote && term > state.term) this.#enterTerm(term);
-    const isGranted = isHeard && this.isFreeToVote(from, term) && isFitToLead(request, state);
+    const isGranted = isHeard && this.#isFreeToVote(from, term) && isFitToLead(request, state);
     if (isGranted && !isPreVote) {
       state.promise({ votedFor: from });
       this.#clearRole(electionTicks(state.surroundings.random));
@@ -236,7 +243,7 @@ export class RaftNode {
     });
   }
 
-  isFreeToVote(candidate: PeerId, term: number): boolean {
+  #isFreeToVote(candidate: PeerId, term: number): boolean {
     const { state } = this;
     return term > state.term || (term === state.term && (state.promises.votedFor ?? candidate) === candidate);
   }

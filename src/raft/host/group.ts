@@ -77,6 +77,7 @@ export class Group implements RaftGroup, TransferOwner {
     this.#currency = new Currency(this.node);
     if (damage !== undefined) this.#onDamage(damage, options.appliedIndex);
     if (options.preferredLeader === context.self || state.log.members.voters.length === 1) this.node.stand();
+    else if (options.preferredLeader !== undefined && state.term === 0) this.node.standBack();
   }
 
   get name(): string {

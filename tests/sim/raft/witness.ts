@@ -1,0 +1,60 @@
+import { Group } from "../../../src/raft/host/group.ts";
+import { patch } from "./patch.ts";
+
+interface History {
+  readonly leaders: Map<number, string>;
+  /** The term of each committed entry. Index and term together identify an entry. */
+  readonly terms: Map<number, number>;
+}
+
+/** Watches every replica after every round, for Raft's two promises. It changes nothing. */
+export class Witness implements Disposable {
+  readonly violations: string[] = [];
+  /** The latest replica of each group on each server, by `id` and then by peer. */
+  readonly replicas = new Map<string, Map<string, Group>>();
+  /** For groups that may start again from nothing. */
+  isExempt: (group: Group) => boolean = () => false;
+  readonly #histories = new Map<string, History>();
+  readonly #checkedIndexes = new WeakMap<Group, number>();
+  readonly #patch: Disposable;
+
+  constructor() {
+    const observe = (group: Group) => this.#observe(group);
+    this.#patch = patch(Group.prototype, "exchange", (exchange) =>
+      function (this: Group) {
+        exchange.call(this);
+        observe(this);
+      });
+  }
+
+  [Symbol.dispose](): void {
+    this.#patch[Symbol.dispose]();
+  }
+
+  #observe(group: Group): void {
+    const { id, node: { leadership, state: { self, term, log, commitIndex } }, storage } = group;
+    if (!this.#histories.has(id)) {
+      this.#histories.set(id, { leaders: new Map(), terms: new Map() });
+      this.replicas.set(id, new Map());
+    }
+    this.replicas.get(id)!.set(self, group);
+    if (this.isExempt(group)) return;
+    const { leaders, terms } = this.#histories.get(id)!;
+    if (leadership !== undefined && storage.arePromisesSafe) {
+      if (!leaders.has(term)) leaders.set(term, self);
+      if (leaders.get(term) !== self) this.violations.push(`term ${term} of ${id} has two leaders`);
+    }
+    for (
+      let index = Math.max(log.base.index, this.#checkedIndexes.get(group) ?? 0);
+      ++index <= commitIndex;
+    ) {
+      if (!terms.has(index)) terms.set(index, log.termAt(index));
+      if (terms.get(index) !== log.termAt(index)) {
+        this.violations.push(
+          `entry ${index} of ${id} was committed twice`,
+        );
+      }
+    }
+    this.#checkedIndexes.set(group, commitIndex);
+  }
+}
