@@ -18,6 +18,9 @@ export interface Errand {
   pauseMillis(failures: number): number | undefined;
 }
 
+/** Gossip is repeated, so that two servers that lost each other meet again through a third. */
+export const GOSSIP_MILLIS = 10_000;
+
 const PEER_DIAL_MILLIS = 1000;
 const RETRY_MILLIS = 1000;
 const MAX_RETRY_MILLIS = 30_000;

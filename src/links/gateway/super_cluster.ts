@@ -5,9 +5,11 @@ import type { Account } from "../../core/account.ts";
 import type { Subscription } from "../../core/subscription.ts";
 import type { LinkInfo } from "../../protocol/link_greetings.ts";
 import type { Interest } from "../../protocol/link_parser.ts";
+import type { Timer } from "../../runtime/clock.ts";
 import type { ByteStream } from "../../runtime/network.ts";
 import { acceptLink } from "../accept.ts";
 import type { LinkContext } from "../context.ts";
+import { GOSSIP_MILLIS } from "../dialer.ts";
 import type { ReplyRoads } from "../flow/forwarder.ts";
 import { LinkSubscription } from "../flow/remote_interest.ts";
 import { CLUSTER_HASH_OFFSET, ROUTED_PREFIX, SERVER_HASH_OFFSET } from "../flow/replies.ts";
@@ -44,6 +46,7 @@ export class SuperCluster implements ReplyRoads, GatewayNews {
   readonly #tallies: Tally[] = [];
   readonly #neighbourHashes = new WeakMap<Neighbour, string>();
   #isStopped = false;
+  #gossipTimer: Timer | undefined;
 
   constructor(settings: GatewaySettings, context: LinkContext, mesh: Mesh | undefined) {
     this.settings = settings;
@@ -69,6 +72,7 @@ export class SuperCluster implements ReplyRoads, GatewayNews {
   }
 
   start(): void {
+    this.#gossipTimer ??= this.context.clock.after(GOSSIP_MILLIS, () => this.#repeatGossip());
     for (const name of this.settings.remotes.keys()) {
       if (!this.clusters.has(name)) this.#add(name).dialer.wake();
     }
@@ -87,6 +91,7 @@ export class SuperCluster implements ReplyRoads, GatewayNews {
   /** The gateways are closed with the server's other links. */
   stop(): void {
     this.#isStopped = true;
+    this.#gossipTimer?.cancel();
     for (const cluster of this.clusters.values()) this.forget(cluster);
   }
 
@@ -129,7 +134,7 @@ export class SuperCluster implements ReplyRoads, GatewayNews {
   }
 
   all(): object[] {
-    return [...this.clusters.values()].map((cluster) => this.#gossipAbout(cluster));
+    return this.#reached().map((cluster) => this.#gossipAbout(cluster));
   }
 
   tellCluster(cluster: RemoteCluster): void {
@@ -147,6 +152,9 @@ export class SuperCluster implements ReplyRoads, GatewayNews {
 
   onOutbound({ cluster, info }: OutboundGateway): void {
     this.tellCluster(cluster);
+    for (const link of this.inbound) {
+      if (link.info.gateway !== cluster.name) link.sendInfo(this.#gossipAbout(cluster));
+    }
     this.context.peers.add(peerOf(info, "gateway", cluster.name));
   }
 
@@ -154,9 +162,7 @@ export class SuperCluster implements ReplyRoads, GatewayNews {
     const { info } = link;
     this.inbound.add(link);
     for (const tally of this.#tallies) for (const interest of tally.all()) link.advertise(interest);
-    for (const each of this.clusters.values()) {
-      if (each.name !== info.gateway) link.sendInfo(this.#gossipAbout(each));
-    }
+    this.#tellOfOthers(link);
     const known = this.clusters.get(info.gateway);
     this.hear(info);
     // It is back, so there is no need to wait out a pause.
@@ -200,6 +206,22 @@ export class SuperCluster implements ReplyRoads, GatewayNews {
     const cluster = new RemoteCluster(name, this);
     this.clusters.set(name, cluster);
     return cluster;
+  }
+
+  #repeatGossip(): void {
+    this.#gossipTimer = this.context.clock.after(GOSSIP_MILLIS, () => this.#repeatGossip());
+    for (const link of this.inbound) this.#tellOfOthers(link);
+  }
+
+  /** Only clusters that answer are passed on, or one that is gone for good would never be forgotten. */
+  #tellOfOthers(link: InboundGateway): void {
+    for (const cluster of this.#reached()) {
+      if (cluster.name !== link.info.gateway) link.sendInfo(this.#gossipAbout(cluster));
+    }
+  }
+
+  #reached(): RemoteCluster[] {
+    return [...this.clusters.values()].filter(({ link }) => link?.isEstablished && !link.isClosed);
   }
 
   #gossipAbout({ name, addresses }: RemoteCluster): object {

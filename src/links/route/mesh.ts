@@ -6,6 +6,7 @@ import type { Timer } from "../../runtime/clock.ts";
 import type { ByteStream } from "../../runtime/network.ts";
 import { acceptLink } from "../accept.ts";
 import type { LinkContext } from "../context.ts";
+import { GOSSIP_MILLIS } from "../dialer.ts";
 import { peerOf } from "../peers.ts";
 import { Sieve } from "../sieve.ts";
 import { ClusterName } from "./cluster_name.ts";
@@ -15,9 +16,6 @@ import { hashOfAccount, Neighbour, type Slot } from "./neighbour.ts";
 import { Route } from "./route.ts";
 import { RouteInterest } from "./route_interest.ts";
 import type { RoutePort, RouteSettings } from "./settings.ts";
-
-/** Gossip is repeated, so that two members who lost each other meet again through a third. */
-const GOSSIP_MILLIS = 10_000;
 
 /** What the cluster passes on for the gateways. */
 export interface GatewayNews {
