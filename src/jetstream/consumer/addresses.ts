@@ -22,7 +22,7 @@ export function addressesOf(path: string, { exchange: { account }, settings }: J
   let hash = accountHashes.get(account);
   if (hash === undefined) accountHashes.set(account, hash = shortHash(account.name));
   const qualified = `${settings.domain || "_"}.${hash}.${path}`;
-  return { plain: path, qualified, offered: path };
+  return { plain: path, qualified, offered: settings.qualifiesAckSubjects ? qualified : path };
 }
 
 function shortHash(name: string): string {

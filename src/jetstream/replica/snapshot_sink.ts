@@ -7,7 +7,7 @@ import { installMessage } from "../../store/install.ts";
 import { type MessageStore, StoredMessage } from "../../store/message_store.ts";
 import { SubjectFilter } from "../../subject/filter.ts";
 import { FRONT_REMOVALS_PER_STEP, SINGLE_REMOVALS_PER_STEP } from "../stream/removals.ts";
-import type { Holding, Summary } from "./holding.ts";
+import type { StreamCopy, Summary } from "./stream_copy.ts";
 import { JournalBook } from "./journal_book.ts";
 import { type Held, IDS, type Opening, Step } from "./snapshot_format.ts";
 
@@ -15,8 +15,8 @@ import { type Held, IDS, type Opening, Step } from "./snapshot_format.ts";
 const MAX_TRIED_SEQUENCES = 256;
 
 export interface SnapshotReceiver {
-  /** Resolves to the holding that the steps are for. */
-  prepare(opening: Opening): Promise<Holding>;
+  /** Resolves to the copy that the steps are for. */
+  prepare(opening: Opening): Promise<StreamCopy>;
   /** The leader holds nothing at all. */
   clear(): Promise<void>;
   onInstalled(): void;
@@ -24,9 +24,9 @@ export interface SnapshotReceiver {
 
 const message = new StoredMessage();
 
-export function describeHolding(holding: Holding | undefined): Uint8Array {
-  if (holding === undefined || !holding.isSound) return new Uint8Array(0);
-  const { definition: { created }, storage: { messages, ids } } = holding;
+export function describeCopy(copy: StreamCopy | undefined): Uint8Array {
+  if (copy === undefined || !copy.isSound) return new Uint8Array(0);
+  const { definition: { created }, storage: { messages, ids } } = copy;
   const held: Held = {
     created: String(created),
     lastTime: messages.lastTimeNanos?.toString(),
@@ -40,7 +40,7 @@ export class SnapshotInstaller implements SnapshotSink {
   readonly #receiver: SnapshotReceiver;
   readonly #clock: Clock;
   readonly #journals = new JournalBook();
-  #holding!: Holding;
+  #copy!: StreamCopy;
   #store!: MessageStore;
   #summary: Summary | undefined = undefined;
   #removals = 0;
@@ -55,7 +55,7 @@ export class SnapshotInstaller implements SnapshotSink {
     const reader = new ByteReader(chunk);
     if (chunk[0] === Step.open) {
       reader.byte();
-      this.#holding = await this.#receiver.prepare(JSON.parse(reader.text()));
+      this.#copy = await this.#receiver.prepare(JSON.parse(reader.text()));
     }
     this.#check();
     try {
@@ -64,9 +64,9 @@ export class SnapshotInstaller implements SnapshotSink {
         if (slices !== undefined) { for (const _ of slices) await this.#pause(); }
       }
     } finally {
-      if (this.#holding.isSound) this.#flush();
+      if (this.#copy.isSound) this.#flush();
     }
-    this.#holding.noteChange(chunk.length);
+    this.#copy.noteChange(chunk.length);
   }
 
   async finish(index: number): Promise<void> {
@@ -74,8 +74,8 @@ export class SnapshotInstaller implements SnapshotSink {
       await this.#receiver.clear();
     } else {
       this.#check();
-      this.#holding.complete(index, this.#summary, this.#journals);
-      await this.#holding.checkpoint();
+      this.#copy.complete(index, this.#summary, this.#journals);
+      await this.#copy.checkpoint();
     }
     this.#receiver.onInstalled();
   }
@@ -99,7 +99,7 @@ export class SnapshotInstaller implements SnapshotSink {
   }
 
   #select(which: number): void {
-    const { storage } = this.#holding;
+    const { storage } = this.#copy;
     this.#store = which === IDS ? storage.ids ?? storage.createIds() : storage.messages;
   }
 
@@ -143,7 +143,7 @@ export class SnapshotInstaller implements SnapshotSink {
   }
 
   #flush(): void {
-    const { messages, ids } = this.#holding.storage;
+    const { messages, ids } = this.#copy.storage;
     try {
       messages.flush();
     } finally {
@@ -152,6 +152,6 @@ export class SnapshotInstaller implements SnapshotSink {
   }
 
   #check(): void {
-    if (this.#isAborted || !this.#holding.isSound) throw new Error("the transfer has ended");
+    if (this.#isAborted || !this.#copy.isSound) throw new Error("the transfer has ended");
   }
 }

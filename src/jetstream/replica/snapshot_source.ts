@@ -6,7 +6,7 @@ import { type MessageStore, StoredMessage } from "../../store/message_store.ts";
 import { SubjectFilter } from "../../subject/filter.ts";
 import type { Applier } from "../stream/applier.ts";
 import type { RemovalObserver } from "../stream/removals.ts";
-import type { Holding } from "./holding.ts";
+import type { StreamCopy } from "./stream_copy.ts";
 import { type Held, IDS, MESSAGES, type Opening, Step } from "./snapshot_format.ts";
 
 const CHUNK_BYTES = 256 * 1024;
@@ -91,7 +91,7 @@ class StoreCopier implements RemovalObserver {
  */
 export class LiveSnapshot implements SnapshotSource {
   readonly isLive = true;
-  readonly #holding: Holding;
+  readonly #copy: StreamCopy;
   readonly #applier: Applier;
   readonly #messages: StoreCopier;
   /** IDs go only from the front, so nobody need tell it of removals. */
@@ -102,34 +102,34 @@ export class LiveSnapshot implements SnapshotSource {
   /** The entry as of which all has been sent. */
   #sentIndex = -1;
 
-  constructor(holding: Holding, applier: Applier, described: Uint8Array) {
+  constructor(copy: StreamCopy, applier: Applier, described: Uint8Array) {
     const held: Held | undefined = described.length === 0 ? undefined : JSON.parse(decodeText(described));
-    const isDifference = held !== undefined && isPastOf(held, holding);
-    this.#holding = holding;
+    const isDifference = held !== undefined && isPastOf(held, copy);
+    this.#copy = copy;
     this.#applier = applier;
-    this.#opening = { definition: holding.summary.definition, isDifference };
+    this.#opening = { definition: copy.summary.definition, isDifference };
     this.#messages = new StoreCopier(isDifference ? held.through[MESSAGES] : 0);
     this.#ids = new StoreCopier(isDifference ? held.through[IDS] : 0);
     applier.watchers.push(this.#messages);
   }
 
   read(): Uint8Array | undefined {
-    const holding = this.#holding;
+    const copy = this.#copy;
     const chunk = this.#chunk;
-    if (!holding.isSound || holding.applier !== this.#applier) throw new Error("its replica has stopped");
-    if (this.#sentIndex === holding.appliedIndex) return undefined;
+    if (!copy.isSound || copy.applier !== this.#applier) throw new Error("its replica has stopped");
+    if (this.#sentIndex === copy.appliedIndex) return undefined;
     chunk.length = 0;
     if (this.#opening !== undefined) addJson(chunk, Step.open, this.#opening);
     this.#opening = undefined;
-    const { messages, ids } = holding.storage;
-    if (!this.#copy(MESSAGES, this.#messages, messages) || !this.#copy(IDS, this.#ids, ids)) {
+    const { messages, ids } = copy.storage;
+    if (!this.#copyStore(MESSAGES, this.#messages, messages) || !this.#copyStore(IDS, this.#ids, ids)) {
       return chunk.view();
     }
-    addJson(chunk, Step.summary, holding.summary);
+    addJson(chunk, Step.summary, copy.summary);
     chunk.addByte(Step.journals);
     // Busy consumers change their journals all the time, so those get room of their own.
-    if (holding.journals.writeChanges(this.#journalVersions, chunk, chunk.length + 4 * CHUNK_BYTES)) {
-      this.#sentIndex = holding.appliedIndex;
+    if (copy.journals.writeChanges(this.#journalVersions, chunk, chunk.length + 4 * CHUNK_BYTES)) {
+      this.#sentIndex = copy.appliedIndex;
     }
     return chunk.view();
   }
@@ -139,7 +139,7 @@ export class LiveSnapshot implements SnapshotSource {
     watchers.splice(watchers.indexOf(this.#messages), 1);
   }
 
-  #copy(which: number, copier: StoreCopier, store: MessageStore | undefined): boolean {
+  #copyStore(which: number, copier: StoreCopier, store: MessageStore | undefined): boolean {
     if (store === undefined) return true;
     this.#chunk.addByte(Step.select);
     this.#chunk.addByte(which);
@@ -151,9 +151,9 @@ export class LiveSnapshot implements SnapshotSource {
 export const BLANK_SNAPSHOT: SnapshotSource = { read: () => undefined, close() {} };
 
 /** Histories can fork only where a group has lost its quorum for good. Times then tell them apart. */
-function isPastOf({ created, lastTime, through }: Held, holding: Holding): boolean {
-  const { messages, ids } = holding.storage;
-  return created === String(holding.definition.created) && through[MESSAGES] <= messages.lastSequence &&
+function isPastOf({ created, lastTime, through }: Held, copy: StreamCopy): boolean {
+  const { messages, ids } = copy.storage;
+  return created === String(copy.definition.created) && through[MESSAGES] <= messages.lastSequence &&
     through[IDS] <= (ids?.lastSequence ?? 0) &&
     (lastTime === undefined || messages.sequenceAt(BigInt(lastTime) + 1n) > through[MESSAGES]);
 }

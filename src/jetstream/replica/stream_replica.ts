@@ -22,12 +22,12 @@ import { fromJsonText } from "../wire/codec.ts";
 import type { StreamConfig } from "../wire/stream_config.ts";
 import { EntryKind, isCommandBatch, readEntry } from "./entries.ts";
 import { FollowerReads } from "./follower_reads.ts";
-import { Holding, type HoldingPlace } from "./holding.ts";
+import { type CopyPlace, StreamCopy } from "./stream_copy.ts";
 import { JournalBook } from "./journal_book.ts";
 import { Porch } from "./porch.ts";
 import { bookedStorage } from "./shared_storage.ts";
 import type { Opening } from "./snapshot_format.ts";
-import { describeHolding, SnapshotInstaller } from "./snapshot_sink.ts";
+import { describeCopy, SnapshotInstaller } from "./snapshot_sink.ts";
 import { BLANK_SNAPSHOT, LiveSnapshot } from "./snapshot_source.ts";
 import { makePlain, startFrom } from "./succession.ts";
 import { Tenure, type TenureListener } from "./tenure.ts";
@@ -63,11 +63,11 @@ export class StreamReplica implements StateMachine {
   group!: RaftGroup;
   readonly #spec: ReplicaSpec;
   readonly #parts: ReplicaParts;
-  readonly #place: HoldingPlace;
+  readonly #place: CopyPlace;
   readonly #label: string;
   readonly #retry: Alarm;
   /** Undefined before the stream is founded, and while its files are damaged. */
-  #holding: Holding | undefined = undefined;
+  #copy: StreamCopy | undefined = undefined;
   #tenure: Tenure | undefined = undefined;
   #reads: FollowerReads | undefined = undefined;
   #porch: Porch | undefined = undefined;
@@ -117,12 +117,12 @@ export class StreamReplica implements StateMachine {
     replica.#porch = new Porch(config, parts.context);
     stream.resign("Leadership Change");
     stream.copyJournalsTo(bookedStorage(storage, journals));
-    const holding = replica.#holding = new Holding(storage, definition, replica.#place);
-    holding.takeOver(ADOPTED_INDEX, applier, journals);
+    const copy = replica.#copy = new StreamCopy(storage, definition, replica.#place);
+    copy.takeOver(ADOPTED_INDEX, applier, journals);
     try {
-      await holding.checkpoint();
+      await copy.checkpoint();
       // A consumer that could not be read is not in the checkpoint, so its file is all there is of it.
-      if (stream.consumers.offline.size === 0) await holding.folder?.dropConsumers();
+      if (stream.consumers.offline.size === 0) await copy.folder?.dropConsumers();
     } catch (error) {
       await replica.close().catch(() => {});
       throw error;
@@ -139,7 +139,7 @@ export class StreamReplica implements StateMachine {
   }
 
   get config(): StreamConfig {
-    return (this.#holding ?? this.#spec).definition.config;
+    return (this.#copy ?? this.#spec).definition.config;
   }
 
   get createdNanos(): bigint {
@@ -147,16 +147,16 @@ export class StreamReplica implements StateMachine {
   }
 
   get store(): MessageStore | undefined {
-    return this.#holding?.isSound ? this.#holding.storage.messages : undefined;
+    return this.#copy?.isSound ? this.#copy.storage.messages : undefined;
   }
 
-  get holding(): Holding | undefined {
-    return this.#holding;
+  get copy(): StreamCopy | undefined {
+    return this.#copy;
   }
 
   /** The committed journals, for reports and checks. */
   get journals(): JournalBook | undefined {
-    return this.#holding?.journals;
+    return this.#copy?.journals;
   }
 
   get consumerNames(): string[] {
@@ -164,7 +164,7 @@ export class StreamReplica implements StateMachine {
   }
 
   get isCurrent(): boolean {
-    return this.#trouble === undefined && this.#holding?.applier !== undefined && this.group.isCurrent;
+    return this.#trouble === undefined && this.#copy?.applier !== undefined && this.group.isCurrent;
   }
 
   get ailment(): string | undefined {
@@ -187,31 +187,31 @@ export class StreamReplica implements StateMachine {
   /** Makes the group's only member a plain stream, which is running. If it rejects, this is still a replica. */
   async dissolve(): Promise<Stream> {
     const { context } = this.#parts;
-    const [tenure, holding] = [this.#tenure, this.#holding];
-    if (tenure?.stream === undefined || holding === undefined) throw new LeadershipLost();
+    const [tenure, copy] = [this.#tenure, this.#copy];
+    if (tenure?.stream === undefined || copy === undefined) throw new LeadershipLost();
     this.#porch = new Porch(this.config, context);
     tenure.retire("Hand-over");
     await tenure.log.drained();
     let journals;
     try {
-      journals = await this.#withFiles(() => holding.folder && makePlain(holding, holding.folder));
+      journals = await this.#withFiles(() => copy.folder && makePlain(copy, copy.folder));
       if (this.#isClosed) throw new LeadershipLost();
     } catch (error) {
       // Whatever was done to the folder, its checkpoint stands.
-      if (this.#trouble === undefined && holding.folder !== undefined) this.#onTrouble(error, false);
+      if (this.#trouble === undefined && copy.folder !== undefined) this.#onTrouble(error, false);
       throw error;
     }
     const porch = this.#porch;
-    this.#porch = this.#holding = undefined;
+    this.#porch = this.#copy = undefined;
     this.#stop("Hand-over");
     this.group.remove();
-    void holding.release();
-    const applier = holding.applier!;
-    const stream = new Stream(holding.definition, holding.storage, context, {
+    void copy.release();
+    const applier = copy.applier!;
+    const stream = new Stream(copy.definition, copy.storage, context, {
       applier,
       log: localLog(applier),
     });
-    startFrom(holding.journals, stream, (name) => journals?.get(name) ?? noJournal, context);
+    startFrom(copy.journals, stream, (name) => journals?.get(name) ?? noJournal, context);
     porch?.close(stream);
     return stream;
   }
@@ -220,7 +220,7 @@ export class StreamReplica implements StateMachine {
     if (this.#isClosed) return await this.#fileWork;
     if (!this.#isDetached) this.group.close();
     this.#stop("Server Shutdown");
-    await this.#withFiles(() => this.#holding?.close());
+    await this.#withFiles(() => this.#copy?.close());
   }
 
   /** Deletes this server's copy of the stream, and its log. `isGone` says that the other copies go too. */
@@ -228,20 +228,20 @@ export class StreamReplica implements StateMachine {
     if (this.#isDetached) this.#parts.host.discard(this.#spec.group);
     else this.group.remove();
     this.#stop(isGone ? "Consumer Deleted" : "Leadership Change");
-    await this.#withFiles(() => this.#dropHolding());
+    await this.#withFiles(() => this.#dropCopy());
   }
 
   apply(entry: Uint8Array, index: number): boolean {
     if (this.#trouble !== undefined) return false;
-    const holding = this.#holding ?? this.#found(entry);
-    if (holding === undefined) return false;
-    const applier = applierOf(holding);
+    const copy = this.#copy ?? this.#found(entry);
+    if (copy === undefined) return false;
+    const applier = applierOf(copy);
     const { config } = applier.state;
     if (isCommandBatch(entry)) applier.apply(entry);
-    else holding.applyToJournal(readEntry(entry));
-    if (!holding.isSound) return false;
-    holding.appliedIndex = index;
-    holding.noteChange(entry.length);
+    else copy.applyToJournal(readEntry(entry));
+    if (!copy.isSound) return false;
+    copy.appliedIndex = index;
+    copy.noteChange(entry.length);
     if (this.#tenure === undefined) {
       if (config !== applier.state.config) this.#reviewReads();
       this.#reads?.onApplied(index);
@@ -251,7 +251,7 @@ export class StreamReplica implements StateMachine {
 
   persist(): Promise<void> {
     if (this.#trouble !== undefined) return Promise.reject(new Error(this.#trouble));
-    return this.#holding?.checkpoint() ?? Promise.resolve();
+    return this.#copy?.checkpoint() ?? Promise.resolve();
   }
 
   onLeader(leader: PeerId | undefined): void {
@@ -271,23 +271,23 @@ export class StreamReplica implements StateMachine {
   }
 
   describeHeld(): Uint8Array {
-    return describeHolding(this.#holding);
+    return describeCopy(this.#copy);
   }
 
   openSnapshot(held: Uint8Array): SnapshotSource {
-    const holding = this.#holding;
+    const copy = this.#copy;
     if (this.#trouble !== undefined) throw new Error(this.#trouble);
-    return holding === undefined ? BLANK_SNAPSHOT : new LiveSnapshot(holding, applierOf(holding), held);
+    return copy === undefined ? BLANK_SNAPSHOT : new LiveSnapshot(copy, applierOf(copy), held);
   }
 
   receiveSnapshot(): SnapshotSink {
     const { clock, log } = this.#parts.context;
     return new SnapshotInstaller({
       prepare: (opening) => this.#withFiles(() => this.#prepareFor(opening)),
-      clear: () => this.#withFiles(() => this.#dropHolding()),
+      clear: () => this.#withFiles(() => this.#dropCopy()),
       onInstalled: () => {
         log.info(`${this.#label} has caught up, to sequence ${this.store?.lastSequence ?? 0}`);
-        if (this.#holding?.isSound !== false) this.#trouble = undefined;
+        if (this.#copy?.isSound !== false) this.#trouble = undefined;
         this.#reviewReads();
       },
     }, clock);
@@ -297,7 +297,7 @@ export class StreamReplica implements StateMachine {
     const { name, storage } = this.#spec.definition.config;
     this.#trouble = undefined;
     try {
-      this.#holding = storage === "file" ? await Holding.load(name, this.#place) : undefined;
+      this.#copy = storage === "file" ? await StreamCopy.load(name, this.#place) : undefined;
     } catch (error) {
       this.#trouble = `its files cannot be opened: ${errorMessage(error)}`;
       if (PASSING_ERRORS.has(errorCode(error))) throw error;
@@ -307,47 +307,47 @@ export class StreamReplica implements StateMachine {
 
   #join(voters: readonly PeerId[]): void {
     const { group: id, preferredLeader, definition } = this.#spec;
-    const holding = this.#holding;
+    const copy = this.#copy;
     this.group = this.#parts.host.open({
       id,
       machine: this,
-      appliedIndex: holding?.appliedIndex ?? 0,
+      appliedIndex: copy?.appliedIndex ?? 0,
       voters,
       preferredLeader,
       isVolatile: definition.config.storage === "memory",
       damage: this.#trouble,
-      needsSnapshot: holding !== undefined && holding.applier === undefined,
+      needsSnapshot: copy !== undefined && copy.applier === undefined,
     });
     this.#isDetached = false;
     if (this.#wantedMembers !== undefined) this.group.setMembers(this.#wantedMembers);
   }
 
   /** Undefined if there is no room for the stream yet. */
-  #found(entry: Uint8Array): Holding | undefined {
+  #found(entry: Uint8Array): StreamCopy | undefined {
     const first = isCommandBatch(entry) ? undefined : readEntry(entry);
     if (first?.kind !== EntryKind.found) throw new Error("its files are gone");
     const definition = decodeText(first.body);
     try {
-      this.#holding = Holding.create(fromJsonText(STREAM_DEFINITION, definition), this.#place);
+      this.#copy = StreamCopy.create(fromJsonText(STREAM_DEFINITION, definition), this.#place);
     } catch (error) {
       this.#parts.context.warnSparingly(`${this.#label} cannot be stored: ${errorMessage(error)}`);
       return undefined;
     }
-    this.#holding.complete(0, { definition }, new JournalBook());
-    void this.#holding.checkpoint();
+    this.#copy.complete(0, { definition }, new JournalBook());
+    void this.#copy.checkpoint();
     this.#reviewReads();
-    return this.#holding;
+    return this.#copy;
   }
 
   /** A group with no sound quorum left turns to an unsound replica. One with files declines, so that they all stay. */
   #leadIfFit(): void {
-    const isWhole = this.#holding === undefined || this.#holding.applier !== undefined;
+    const isWhole = this.#copy === undefined || this.#copy.applier !== undefined;
     if (isWhole && this.#trouble === undefined) return this.#lead();
     if (this.config.storage === "memory") {
       this.#trouble = undefined;
-      void this.#dropHolding();
+      void this.#dropCopy();
       this.#lead();
-    } else if (this.#holding?.isSound !== false) this.group.reportDamage(this.#trouble ?? HALF_INSTALLED);
+    } else if (this.#copy?.isSound !== false) this.group.reportDamage(this.#trouble ?? HALF_INSTALLED);
   }
 
   #lead(): void {
@@ -364,10 +364,10 @@ export class StreamReplica implements StateMachine {
     );
     this.#tenure = tenure;
     this.#reviewReads();
-    if (this.#holding === undefined) tenure.found(this.#spec.definition);
+    if (this.#copy === undefined) tenure.found(this.#spec.definition);
     tenure.log.whenApplied((error) => {
       if (error !== undefined) return;
-      tenure.serve(this.#holding!);
+      tenure.serve(this.#copy!);
       this.#porch?.close(tenure.stream);
       this.#porch = undefined;
     });
@@ -403,22 +403,22 @@ export class StreamReplica implements StateMachine {
       : undefined;
   }
 
-  async #prepareFor({ definition, isDifference }: Opening): Promise<Holding> {
-    const old = this.#holding;
+  async #prepareFor({ definition, isDifference }: Opening): Promise<StreamCopy> {
+    const old = this.#copy;
     if (this.#isClosed || (isDifference && !old?.isSound)) throw new Error("its replica has stopped");
     old?.makePartial();
     this.#reviewReads();
     if (isDifference) return old!;
-    await this.#dropHolding();
-    return this.#holding = Holding.create(fromJsonText(STREAM_DEFINITION, definition), this.#place);
+    await this.#dropCopy();
+    return this.#copy = StreamCopy.create(fromJsonText(STREAM_DEFINITION, definition), this.#place);
   }
 
-  async #dropHolding(): Promise<void> {
-    const holding = this.#holding;
-    this.#holding = undefined;
+  async #dropCopy(): Promise<void> {
+    const copy = this.#copy;
+    this.#copy = undefined;
     this.#reviewReads();
-    if (holding?.isSound) return await holding.destroy();
-    await holding?.close().catch(() => {});
+    if (copy?.isSound) return await copy.destroy();
+    await copy?.close().catch(() => {});
     const { name, storage } = this.#spec.definition.config;
     const { directory, context: { exchange } } = this.#parts;
     if (storage === "file") await directory.discardStream(exchange.account.name, name);
@@ -435,15 +435,15 @@ export class StreamReplica implements StateMachine {
     this.#tenure?.silence();
     queueMicrotask(() => {
       if (this.#isDetached) return;
-      const holding = this.#holding;
-      const needsRepair = isDamage || holding?.folder === undefined;
+      const copy = this.#copy;
+      const needsRepair = isDamage || copy?.folder === undefined;
       const outlook = needsRepair ? "awaits repair" : "starts over from its checkpoint";
       this.#parts.context.log.error(`${this.#label} ${outlook}, because ${trouble}`);
-      this.#holding = undefined;
+      this.#copy = undefined;
       this.#endTenure("Leadership Change");
       this.#reviewReads();
-      void holding?.release();
-      this.#withFiles(() => holding?.close()).catch(() => {});
+      void copy?.release();
+      this.#withFiles(() => copy?.close()).catch(() => {});
       if (needsRepair) return this.group.reportDamage(trouble);
       this.#isDetached = true;
       this.group.close();
@@ -481,7 +481,7 @@ export class StreamReplica implements StateMachine {
   }
 }
 
-function applierOf({ applier }: Holding): Applier {
+function applierOf({ applier }: StreamCopy): Applier {
   if (applier === undefined) throw new Error(HALF_INSTALLED);
   return applier;
 }

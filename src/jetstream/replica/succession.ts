@@ -7,7 +7,7 @@ import { encodeSnapshot, restoreState } from "../consumer/ledger_format.ts";
 import type { ConsumerState } from "../consumer/state.ts";
 import type { JetStreamContext } from "../context.ts";
 import { encodeStreamDefinition, type Stream } from "../stream/stream.ts";
-import type { Holding } from "./holding.ts";
+import type { StreamCopy } from "./stream_copy.ts";
 import { type JournalBook, STREAM_JOURNAL } from "./journal_book.ts";
 
 /** Starts a stream where its committed journals leave off. It takes messages and requests on return. */
@@ -32,10 +32,10 @@ export function startFrom(
 }
 
 /** Gives a replica's folder the journals of a plain stream, and then makes it one. Returns its consumers' journals. */
-export async function makePlain(holding: Holding, folder: StreamFolder): Promise<Map<string, Journal>> {
-  const book = holding.journals;
+export async function makePlain(copy: StreamCopy, folder: StreamFolder): Promise<Map<string, Journal>> {
+  const book = copy.journals;
   const journals = new Map<string, Journal>();
-  await holding.checkpoint();
+  await copy.checkpoint();
   await folder.dropConsumers();
   for (const name of book.consumerNames) {
     const state: ConsumerState = restoreState(book.contentsOf(name));
@@ -44,10 +44,10 @@ export async function makePlain(holding: Holding, folder: StreamFolder): Promise
       state.config.mem_storage ? noJournal : folder.createConsumer(name, encodeSnapshot(state)),
     );
   }
-  folder.config.replace(encodeStreamDefinition(holding.definition));
+  folder.config.replace(encodeStreamDefinition(copy.definition));
   for (const note of book.contentsOf(STREAM_JOURNAL).batches) folder.config.append(note);
   await Promise.all([folder.config, ...journals.values()].map((journal) => journal.sync()));
-  await holding.release();
+  await copy.release();
   await folder.dropCheckpoints();
   return journals;
 }

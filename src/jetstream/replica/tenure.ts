@@ -6,7 +6,7 @@ import type { Definition } from "../definition.ts";
 import { encodeStreamDefinition, Stream } from "../stream/stream.ts";
 import type { StreamConfig } from "../wire/stream_config.ts";
 import { EntryKind } from "./entries.ts";
-import type { Holding } from "./holding.ts";
+import type { StreamCopy } from "./stream_copy.ts";
 import { LeaderLog } from "./leader_log.ts";
 import { SharedJournal, sharedStorage } from "./shared_storage.ts";
 import { startFrom } from "./succession.ts";
@@ -45,7 +45,7 @@ export class Tenure {
     this.log.proposeEntry(EntryKind.found, new Span(), encodeStreamDefinition(definition));
   }
 
-  serve({ definition, storage, applier, journals }: Holding): void {
+  serve({ definition, storage, applier, journals }: StreamCopy): void {
     const { log } = this;
     if (this.#isRetired || this.#stream !== undefined) return;
     const seat = { applier: applier!, log };

@@ -217,7 +217,7 @@ export class Crew {
       );
     });
     const [first, ...others] = nodes.map(({ replica }) => {
-      const { storage: { messages, ids }, summary, journals } = replica!.holding!;
+      const { storage: { messages, ids }, summary, journals } = replica!.copy!;
       const { firstSequence, lastSequence, lastTimeNanos, bytes } = messages;
       return {
         totals: { firstSequence, lastSequence, lastTimeNanos, bytes, summary },

@@ -14,7 +14,7 @@ import { Checkpointer } from "./checkpointer.ts";
 import { type Entry, EntryKind } from "./entries.ts";
 import { JournalBook } from "./journal_book.ts";
 
-export interface HoldingPlace {
+export interface CopyPlace {
   readonly group: string;
   readonly context: JetStreamContext;
   readonly directory: StoreDirectory;
@@ -39,7 +39,7 @@ interface Checkpoint extends Summary {
  * One replica's copy of a stream, as of one entry of the log. Its files go back to the last checkpoint when
  * they are opened, so every entry takes effect exactly once, in all of them alike.
  */
-export class Holding {
+export class StreamCopy {
   readonly storage: StreamStorage;
   /** Undefined for a stream in memory. */
   readonly folder: StreamFolder | undefined;
@@ -49,19 +49,19 @@ export class Holding {
   appliedIndex = 0;
   /** False once it is closed or in trouble. Nothing more is then read from it or saved. */
   isSound = true;
-  readonly #place: HoldingPlace;
+  readonly #place: CopyPlace;
   readonly #checkpointer: Checkpointer;
   #definition: Definition<StreamConfig>;
   /** Of the journals in the checkpoints. Undefined if the next must be a whole one. */
   #savedVersions: Map<string, number> | undefined = undefined;
 
   /** It must then be completed or take over. */
-  constructor(storage: StreamStorage, definition: Definition<StreamConfig>, place: HoldingPlace) {
+  constructor(storage: StreamStorage, definition: Definition<StreamConfig>, place: CopyPlace) {
     this.storage = storage;
     this.folder = storage instanceof StreamFolder ? storage : undefined;
     this.#definition = definition;
     this.#place = place;
-    this.#checkpointer = new Checkpointer(place.context.clock, () => this.#save());
+    this.#checkpointer = new Checkpointer(() => this.#save());
     this.folder?.setKeeper({
       checkpoint: () => this.checkpoint(),
       onDamage: () => this.#fail(new Error("its messages fail their checksums"), true),
@@ -69,14 +69,14 @@ export class Holding {
   }
 
   /** An empty one, in the place of whatever folder the stream has. */
-  static create(definition: Definition<StreamConfig>, place: HoldingPlace): Holding {
+  static create(definition: Definition<StreamConfig>, place: CopyPlace): StreamCopy {
     const { context: { exchange: { account }, random, log }, directory } = place;
     const { name, storage } = definition.config;
-    if (storage === "memory") return new Holding(new MemoryStorage(random), definition, place);
+    if (storage === "memory") return new StreamCopy(new MemoryStorage(random), definition, place);
     directory.discardStream(account.name, name).catch((error) =>
       log.debug(`An old copy of '${name}' stays: ${error}`)
     );
-    return new Holding(
+    return new StreamCopy(
       directory.createStream(account.name, name, encodeStreamDefinition(definition)),
       definition,
       place,
@@ -84,14 +84,14 @@ export class Holding {
   }
 
   /** Undefined if the group has no checkpoint here. */
-  static async load(name: string, place: HoldingPlace): Promise<Holding | undefined> {
+  static async load(name: string, place: CopyPlace): Promise<StreamCopy | undefined> {
     const { context: { exchange: { account } }, directory, group } = place;
     if (directory.replicaGroupOf(account.name, name) === undefined) return undefined;
     const { folder } = await directory.openStream(account.name, name);
     try {
       const stored = folder.replica;
       folder.replica = undefined;
-      if (stored?.group === group) return Holding.#restore(folder, stored.states, place);
+      if (stored?.group === group) return StreamCopy.#restore(folder, stored.states, place);
     } catch (error) {
       await folder.close().catch(() => {});
       throw error;
@@ -100,7 +100,7 @@ export class Holding {
     return undefined;
   }
 
-  static #restore(folder: StreamFolder, states: readonly Uint8Array[], place: HoldingPlace): Holding {
+  static #restore(folder: StreamFolder, states: readonly Uint8Array[], place: CopyPlace): StreamCopy {
     const journals = new JournalBook();
     const checkpoint = states.map((state): Checkpoint => {
       const reader = new ByteReader(state);
@@ -108,10 +108,10 @@ export class Holding {
       journals.readChanges(reader);
       return each;
     }).at(-1)!;
-    const holding = new Holding(folder, fromJsonText(STREAM_DEFINITION, checkpoint.definition), place);
-    holding.appliedIndex = checkpoint.index;
-    if (!checkpoint.isPartial) holding.complete(checkpoint.index, checkpoint, journals);
-    return holding;
+    const copy = new StreamCopy(folder, fromJsonText(STREAM_DEFINITION, checkpoint.definition), place);
+    copy.appliedIndex = checkpoint.index;
+    if (!checkpoint.isPartial) copy.complete(checkpoint.index, checkpoint, journals);
+    return copy;
   }
 
   get definition(): Definition<StreamConfig> {
@@ -169,7 +169,7 @@ export class Holding {
   release(): Promise<void> {
     this.isSound = false;
     if (this.applier !== undefined) this.applier.onDiverged = undefined;
-    return this.#checkpointer.stop();
+    return this.#checkpointer.settled();
   }
 
   async close(): Promise<void> {
