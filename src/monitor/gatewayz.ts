@@ -20,7 +20,7 @@ export function* gatewayz(server: MonitorView, query: Query): Job<object> {
     if (cluster !== undefined && link.cluster !== cluster) continue;
     const accounts = listsAccounts ? yield* describeAccounts(link, account, depth) : [];
     const entry = {
-      configured: link.isOutbound && link.isConfigured,
+      configured: link.isConfigured,
       connection: describeConnection(link, now),
       accounts: accounts.length > 0 ? accounts : undefined,
     };
@@ -63,12 +63,11 @@ function* describeAccounts(
     if (interest.queue !== undefined) entry.queues++;
     yield;
   }
-  return [...link.accounts()].filter(({ name }) => (only ?? name) === name).map((account) => {
-    const { interests = [], queues = 0 } = byAccount.get(account.name) ?? {};
+  return [...link.accounts()].filter((name) => (only ?? name) === name).map((name) => {
+    const { interests = [], queues = 0 } = byAccount.get(name) ?? {};
     return {
-      name: account.name,
-      interest_mode: account.isInterestOnly ? "Interest-Only" : "Optimistic",
-      no_interest_count: account.unwantedCount || undefined,
+      name,
+      interest_mode: "Interest-Only",
       num_subs: interests.length || undefined,
       num_queue_subs: queues || undefined,
       ...subscriptionLists(

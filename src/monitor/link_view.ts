@@ -4,7 +4,6 @@ import type { Traffic } from "../core/traffic.ts";
 import type { Address, TlsSession } from "../runtime/network.ts";
 
 export type LinkKind = "routes" | "gateways" | "leafs";
-export const LINK_KINDS: readonly LinkKind[] = ["routes", "gateways", "leafs"];
 
 /** What the other end of a link subscribes to. */
 export interface RemoteInterest {
@@ -49,18 +48,12 @@ export interface LeafFacts extends LinkFacts {
   readonly asClient: ClientFacts;
 }
 
-export interface GatewayAccount {
-  readonly name: string;
-  readonly isInterestOnly: boolean;
-  /** The subjects that are known to be unwanted, while all others are sent. */
-  readonly unwantedCount: number;
-}
-
 export interface GatewayFacts extends LinkFacts {
   readonly cluster: string;
   readonly isOutbound: boolean;
   readonly isConfigured: boolean;
-  accounts(): Iterable<GatewayAccount>;
+  /** The names of those whose interest it has carried. */
+  accounts(): Iterable<string>;
 }
 
 /** For one kind of link, closed ones included. */

@@ -4,6 +4,7 @@ import type { Account } from "../core/account.ts";
 import type { Roster } from "../core/roster.ts";
 import type { Turn } from "../core/turn.ts";
 import type { JetStream } from "../jetstream/jetstream.ts";
+import type { Leaf } from "../links/leaf/leaf.ts";
 import type { Peers } from "../links/peers.ts";
 import type { Log } from "../log/log.ts";
 import { CpuGauge } from "../monitor/cpu_gauge.ts";
@@ -16,18 +17,18 @@ import { statsz } from "../monitor/statsz.ts";
 import type { Runtime } from "../runtime/runtime.ts";
 import { withBuiltInSharing } from "../system/built_in_sharing.ts";
 import { JobQueue } from "../system/jobs.ts";
-import type { LeafNode } from "../system/members.ts";
 import { announceOcspFault } from "../system/ocsp_events.ts";
 import type { ServerFacts } from "../system/server_facts.ts";
 import { SystemAccount } from "../system/system_account.ts";
 import type { OcspRejection } from "../transport/ocsp/revocation.ts";
 import type { Identity } from "./identity.ts";
 import { jetStreamDomain } from "./jetstream_settings.ts";
+import type { LinkKeeper } from "./links.ts";
 import { systemActions } from "./system_actions.ts";
-import { linkView } from "./system_links.ts";
+import { ReportedLinks } from "./system_links.ts";
 
 export interface OperationsParts {
-  readonly server: ServerView;
+  readonly server: ServerView & { readonly links: LinkKeeper };
   readonly runtime: Runtime;
   readonly log: Log;
   readonly turn: Turn;
@@ -60,7 +61,7 @@ export class Operations implements MonitorView {
     this.cpu = new CpuGauge(parts.runtime);
     parts.runtime.files.onSynced = (millis) => this.syncTimes.add(millis);
     this.loopDelay = new LoopDelay(parts.runtime.clock);
-    this.links = linkView();
+    this.links = new ReportedLinks(parts.server, parts.options);
     this.jobs = new JobQueue(parts.runtime.clock);
     parts.peers.watch(({ id }, isLinked) => {
       if (isLinked) this.#system?.heartbeat.hurry();
@@ -100,8 +101,8 @@ export class Operations implements MonitorView {
     return this.#parts.server.ailment();
   }
 
-  leafNodesOf(_account: Account): readonly LeafNode[] {
-    return [];
+  leafNodesOf(account?: Account): readonly Leaf[] {
+    return this.#parts.server.links.current?.leaves(account) ?? [];
   }
 
   recordOf(account: Account): AccountRecord {
@@ -140,7 +141,7 @@ export class Operations implements MonitorView {
   }
 
   #open(account: Account): SystemAccount {
-    const { log, turn, peers, options } = this.#parts;
+    const { log, turn, options } = this.#parts;
     const { clock, random } = this.runtime;
     return new SystemAccount(account, {
       clock,
@@ -153,7 +154,8 @@ export class Operations implements MonitorView {
       accountReports: accountReports(this),
       actions: systemActions(this),
       describeServer: () => this.#describe(),
-      isLinked: () => peers.all().length > 0 || this.leafNodesOf(account).length > 0,
+      isLinked: () => this.#parts.server.links.current !== undefined,
+      hasGateway: options().gateway !== undefined,
       statistics: (activeServers) => statsz(this, activeServers),
       calloutAccountFor: () => this.accounts.get(options().authorization.auth_callout?.account ?? ""),
     });

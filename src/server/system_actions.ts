@@ -1,10 +1,12 @@
 import { errorMessage } from "../base/errors.ts";
 import type { Roster } from "../core/roster.ts";
+import type { Leaf } from "../links/leaf/leaf.ts";
 import { RequestError } from "../system/request_options.ts";
 import type { Action } from "../system/requests.ts";
 
 export interface ActionTargets {
   readonly roster: Roster;
+  leafNodesOf(): readonly Leaf[];
   readonly reloadFromFile: (() => Promise<void>) | undefined;
 }
 
@@ -12,7 +14,8 @@ export interface ActionTargets {
 export function systemActions(server: ActionTargets): Record<string, Action> {
   return {
     KICK: (options) => {
-      const connection = server.roster.open.get(options.integer("cid"));
+      const cid = options.integer("cid");
+      const connection = server.roster.open.get(cid) ?? server.leafNodesOf().find(({ id }) => id === cid);
       if (connection === undefined) throw new RequestError("no such client or leafnode id");
       connection.close("Kicked");
     },

@@ -18,7 +18,7 @@ export interface BusServices {
   readonly log: Log;
   readonly turn: Turn;
   describeServer(): ServerFacts;
-  /** Whether there is a route, a gateway or a leaf node. */
+  /** Whether the server is set up for routes, gateways or leaf nodes. */
   isLinked(): boolean;
 }
 

@@ -1,6 +1,6 @@
 import { stringifyJson } from "../base/json.ts";
 import type { Account } from "../core/account.ts";
-import type { ClientFacts } from "../core/client_facts.ts";
+import { type ClientFacts, kindOf } from "../core/client_facts.ts";
 import type { RosterObserver } from "../core/roster.ts";
 import type { Message } from "../protocol/message.ts";
 import { Bus, type BusServices } from "./bus.ts";
@@ -25,6 +25,7 @@ export interface SystemParts extends BusServices {
   readonly accountReports: Readonly<Record<string, Report>>;
   /** Asked only of one server. */
   readonly actions: Readonly<Record<string, Action>>;
+  readonly hasGateway: boolean;
   /** The body of STATSZ. */
   statistics(activeServers: number): object;
   /** The account whose callout service judges that client, if one does. */
@@ -62,6 +63,13 @@ export class SystemAccount implements RosterObserver, ServerWatcher {
   onAdmitted(account: Account, facts: ClientFacts): void {
     announceConnect(this.bus, account, facts);
     this.census.noteChange(account);
+    if (kindOf(facts.type) !== "Leafnode" || !this.#parts.hasGateway) return;
+    // On this, a nats-server stops sending the account's messages to other clusters on the off chance.
+    const { name: acc } = account;
+    this.bus.announce(
+      `$SYS.ACCOUNT.${acc}.LEAFNODE.CONNECT`,
+      () => ({ server: this.bus.stampForServers(), acc }),
+    );
   }
 
   onClosed(account: Account, facts: ClientFacts): void {

@@ -24,7 +24,7 @@ const GATEWAY_METRICS: readonly Metric<GatewayFacts>[] = [
   [
     "configured",
     "Whether the configuration names the gateway.",
-    (link) => link.isOutbound && link.isConfigured,
+    (link) => link.isConfigured,
   ],
   ["conn_subscriptions", "Subscriptions of the other end.", (link) => link.subscriptionCount],
   ...TRAFFIC_METRICS,
