@@ -211,6 +211,7 @@ export class SuperCluster implements ReplyRoads, GatewayNews {
   #repeatGossip(): void {
     this.#gossipTimer = this.context.clock.after(GOSSIP_MILLIS, () => this.#repeatGossip());
     for (const link of this.inbound) this.#tellOfOthers(link);
+    for (const cluster of this.#reached()) this.tellCluster(cluster);
   }
 
   /** Only clusters that answer are passed on, or one that is gone for good would never be forgotten. */
