@@ -26,7 +26,7 @@ export function* heldStreams({ tenants, cluster }: JetStream): Generator<HeldStr
         config,
         createdNanos,
         store,
-        consumerNames: [...consumers.byName.keys()],
+        consumerNames: consumers.listedNames,
         stream,
         group,
       };

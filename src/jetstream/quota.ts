@@ -120,9 +120,9 @@ export class Quota {
     }));
   }
 
-  /** What this server's streams hold and have been promised, in all. */
-  total(kind: StorageKind, figure: "usedBytes" | "reservedBytes"): number {
-    return [...this.#byReplicas.values()].reduce((sum, usage) => sum + usage[kind][figure], 0);
+  /** What all of this server's streams hold. */
+  usedBytes(kind: StorageKind): number {
+    return [...this.#byReplicas.values()].reduce((sum, usage) => sum + usage[kind].usedBytes, 0);
   }
 
   /** The server's bounds on the consumers of that stream, tightened by the account's. */

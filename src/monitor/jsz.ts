@@ -6,7 +6,6 @@ import { consumerInfo } from "../jetstream/consumer/info.ts";
 import { type HeldStream, heldStreams } from "../jetstream/held_streams.ts";
 import type { JetStream } from "../jetstream/jetstream.ts";
 import { streamState } from "../jetstream/stream/info.ts";
-import type { Stream } from "../jetstream/stream/stream.ts";
 import { DEFAULT_SYNC_MILLIS } from "../store/disk/disk.ts";
 import { BadQuery, type Query } from "./query.ts";
 import type { ServerView } from "./server_view.ts";
@@ -16,6 +15,7 @@ interface Depth {
   readonly streams: boolean;
   readonly consumers: boolean;
   readonly config: boolean;
+  readonly direct: boolean;
   readonly raft: boolean;
   readonly ledOnly: boolean;
 }
@@ -83,6 +83,7 @@ export function jsz(server: ServerView, query: Query): object | undefined {
 
   const { config, stats, meta, limits } = jetStreamSummary(jetStream);
   const streams = [...heldStreams(jetStream)];
+  const led = streams.filter(({ stream }) => depth.raft && stream !== undefined);
   const byAccount = Map.groupBy(listsAccounts ? streams : [], ({ account }) => account);
   const names = [...jetStream.tenants.keys()].filter((name) => (account ?? name) === name).sort();
   const details = names.slice(offset, listsAccounts ? offset + limit : 0).map((name) =>
@@ -95,6 +96,8 @@ export function jsz(server: ServerView, query: Query): object | undefined {
     limits,
     streams: streams.length,
     consumers: sum(streams, ({ consumerNames }) => consumerNames.length),
+    streams_leader: led.length || undefined,
+    consumers_leader: sum(led, ({ consumerNames }) => consumerNames.length) || undefined,
     messages: sum(streams, ({ store }) => store?.messages ?? 0),
     bytes: sum(streams, ({ store }) => store?.bytes ?? 0),
     meta_cluster: meta,
@@ -118,6 +121,7 @@ function depthOf(query: Query): Depth {
     consumers,
     streams: query.flag("streams") || consumers,
     config: query.flag("config"),
+    direct: consumers && query.flag("direct-consumers"),
     raft: query.flag("raft"),
     ledOnly: query.flag("stream-leader-only"),
   };
@@ -132,12 +136,13 @@ function accountDetail(
   const { api, quota } = jetStream.tenants.get(name)!;
   const streams = held.filter(({ stream }) => depth.streams && (stream !== undefined || !depth.ledOnly));
   return {
-    name,
+    name: api.exchange.account.nameTag || name,
     id: name,
-    memory: quota.total("memory", "usedBytes"),
-    storage: quota.total("file", "usedBytes"),
-    reserved_memory: quota.total("memory", "reservedBytes"),
-    reserved_storage: quota.total("file", "reservedBytes"),
+    memory: quota.usedBytes("memory"),
+    storage: quota.usedBytes("file"),
+    // The reference shows the limits under these names.
+    reserved_memory: unsigned(quota.tiers.get("")?.maxMemoryBytes),
+    reserved_storage: unsigned(quota.tiers.get("")?.maxFileBytes),
     accounts: 0,
     ha_assets: 0,
     api: { level: API_LEVEL, ...api.counters },
@@ -158,19 +163,30 @@ function streamDetail(held: HeldStream, depth: Depth, jetStream: JetStream): obj
     const info = consumer ? consumerInfo(consumer, clock) : { stream_name: name, name: consumerName };
     return depth.config ? { ...info, cluster } : { ...info, cluster, config: undefined };
   };
+  const direct = [...stream?.consumers.byName.values() ?? []].filter((each) => each.config.direct).map((
+    each,
+  ) => each.name);
   const hasConsumers = depth.consumers && consumerNames.length > 0;
   return {
     name,
     created: formatTime(held.createdNanos),
     cluster: cluster ?? { leader: settings.serverName },
     config: depth.config ? reportStreamConfig(config) : undefined,
-    state: store && streamState({ store, consumers: { size: consumerNames.length } } as Stream),
+    state: store && streamState({ store, consumers: { size: consumerNames.length } }),
     consumer_detail: hasConsumers ? consumerNames.values().map(consumerDetail) : undefined,
+    direct_consumer_detail: depth.direct && direct.length > 0
+      ? direct.values().map(consumerDetail)
+      : undefined,
+    ...stream?.duties.reportOrigins(),
     stream_raft_group: depth.raft ? group : undefined,
     consumer_raft_groups: depth.raft && hasConsumers && group !== undefined
       ? consumerNames.map((name) => ({ name, raft_group: group }))
       : undefined,
   };
+}
+
+function unsigned(limit = 0): number | bigint {
+  return limit === Infinity ? 2n ** 64n - 1n : limit;
 }
 
 function sum<Item>(items: readonly Item[], figure: (item: Item) => number): number {

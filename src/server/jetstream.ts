@@ -80,18 +80,11 @@ export class JetStreamKeeper {
     if (isClustered(options)) {
       const system = systemAccount === undefined ? undefined : accounts.get(systemAccount);
       if (system === undefined) throw new Error("in a cluster it needs a system account");
-      cluster = {
-        system,
-        links: peers,
-        loadAccount,
-        options: () => clusterOptions(this.#parts.options(), this.#clusterName()),
-      };
+      const options = () =>
+        clusterOptions(this.#parts.options(), { systemAccount: system.name, hubDomain: peers.hubDomain });
+      cluster = { system, links: peers, loadAccount, options };
     }
     return await JetStream.start(settings, { runtime, log, turn, systemAccount, cluster });
-  }
-
-  #clusterName(): string {
-    return this.#parts.options().cluster_name ?? this.#parts.identity.server_name;
   }
 
   async #use(jetStream: JetStream | undefined): Promise<void> {

@@ -13,7 +13,7 @@ const LOOPBACK = /^(localhost|127\.[\d.]+|::1)$/;
 
 /** A server can be in a domain without running JetStream. */
 export function jetStreamDomain(options: Options): string | undefined {
-  return options.jetstream?.domain;
+  return options.js_domain;
 }
 
 export function jetStreamOptions(options: Options, identity: Identity): JetStreamOptions | undefined {
@@ -52,10 +52,18 @@ export function jetStreamOptions(options: Options, identity: Identity): JetStrea
 }
 
 export function isClustered(options: Options): boolean {
-  return options.cluster !== undefined || options.gateway !== undefined || extendsOverLeaf(options);
+  return options.cluster !== undefined || options.gateway !== undefined ||
+    options.js_extension_hint === "will_extend";
 }
 
-export function clusterOptions(options: Options, name: string): ClusterOptions {
+export interface Surroundings {
+  readonly systemAccount: string;
+  /** As in `Peers`. */
+  readonly hubDomain: string | undefined;
+}
+
+export function clusterOptions(options: Options, surroundings: Surroundings): ClusterOptions {
+  const name = options.cluster_name ?? options.server_name!;
   const { jetstream, cluster, gateway } = options;
   const gateways = gateway?.gateways.map((each) => each.name).filter((each) => each !== name) ?? [];
   // A route that is not plainly to this server counts as one to another, which can only raise the majority.
@@ -72,13 +80,16 @@ export function clusterOptions(options: Options, name: string): ClusterOptions {
     // A seed server lists no others, and is still no cluster by itself.
     routedServers: Math.max(others.size + 1, gateways.length > 0 ? 1 : 2),
     gateways,
-    mayFound: !extendsOverLeaf(options),
+    mayFound: !mayExtend(options, surroundings),
   };
 }
 
-/** Whether it is to join the JetStream cluster that its system account's leaf node link leads to. */
-function extendsOverLeaf(options: Options): boolean {
-  return options.jetstream?.extension_hint === "will_extend";
+/** Whether its system account's leaf node link may lead to the JetStream cluster that it is to join. */
+function mayExtend(options: Options, { systemAccount, hubDomain }: Surroundings): boolean {
+  const { js_extension_hint: hint, js_domain: domain = "", leafnodes } = options;
+  if (hint === "no_extend" || (hubDomain ?? domain) !== domain) return false;
+  return hint === "will_extend" ||
+    (leafnodes?.remotes.some(({ account }) => account === systemAccount) ?? false);
 }
 
 /** A mapping of the account's own for the same subject stands. */

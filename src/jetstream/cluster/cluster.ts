@@ -184,7 +184,7 @@ export class Cluster {
     if (this.isExpelled) return "JetStream has been removed from its cluster";
     if (this.roll.hasTwin) return "JetStream has the same server name as another server";
     if (group?.leader === undefined) return "JetStream has not established contact with a meta leader";
-    return group.isCurrent && this.holdings.isStarted
+    return group.isCurrent && this.holdings.isStarted && group.members.voters.includes(this.context.self)
       ? undefined
       : "JetStream is not current with the meta leader";
   }

@@ -80,7 +80,11 @@ export class Holding implements StreamName {
   /** Why this server is not a sound, current holder of the stream. */
   get ailment(): string | undefined {
     if (this.problem !== undefined || this.assignment === undefined) return this.problem;
-    return this.created === undefined ? "it is being opened" : this.replica?.ailment;
+    const { replica, assignment: { wanted } } = this;
+    const { self } = this.#parts.context;
+    if (replica === undefined) return this.created === undefined ? "it is being opened" : undefined;
+    const isJoining = wanted.includes(self) && !replica.group.members.voters.includes(self);
+    return replica.ailment ?? (isJoining ? "it has yet to be given a vote" : undefined);
   }
 
   /** Calls must not overlap. If it rejects, a later call takes up where it left off. */
