@@ -1,4 +1,6 @@
 import { Group } from "../../../src/raft/host/group.ts";
+import { Host } from "../../../src/raft/host/host.ts";
+import type { Clock } from "../../../src/runtime/clock.ts";
 import { patch } from "./patch.ts";
 
 interface History {
@@ -12,23 +14,33 @@ export class Witness implements Disposable {
   readonly violations: string[] = [];
   /** The latest replica of each group on each server, by `id` and then by peer. */
   readonly replicas = new Map<string, Map<string, Group>>();
+  /** Which process a replica belongs to. */
+  readonly clocks = new WeakMap<Group, Clock>();
   /** For groups that may start again from nothing. */
   isExempt: (group: Group) => boolean = () => false;
   readonly #histories = new Map<string, History>();
   readonly #checkedIndexes = new WeakMap<Group, number>();
-  readonly #patch: Disposable;
+  readonly #patches: Disposable[];
 
   constructor() {
     const observe = (group: Group) => this.#observe(group);
-    this.#patch = patch(Group.prototype, "exchange", (exchange) =>
-      function (this: Group) {
-        exchange.call(this);
-        observe(this);
-      });
+    const { clocks } = this;
+    this.#patches = [
+      patch(Host.prototype, "schedule", (schedule) =>
+        function (this: Host, group) {
+          clocks.set(group, this.clock);
+          schedule.call(this, group);
+        }),
+      patch(Group.prototype, "exchange", (exchange) =>
+        function (this: Group) {
+          exchange.call(this);
+          observe(this);
+        }),
+    ];
   }
 
   [Symbol.dispose](): void {
-    this.#patch[Symbol.dispose]();
+    for (const each of this.#patches) each[Symbol.dispose]();
   }
 
   #observe(group: Group): void {

@@ -1,0 +1,98 @@
+// Runs whole clusters on the simulated runtime, one for each seed. docs/raft.md describes what is checked.
+
+import process from "node:process";
+import { parseArgs } from "node:util";
+
+const USAGE = `Usage: deno task simulate [--seed N] [--seeds COUNT] [--verbose] [--plant BUG]
+
+  --seed     the first seed; by default a random one
+  --seeds    how many to run: 1 if --seed is given, and otherwise 100
+  --verbose  print every fault and log line, and not only the last ones of a failure
+  --plant    run with a bug in the server, to see the checks catch it`;
+
+const SHOWN_LINES = 30;
+const MAX_FAILURES = 10;
+
+interface Outcome {
+  readonly failure: Error | undefined;
+  readonly digest: string;
+  readonly story: readonly string[];
+  readonly simulatedMillis: number;
+  readonly messages: number;
+}
+
+function stop(message: string): never {
+  console.error(`${message}\n\n${USAGE}`);
+  process.exit(2);
+}
+
+function readArguments() {
+  const text = { type: "string" } as const;
+  const options = {
+    seed: text,
+    seeds: text,
+    plant: text,
+    verbose: { type: "boolean" },
+    help: { type: "boolean" },
+  } as const;
+  try {
+    return parseArgs({ options }).values;
+  } catch (error) {
+    stop((error as Error).message);
+  }
+}
+
+function wholeNumber(flag: string, text: string | undefined, least: number): number | undefined {
+  if (text === undefined) return undefined;
+  const value = /^\d+$/.test(text) ? Number(text) : NaN;
+  return value >= least && value < 2 ** 31
+    ? value
+    : stop(`--${flag} must be from ${least} to ${2 ** 31 - 1}.`);
+}
+
+/** By a computed name, since tests are not type-checked. */
+function importFromTests(path: string) {
+  return import(new URL(`../tests/sim/${path}`, import.meta.url).href);
+}
+
+const flags = readArguments();
+if (flags.help) {
+  console.log(USAGE);
+  process.exit(0);
+}
+const first = wholeNumber("seed", flags.seed, 0) ?? Math.floor(Math.random() * 1e9);
+const count = wholeNumber("seeds", flags.seeds, 1) ?? (flags.seed === undefined ? 100 : 1);
+const { runSimulation } = await importFromTests("cluster/simulation.ts");
+if (flags.plant !== undefined) {
+  const { PLANTED_BUGS } = await importFromTests("raft/planted_bugs.ts");
+  if (!Object.hasOwn(PLANTED_BUGS, flags.plant)) {
+    stop(`--plant takes ${Object.keys(PLANTED_BUGS).join(", ")}.`);
+  }
+  PLANTED_BUGS[flags.plant]();
+}
+
+let seed = first;
+const strays: unknown[] = [];
+process.on("unhandledRejection", (error) => strays.push(error));
+
+const totals = { failures: 0, millis: 0, messages: 0 };
+const startMillis = performance.now();
+for (; seed < first + count && totals.failures < MAX_FAILURES; seed++) {
+  const outcome: Outcome = await runSimulation(seed);
+  const failure = outcome.failure ?? strays.splice(0).at(0) as Error | undefined;
+  totals.millis += outcome.simulatedMillis;
+  totals.messages += outcome.messages;
+  if (flags.verbose) console.log(outcome.story.join("\n"));
+  else if (failure !== undefined) console.log(outcome.story.slice(-SHOWN_LINES).join("\n"));
+  if (failure !== undefined) {
+    totals.failures++;
+    console.log(`seed ${seed} FAILS: ${flags.verbose ? failure.stack : failure.message}\n`);
+  } else if (count === 1 || flags.verbose) console.log(`seed ${seed} passes, with digest ${outcome.digest}`);
+}
+const ran = seed - first;
+console.log(
+  `Seeds ${first} to ${seed - 1}: ${ran - totals.failures} passed and ${totals.failures} failed, ` +
+    `with ${totals.messages} messages checked in ${Math.round(totals.millis / 1000)} simulated seconds ` +
+    `and ${((performance.now() - startMillis) / 1000).toFixed(1)} real ones`,
+);
+process.exit(totals.failures > 0 ? 1 : 0);

@@ -1,0 +1,57 @@
+import type { Machine } from "../machine.ts";
+import type { Faults } from "./faults.ts";
+
+const FAULT_COUNT = 14;
+
+/**
+ * Strikes at random. Each run draws on only some kinds of fault, since all at once would keep the cluster down,
+ * and then nothing is at stake.
+ */
+export async function nemesis(faults: Faults): Promise<void> {
+  const { cluster, streams } = faults;
+  const { machines, world } = cluster;
+  const { random } = world;
+  // Damage can lie unnoticed, so it stays a minority's only if it is all on one machine.
+  const victim = random.pick(machines);
+  const anyGroup = () => random.pick(["meta", ...streams.map(({ name }) => name)]);
+  const any = () => random.pick(machines);
+  const target = () => (random.chance(0.5) && faults.leaderOf(anyGroup())) || any();
+  const comeBack = (machine: Machine) =>
+    world.clock.after(random.below(random.pick([10, 2000])), () => faults.restart(machine));
+  const crash = (how: "kill" | "losePower" | "replaceDisk", machine: Machine) => {
+    faults[how](machine);
+    comeBack(machine);
+  };
+  const kinds = [
+    () => faults.partition([target()]),
+    () => faults.partition([target(), any()]),
+    () => faults.partition([target()], random.pick(["in", "out"] as const)),
+    () => faults.separate(target(), any()),
+    () => faults.resetConnections(target(), any()),
+    () => faults.delay(random.pick([5, 50, 400])),
+    () => faults.pause(target()),
+    () => faults.skew(target(), random.below(20_000) - 10_000, random.pick([0.7, 1, 1.5])),
+    () => crash("kill", target()),
+    () => faults.killInWrite(target(), random.below(10)),
+    () => crash("losePower", target()),
+    () => machines.forEach((machine) => crash("losePower", machine)),
+    () => faults.stop(target()),
+    () => faults.fillDisk(target(), random.below(3000)),
+    () => crash("replaceDisk", victim),
+    () => faults.damage(victim, /./, "flip"),
+    () => {
+      crash(random.pick(["kill", "losePower"] as const), victim);
+      faults.damage(victim, /./, random.pick(["flip", "truncate", "delete"] as const));
+    },
+    () => faults.scale(random.pick(streams), 2 + random.below(machines.length - 1)),
+    () => faults.removePeer(random.pick(streams).name, target()),
+    () => faults.stepDown(anyGroup()),
+  ];
+  const chosen = kinds.filter(() => random.chance(0.4));
+  for (let count = 0; count < FAULT_COUNT; count++) {
+    await world.sleep(random.below(random.pick([20, 500, 3000])));
+    cluster.check();
+    if (random.chance(0.3)) faults.heal();
+    else random.pick(chosen.length > 0 ? chosen : kinds)();
+  }
+}

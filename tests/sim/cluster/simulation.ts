@@ -1,0 +1,110 @@
+import { Group } from "../../../src/raft/host/group.ts";
+import { patch } from "../raft/patch.ts";
+import { World } from "../world.ts";
+import { Caller } from "./caller.ts";
+import { SimulatedCluster } from "./cluster.ts";
+import { Faults } from "./faults.ts";
+import { nemesis } from "./nemesis.ts";
+import { Register } from "./register.ts";
+import { agreedMessages } from "./replicas.ts";
+import { repeat, type Workload } from "./workload.ts";
+import { cache, log, workQueue } from "./workloads.ts";
+
+export interface Plan {
+  /** By default the seed chooses from three to five. */
+  readonly size?: number;
+  /** The replicas of each stream. By default the seed chooses. */
+  readonly replicas?: number;
+  /** The clients work until it resolves. */
+  readonly schedule?: (faults: Faults) => Promise<void>;
+}
+
+export interface Outcome {
+  readonly failure: Error | undefined;
+  readonly digest: string;
+  readonly story: readonly string[];
+  readonly simulatedMillis: number;
+  /** How many messages the streams held in the end. */
+  readonly messages: number;
+}
+
+/** Starts a cluster, works it under faults, heals it, and checks what the clients saw against what it holds. */
+export async function runSimulation(seed: number, plan: Plan = {}): Promise<Outcome> {
+  const world = new World(seed);
+  using cluster = new SimulatedCluster(world, plan.size ?? world.random.pick([3, 3, 3, 4, 5]));
+  cluster.witness.isExempt = ({ machine }) => machine.config?.storage === "memory";
+  // These runs are too short to fill the log's memory, so half of them act as if it were full, to need snapshots.
+  const isShort = world.random.chance(0.5);
+  using _ = patch(Group.prototype, "trim", (trim) =>
+    function (this: Group, isReallyShort) {
+      trim.call(this, isShort || isReallyShort);
+    });
+  let failure: Error | undefined;
+  let messages = 0;
+  try {
+    messages = await world.clock.until(run(cluster, plan));
+  } catch (error) {
+    failure = error as Error;
+    cluster.story.push(...cluster.describe());
+  }
+  for (const machine of cluster.machines) machine.kill();
+  return {
+    failure,
+    digest: cluster.digest(),
+    story: cluster.story,
+    simulatedMillis: cluster.nowMillis,
+    messages,
+  };
+}
+
+/** Throws with the end of the story. */
+export async function passSimulation(seed: number, plan: Plan = {}): Promise<Outcome> {
+  const outcome = await runSimulation(seed, plan);
+  const { failure, story } = outcome;
+  if (failure === undefined) return outcome;
+  throw new Error([`seed ${seed} fails: ${failure.message}`, ...story.slice(-40)].join("\n"), {
+    cause: failure,
+  });
+}
+
+async function run(cluster: SimulatedCluster, { schedule = nemesis, replicas }: Plan): Promise<number> {
+  const { random } = cluster.world;
+  const extra = random.pick([workQueue(cluster), cache(cluster, "memory"), cache(cluster, "file")]);
+  const workloads: Workload[] = [log(cluster), new Register(cluster), extra];
+  await cluster.startAll();
+  await cluster.untilHealthy();
+  const admin = new Caller(cluster);
+  for (const { stream, consumers = [] } of workloads) {
+    const num_replicas = replicas ?? random.pick([3, 3, cluster.machines.length]);
+    await admin.insist(`STREAM.CREATE.${stream.name}`, { ...stream, num_replicas });
+    for (const config of consumers) {
+      await admin.insist(`CONSUMER.CREATE.${stream.name}.${config.durable_name}`, {
+        stream_name: stream.name,
+        config,
+      });
+    }
+  }
+  await cluster.untilHealthy();
+
+  const faults = new Faults(cluster, workloads.map(({ stream }) => stream));
+  let isOver = false;
+  await Promise.all([
+    ...workloads.flatMap((workload) => workload.steps()).map((step) => repeat(cluster, step, () => isOver)),
+    schedule(faults).then(() => {
+      isOver = true;
+      return faults.end();
+    }),
+  ]);
+
+  await cluster.untilHealthy();
+  let count = 0;
+  for (const workload of workloads) {
+    await workload.finish();
+    const messages = await agreedMessages(cluster, workload.stream.name);
+    workload.verify(messages);
+    cluster.note(JSON.stringify(messages));
+    count += messages.length;
+  }
+  await cluster.untilHealthy();
+  return count;
+}
