@@ -10,7 +10,7 @@ const MAX_POOL_SIZE = 1024;
 const FNV_OFFSET = 0x811c9dc5;
 const FNV_PRIME = 0x01000193;
 
-/** FNV-1a. The reference looks for an account's routed replies in the slot that this gives. */
+/** FNV-1a, as in the reference. */
 export function hashOfAccount(name: string): number {
   return encodeText(name).reduce((hash, byte) => Math.imul(hash ^ byte, FNV_PRIME), FNV_OFFSET) >>> 0;
 }
@@ -36,17 +36,21 @@ export class Neighbour {
     return this.info.route_pool_size > 0 && this.#owner.settings.poolSize > 0;
   }
 
-  /** Where the two differ, the pool is as large as the larger, and each spreads its interest over its own size. */
+  /** Where the two differ, the pool is as large as the larger. */
   get poolSize(): number {
     if (!this.isPooled) return 1;
     return Math.min(MAX_POOL_SIZE, Math.max(this.info.route_pool_size, this.#owner.settings.poolSize));
   }
 
-  /** Where this server's interest in the account goes. Messages come back the way that interest went. */
+  /**
+   * Where this server's interest in the account goes. Messages come back the way that interest went, so both ends
+   * must choose alike, or a request could overtake the interest in its inbox. The reference goes by its own size.
+   */
   slotFor(account: string, hash: number): Slot {
     if (!this.isPooled) return 0;
-    const { pinnedAccounts, poolSize } = this.#owner.settings;
-    return this.routes.has(account) || pinnedAccounts.includes(account) ? account : hash % poolSize;
+    if (this.routes.has(account) || this.#owner.settings.pinnedAccounts.includes(account)) return account;
+    return hash %
+      (this.info.natter_version === "" ? Math.min(this.info.route_pool_size, MAX_POOL_SIZE) : this.poolSize);
   }
 
   /** The pool comes first. */
