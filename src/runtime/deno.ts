@@ -13,6 +13,9 @@ const ACCEPT_BACKLOG = 4096;
 /** Accepting fails when descriptors run out, and trying again at once would spin. */
 const ACCEPT_RETRY_MILLIS = 50;
 
+/** Of every socket in the process, for the clock. */
+export const denoWrites = { begun: 0, finished: 0 };
+
 class DenoStream implements ByteStream {
   readonly remote: Address;
   readonly #socket: Deno.TcpConn;
@@ -37,7 +40,8 @@ class DenoStream implements ByteStream {
   /** Deno reports the count only by promise, so every write is a short one. */
   write(bytes: Uint8Array, start: number, end: number): number {
     if (this.#handler !== undefined) {
-      this.#socket.write(bytes.subarray(start, end)).then(this.#onWritten, this.#onFailure);
+      denoWrites.begun++;
+      this.#socket.write(bytes.subarray(start, end)).then(this.#onWritten, this.#onWriteFailed);
     }
     return 0;
   }
@@ -71,7 +75,15 @@ class DenoStream implements ByteStream {
     this.#read();
   };
 
-  readonly #onWritten = (count: number): void => this.#handler?.onWritable(count);
+  readonly #onWritten = (count: number): void => {
+    denoWrites.finished++;
+    this.#handler?.onWritable(count);
+  };
+
+  readonly #onWriteFailed = (error: Error): void => {
+    denoWrites.finished++;
+    this.#onFailure(error);
+  };
 
   readonly #onFailure = (error: Error | undefined): void => {
     const handler = this.#handler;

@@ -1,5 +1,6 @@
 import { BunNetwork, bunVersion } from "./bun.ts";
-import { DenoNetwork, denoVersion } from "./deno.ts";
+import { DenoNetwork, denoVersion, denoWrites } from "./deno.ts";
+import { DenoClock } from "./deno_clock.ts";
 import type { Runtime } from "./runtime.ts";
 import { SystemClock } from "./system_clock.ts";
 import { SystemFiles } from "./system_files.ts";
@@ -12,7 +13,7 @@ export function systemRuntime(): Runtime {
   return {
     name: bun === undefined ? `deno${deno}` : `bun${bun}`,
     network: bun === undefined ? new DenoNetwork() : new BunNetwork(),
-    clock: new SystemClock(),
+    clock: bun === undefined ? new DenoClock(denoWrites) : new SystemClock(),
     files: new SystemFiles(),
     host: new SystemHost(),
     random: { fill: (bytes) => void crypto.getRandomValues(bytes as Uint8Array<ArrayBuffer>) },

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { DenoClock } from "../../../src/runtime/deno_clock.ts";
 import { SystemClock } from "../../../src/runtime/system_clock.ts";
 
 const clock = new SystemClock();
@@ -33,4 +34,24 @@ test("wall time follows the system's, in steps finer than a millisecond", () => 
   const after = Date.now();
   assert(readings.every((nanos) => nanos / 1_000_000n >= before - 3 && nanos / 1_000_000n <= after + 3));
   assert(readings.some((nanos) => nanos % 1_000_000n !== 0n));
+});
+
+test("under Deno, slices keep their order, and wait for writes that are leaving but not for stuck ones", async () => {
+  for (const [finishedPerLook, isRight] of [[100, (left) => left < 128], [0, (left) => left === 5000]]) {
+    let finished = 0;
+    const writes = {
+      begun: 5000,
+      get finished() {
+        return finished += finishedPerLook;
+      },
+    };
+    const sliced = new DenoClock(writes);
+    const order = [];
+    sliced.soon(() => order.push("first"));
+    sliced.soon(() => order.push("cancelled")).cancel();
+    sliced.soon(() => order.push("second"));
+    await new Promise((resolve) => sliced.soon(resolve));
+    assert.deepEqual(order, ["first", "second"]);
+    assert(isRight(writes.begun - finished), `${finished} writes had finished`);
+  }
 });
