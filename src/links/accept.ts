@@ -10,11 +10,12 @@ import type { Link } from "./link.ts";
 /** Makes a link of an accepted stream. INFO waits that long for a TLS handshake to come first. */
 export function acceptLink(
   stream: ByteStream,
-  { clock, log }: LinkContext,
+  { clock, log, roster }: LinkContext,
   tls: TlsEndpoint | undefined,
   greetingDelayMillis: number,
   create: (stream: ByteStream) => Link,
 ): void {
+  if (!roster.hasRoomForHandshake) return stream.close();
   if (tls === undefined) return create(stream).begin();
   const opening = new Opening(stream, clock);
   const link = create(opening);

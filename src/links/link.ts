@@ -3,7 +3,7 @@ import { Span } from "../base/span.ts";
 import { quote } from "../base/text.ts";
 import { Admission, type Candidate } from "../core/admission.ts";
 import type { CloseReason } from "../core/close_reason.ts";
-import { Connection } from "../core/connection.ts";
+import { Connection, type OutputLimits } from "../core/connection.ts";
 import type { ConnectionType, Grant, Refusal } from "../core/gatekeeper.ts";
 import { Keepalive, type KeepaliveOwner } from "../core/keepalive.ts";
 import { ProtocolTrace } from "../core/protocol_trace.ts";
@@ -54,6 +54,18 @@ const NAMES = {
   leaf: { tag: "lid", noun: "Leafnode" },
 } as const;
 
+function followLimits(owner: LinkOpening["owner"]): OutputLimits {
+  return {
+    maxPendingBytes: owner.settings.maxPendingBytes,
+    get writeDeadlineMillis() {
+      return owner.settings.writeDeadlineMillis;
+    },
+    get retriesSlowWrites() {
+      return owner.settings.retriesSlowWrites;
+    },
+  };
+}
+
 /** A connection to another server: all that routes, gateways and leaf links do alike. */
 export abstract class Link extends Connection implements LinkOperations, KeepaliveOwner, Candidate {
   readonly id: number;
@@ -94,7 +106,7 @@ export abstract class Link extends Connection implements LinkOperations, Keepali
   constructor({ kind, stream, didDial, context, owner, compression: wish }: LinkOpening) {
     const { clock, log } = context;
     const compression = new Compression(stream, wish ?? owner.settings.compression, clock);
-    super(compression.stream, context, owner.settings);
+    super(compression.stream, context, followLimits(owner));
     this.id = context.nextConnectionId();
     this.kind = kind;
     this.didDial = didDial;
@@ -397,6 +409,7 @@ export abstract class Link extends Connection implements LinkOperations, Keepali
   #markEstablished(): void {
     const { server_name } = this.info;
     this.isEstablished = true;
+    this.context.roster.onEstablished(this);
     this.#deadline?.cancel();
     this.context.log.info(
       `${this.label} - ${NAMES[this.kind].noun} connection created to ${quote(server_name)}`,

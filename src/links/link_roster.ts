@@ -3,6 +3,9 @@ import { Traffic } from "../core/traffic.ts";
 import type { Clock } from "../runtime/clock.ts";
 import type { Link, LinkKind } from "./link.ts";
 
+/** Of accepted connections that have yet to prove themselves. A fleet of leaf nodes may come back all at once. */
+const MAX_HANDSHAKES = 16_384;
+
 /** What the closed links of one kind add up to. */
 export class LinkTotals {
   readonly traffic: Traffic = new Traffic();
@@ -19,10 +22,15 @@ export class LinkRoster {
   };
   readonly #clock: Clock;
   readonly #links = new Set<Link>();
+  readonly #unproven = new Set<Link>();
   #onEmpty: (() => void) | undefined;
 
   constructor(clock: Clock) {
     this.#clock = clock;
+  }
+
+  get hasRoomForHandshake(): boolean {
+    return this.#unproven.size < MAX_HANDSHAKES;
   }
 
   /** Oldest first, and including those that are still shaking hands. */
@@ -32,6 +40,11 @@ export class LinkRoster {
 
   add(link: Link): void {
     this.#links.add(link);
+    if (!link.didDial) this.#unproven.add(link);
+  }
+
+  onEstablished(link: Link): void {
+    this.#unproven.delete(link);
   }
 
   onClosed(link: Link, reason: CloseReason): void {
@@ -43,6 +56,7 @@ export class LinkRoster {
 
   onGone(link: Link): void {
     this.#links.delete(link);
+    this.#unproven.delete(link);
     if (this.#links.size === 0) this.#onEmpty?.();
   }
 

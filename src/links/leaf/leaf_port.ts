@@ -33,7 +33,7 @@ export class LeafPort {
   }
 
   acceptWebSocket(stream: ByteStream, upgrade: { readonly compresses: boolean }): void {
-    new AcceptedLeaf(stream, this, upgrade).begin();
+    acceptLink(stream, this.context, undefined, 0, (each) => new AcceptedLeaf(each, this, upgrade));
   }
 
   introduction(): object {
