@@ -12,6 +12,7 @@ import { Approach } from "../transport/approach.ts";
 import { HttpFault, readHead } from "../transport/http_head.ts";
 import { OcspRejection } from "../transport/ocsp/revocation.ts";
 import type { TlsEndpoint } from "../transport/tls_endpoint.ts";
+import { LeafWebSocket } from "../transport/websocket/leaf_websocket.ts";
 import { judgeUpgrade, refusalOf, type Upgrade } from "../transport/websocket/upgrade_answer.ts";
 import { WebSocketStream } from "../transport/websocket/websocket_stream.ts";
 import { attemptListen } from "./start_error.ts";
@@ -164,7 +165,8 @@ export class WebSocketListener {
     const maxInflatedBytes = upgrade.service === "leaf"
       ? max_pending
       : MAX_PAYLOADS_PER_MESSAGE * max_payload;
-    const stream = new WebSocketStream(approach.finish(), this.#runtime.clock, {
+    const kind = upgrade.service === "leaf" ? LeafWebSocket : WebSocketStream;
+    const stream = new kind(approach.finish(), this.#runtime.clock, {
       peerMasking: upgrade.excusesMasking ? "optional" : "required",
       compression: codec && { codec, maxInflatedBytes },
     });

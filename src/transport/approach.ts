@@ -11,8 +11,8 @@ import { type HttpProxy, openTunnel } from "./http_proxy.ts";
 import { Prelude } from "./prelude.ts";
 import { Sequel } from "./sequel.ts";
 import { HandshakeTimeout, publicTls, type Securing, type TlsEndpoint } from "./tls_endpoint.ts";
+import { LeafWebSocket } from "./websocket/leaf_websocket.ts";
 import { requestUpgrade, type UpgradeWishes } from "./websocket/upgrade_request.ts";
-import { WebSocketStream } from "./websocket/websocket_stream.ts";
 
 /**
  * The steps that come before a link's own protocol, from either side: dialling, a proxy, TLS and the WebSocket
@@ -87,7 +87,7 @@ export class Approach {
   upgrade(url: LinkUrl, wishes: UpgradeWishes & { readonly timeoutMillis: number }): Promise<void> {
     return this.#step(async () => {
       const terms = await requestUpgrade(this.prelude, url, wishes, this.#after(wishes.timeoutMillis));
-      this.adopt(new WebSocketStream(this.finish(), this.#clock, terms));
+      this.adopt(new LeafWebSocket(this.finish(), this.#clock, terms));
     });
   }
 

@@ -60,6 +60,11 @@ export abstract class FramedStream implements ByteStream {
     return this.#frames !== undefined;
   }
 
+  /** How many of the handler's bytes are in the frames under way. */
+  protected get sendingBytes(): number {
+    return this.#owedBytes ?? 0;
+  }
+
   start(handler: StreamHandler): void {
     this.handler = handler;
     this.inner.start({
@@ -99,6 +104,11 @@ export abstract class FramedStream implements ByteStream {
   protected readAgain(chunks: readonly Uint8Array[]): void {
     this.#backlog.unshift(...chunks.filter(({ length }) => length > 0).map((chunk) => new Uint8Array(chunk)));
     if (this.#backlog.length > 0) this.#catchUpSoon();
+  }
+
+  /** Gives up the input that waits, which is then not decoded. */
+  protected takeBacklog(): Uint8Array[] {
+    return this.#backlog.splice(0);
   }
 
   protected deliver(bytes: Uint8Array): void {

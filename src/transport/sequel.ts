@@ -1,5 +1,6 @@
 import type { Address, ByteStream, StreamHandler, TlsSession } from "../runtime/network.ts";
 import type { Prelude } from "./prelude.ts";
+import type { CompressibleStream, S2Switch } from "./s2/s2_stream.ts";
 
 /**
  * A stream from where its {@link Prelude} leaves off. It may be started at any time: its handler gets what was left
@@ -7,6 +8,7 @@ import type { Prelude } from "./prelude.ts";
  */
 export class Sequel implements ByteStream {
   readonly tls: TlsSession | undefined;
+  readonly s2Below: S2Switch | undefined;
   readonly #stream: ByteStream;
   /** Undefined once it is started. */
   #prelude: Prelude | undefined;
@@ -15,10 +17,11 @@ export class Sequel implements ByteStream {
   #unread: Uint8Array | undefined = undefined;
   #hasEnded = false;
 
-  constructor(stream: ByteStream, prelude: Prelude, tls: TlsSession | undefined) {
+  constructor(stream: CompressibleStream, prelude: Prelude, tls: TlsSession | undefined) {
     this.#stream = stream;
     this.#prelude = prelude;
     this.tls = tls;
+    this.s2Below = stream.s2Below;
   }
 
   get remote(): Address {

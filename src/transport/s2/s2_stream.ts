@@ -1,5 +1,6 @@
 import type { ByteWriter } from "../../base/byte_writer.ts";
 import { WriterPool } from "../../base/writer_pool.ts";
+import type { ByteStream } from "../../runtime/network.ts";
 import { FramedStream } from "../framed_stream.ts";
 import { addFrames, addIdentifier, S2Decoder, type S2Level } from "./frames.ts";
 
@@ -8,14 +9,34 @@ const DELIVERY_BYTES = 256 * 1024;
 
 const outputs = new WriterPool();
 
+/** The switch of a stream that has S2 at a layer of its own choosing. */
+export interface S2Switch {
+  set level(level: S2Level);
+  startCompressing(level: S2Level, queuedBytes: number): void;
+  startDecompressing(): void;
+}
+
+export type CompressibleStream = ByteStream & { readonly s2Below?: S2Switch };
+
 /** A link's stream. Each direction passes through unchanged until it is told to switch to S2 frames. */
 export class S2Stream extends FramedStream {
-  /** It may change at any time, and holds from the next frame on. */
-  level: S2Level = "uncompressed";
+  /** If the inner stream has a switch, that is thrown instead, and this stream goes on passing through. */
+  readonly #below = (this.inner as CompressibleStream).s2Below;
+  #level: S2Level = "uncompressed";
   #decoder: S2Decoder | undefined = undefined;
   /** How many more bytes go out as they are. */
   #plainBytes = Infinity;
   #isIdentified = false;
+
+  /** It may change at any time, and holds from the next frame on. */
+  get level(): S2Level {
+    return this.#level;
+  }
+
+  set level(level: S2Level) {
+    this.#level = level;
+    if (this.#below !== undefined) this.#below.level = level;
+  }
 
   /**
    * `queuedBytes` is all that the caller has queued and this stream has not reported as taken, the rest of a short
@@ -23,7 +44,8 @@ export class S2Stream extends FramedStream {
    */
   startCompressing(level: S2Level, queuedBytes: number): void {
     this.level = level;
-    this.#plainBytes = queuedBytes;
+    if (this.#below === undefined) this.#plainBytes = queuedBytes;
+    else this.#below.startCompressing(level, queuedBytes);
   }
 
   /**
@@ -31,7 +53,8 @@ export class S2Stream extends FramedStream {
    * in a later turn, ahead of anything newer.
    */
   startDecompressing(...unread: Uint8Array[]): void {
-    this.#decoder = new S2Decoder();
+    if (this.#below === undefined) this.#decoder = new S2Decoder();
+    else this.#below.startDecompressing();
     this.readAgain(unread);
   }
 

@@ -65,7 +65,7 @@ export class WebSocketStream extends FramedStream implements FrameSink {
   onControl(opcode: number, payload: Uint8Array): void {
     if (opcode === PING) {
       if ((this.#controls?.length ?? 0) > MAX_QUEUED_PONG_BYTES) this.#controls = undefined;
-      this.#sendControl(PONG, payload);
+      this.#queueControl(PONG, payload);
     } else if (opcode === CLOSE) {
       checkClosePayload(payload);
       this.#peersFarewell = payload;
@@ -88,18 +88,22 @@ export class WebSocketStream extends FramedStream implements FrameSink {
     if (cause instanceof Error) this.onFault?.(cause);
     this.#inflation = undefined;
     this.#goodbye = this.clock.after(GOODBYE_MILLIS, () => this.inner.close());
-    this.#sendControl(CLOSE, this.#peersFarewell ?? farewell(cause));
+    this.#queueControl(CLOSE, this.#peersFarewell ?? farewell(cause));
   }
 
   protected override onSent(): void {
     const controls = this.#controls;
     this.#controls = undefined;
-    if ((controls !== undefined && !this.send(controls)) || this.#goodbye === undefined) return;
+    if ((controls !== undefined && !this.sendControls(controls)) || this.#goodbye === undefined) return;
     this.#goodbye.cancel();
     this.inner.close();
   }
 
-  #sendControl(opcode: number, payload: Uint8Array): void {
+  protected sendControls(frames: ByteWriter): boolean {
+    return this.send(frames);
+  }
+
+  #queueControl(opcode: number, payload: Uint8Array): void {
     addFrame(this.#controls ??= new ByteWriter(0), opcode, payload, this.#nextKey());
     if (!this.isSending) this.onSent();
   }

@@ -6,6 +6,8 @@ import { Folder } from "../../../src/transport/s2/crc32c_fold.ts";
 import { encodeBlock } from "../../../src/transport/s2/encode.ts";
 import { decodeStream, encodeStream } from "../../../src/transport/s2/frames.ts";
 import { S2Stream } from "../../../src/transport/s2/s2_stream.ts";
+import { LeafWebSocket } from "../../../src/transport/websocket/leaf_websocket.ts";
+import { framesIn } from "../../compat/websocket/support.ts";
 import { SeededRandom } from "../../sim/random.ts";
 import { assertSame, Pipe, sample, User } from "./pipe.ts";
 
@@ -143,4 +145,31 @@ test("a read that decodes to very much is decoded in slices, and not at all whil
   user.stream.resume();
   await pipe.sleep(10);
   assert.deepEqual([user.received.length, pipe.isPaused], [6 * block.length, false]);
+});
+
+test("on a WebSocket it is the frames that are compressed, from the one after the switch", async () => {
+  const open = (pipe) =>
+    new User(new S2Stream(new LeafWebSocket(pipe, pipe.clock, { peerMasking: "optional" }), pipe.clock));
+  const contentOf = (bytes) => Buffer.concat(framesIn(bytes)[0].map(({ payload }) => payload));
+  for (let seed = 1; seed <= 40; seed++) {
+    const [near, far] = [new Pipe(seed), new Pipe(seed)];
+    const [sender, receiver] = [open(near), open(far)];
+    const [first, second, rest] = [100, 100, 3000].map((length) => sample(near.random, length));
+    sender.send(first);
+    sender.send(second);
+    sender.stream.startCompressing("fast", sender.queued.length);
+    sender.send(rest);
+    await near.sleep(100);
+    const switchAt = near.written.indexOf(S2);
+    assertSame(contentOf(near.written.subarray(0, switchAt)), Buffer.concat([first, second]), `seed ${seed}`);
+    assertSame(
+      contentOf(Buffer.from(decodeStream(near.written.subarray(switchAt), 1e6))),
+      rest,
+      `seed ${seed}`,
+    );
+
+    receiver.onChunk = () => receiver.received.length === 200 && receiver.stream.startDecompressing();
+    await far.feed(near.written);
+    assertSame(receiver.received, Buffer.concat([first, second, rest]), `received, seed ${seed}`);
+  }
 });
