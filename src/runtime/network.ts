@@ -6,6 +6,9 @@ export interface Address {
   readonly port: number;
 }
 
+/** What a transport ends a stream with when the peer has broken its format. Unlike a reset, it is worth logging. */
+export class StreamFault extends Error {}
+
 /** The receiving side of a {@link ByteStream}. No method is called from within a call to the stream. */
 export interface StreamHandler {
   /** The handler may change `bytes`, and the stream may reuse them once this returns. */

@@ -18,7 +18,6 @@ import { ProxyHeaderError } from "../transport/proxy_header.ts";
 import { RateLimit } from "../transport/rate_limit.ts";
 import type { TlsEndpoint } from "../transport/tls_endpoint.ts";
 import type { Upgrade } from "../transport/websocket/upgrade_answer.ts";
-import type { WebSocketStream } from "../transport/websocket/websocket_stream.ts";
 import { attemptListen } from "./start_error.ts";
 import { cacheRules, checkStapling, createAcceptingTls } from "./tls_setup.ts";
 import { hasOwnLogin, webSocketArrival, webSocketContext } from "./websocket_clients.ts";
@@ -174,7 +173,7 @@ export class ClientListener {
     if (isFull) this.#dismissAsSurplus(client);
   }
 
-  #acceptUpgraded(stream: WebSocketStream, upgrade: Upgrade, context: ClientContext): void {
+  #acceptUpgraded(stream: ByteStream, upgrade: Upgrade, context: ClientContext): void {
     const isFull = this.#isFull;
     const client = new Client(
       this.#context.roster.nextId(),
@@ -182,7 +181,6 @@ export class ClientListener {
       context,
       webSocketArrival(upgrade, this.#options.websocket!),
     );
-    stream.onFault = ({ message }) => context.log.error(`${client.label} - WebSocket error: ${message}`);
     this.#enrol(client, stream);
     client.greet();
     if (isFull) this.#dismissAsSurplus(client);

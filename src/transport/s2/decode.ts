@@ -1,5 +1,8 @@
 // The S2 block format, of which Snappy's is a subset: the decoded length as a varint, then literals and
 // copies of earlier output. The low two bits of each tag say which.
+
+import { StreamFault } from "../../runtime/network.ts";
+
 export const LITERAL = 0;
 export const COPY_1 = 1;
 export const COPY_2 = 2;
@@ -9,7 +12,7 @@ export const COPY_4 = 3;
 export const MAX_LOOP_BYTES = 24;
 const MAX_VARINT_BYTES = 5;
 
-export class CorruptBlock extends Error {
+export class CorruptBlock extends StreamFault {
   constructor(reason: string) {
     super(`corrupt S2 block: ${reason}`);
   }

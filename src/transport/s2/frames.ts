@@ -4,6 +4,7 @@
 import { ByteWriter } from "../../base/byte_writer.ts";
 import { decodeText } from "../../base/text.ts";
 import { WriterPool } from "../../base/writer_pool.ts";
+import { StreamFault } from "../../runtime/network.ts";
 import { crc32c } from "./crc32c.ts";
 import { decodeBlockInto, decodedLength } from "./decode.ts";
 import { encodeBlockInto, maxEncodedLength } from "./encode.ts";
@@ -31,7 +32,7 @@ const SEARCH_DEPTHS = { better: 4, best: 64 };
 
 const carries = new WriterPool();
 
-export class CorruptStream extends Error {
+export class CorruptStream extends StreamFault {
   constructor(reason: string) {
     super(`corrupt S2 stream: ${reason}`);
   }

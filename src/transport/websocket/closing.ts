@@ -2,6 +2,7 @@
 
 import { isUtf8 } from "node:buffer";
 import { encodeText } from "../../base/text.ts";
+import { StreamFault } from "../../runtime/network.ts";
 import { MAX_SHORT_LENGTH } from "./frames.ts";
 
 const NORMAL = 1000;
@@ -23,19 +24,21 @@ const STATUSES: readonly (readonly [RegExp, number])[] = [
 ];
 
 /** The peer broke the protocol, or passed a limit. */
-export class WebSocketFault extends Error {
+export class WebSocketFault extends StreamFault {
   override readonly name = "WebSocketFault";
   readonly status: number;
+  readonly reason: string;
 
   constructor(reason: string, status = PROTOCOL_ERROR) {
-    super(reason);
+    super(`WebSocket error: ${reason}`);
+    this.reason = reason;
     this.status = status;
   }
 }
 
 /** The payload of the close frame with which this side ends a connection. */
 export function farewell(cause: string | Error | undefined): Uint8Array {
-  if (cause instanceof WebSocketFault) return closePayload(cause.status, cause.message);
+  if (cause instanceof WebSocketFault) return closePayload(cause.status, cause.reason);
   if (cause instanceof Error) return closePayload(INTERNAL_ERROR, "Internal Error");
   if (cause === undefined) return closePayload(GOING_AWAY, "");
   return closePayload(STATUSES.find(([words]) => words.test(cause))?.[1] ?? INTERNAL_ERROR, cause);

@@ -33,8 +33,6 @@ const keyWord = new Int32Array(1);
 
 /** The bytes of a connection that has been upgraded, in either role. It writes binary messages and reads both kinds. */
 export class WebSocketStream extends FramedStream implements FrameSink {
-  /** Hears why the stream is being ended, if that is for what the peer sent. */
-  onFault: ((error: Error) => void) | undefined = undefined;
   readonly #terms: WebSocketTerms;
   readonly #decoder: FrameDecoder;
   #inflation: Inflation | undefined = undefined;
@@ -85,7 +83,6 @@ export class WebSocketStream extends FramedStream implements FrameSink {
   }
 
   protected shutDown(cause: string | Error | undefined): void {
-    if (cause instanceof Error) this.onFault?.(cause);
     this.#inflation = undefined;
     this.#goodbye = this.clock.after(GOODBYE_MILLIS, () => this.inner.close());
     this.#queueControl(CLOSE, this.#peersFarewell ?? farewell(cause));
