@@ -53,7 +53,7 @@ test("a reload changes a remote, applies a leaf user's new rights, and closes a 
 
 test("interest in an account is kept for a member that learns of the account later", async () => {
   await using net = new Network();
-  const config = "accounts { NEW { users: [{ user: NEW, password: NEW }] } }";
+  const config = PLAIN_ACCOUNTS.replace("{", "{ NEW { users: [{ user: NEW, password: NEW }] }\n");
   const pair = await LinkPair.start(net, "route", { config: [config, ""] });
   const ear = new Ear(await net.connect(pair.acceptor, "NEW"), "early");
   await reachAll(...await pair.clients());
