@@ -1,7 +1,8 @@
 import { errorMessage } from "../base/errors.ts";
 import { decodeText } from "../base/text.ts";
-import type { StoreDirectory } from "../store/directory/store_directory.ts";
+import type { StagedStream, StoreDirectory } from "../store/directory/store_directory.ts";
 import type { StreamFolder } from "../store/directory/stream_folder.ts";
+import { Transfers } from "./backup/transfers.ts";
 import { clusterErrors } from "./cluster/errors.ts";
 import type { JetStreamContext } from "./context.ts";
 import { type Definition, STREAM_DEFINITION } from "./definition.ts";
@@ -17,6 +18,7 @@ export class Catalog {
   readonly streams: Map<string, Stream> = new Map();
   /** Stored streams that could not be opened, and why. Their files are left as they are. */
   readonly offline: Map<string, string> = new Map();
+  readonly transfers: Transfers = new Transfers();
   /** Whether a stream that is not here exists all the same. */
   isElsewhere: (name: string) => boolean = () => false;
   readonly #context: JetStreamContext;
@@ -60,6 +62,12 @@ export class Catalog {
     this.offline.delete(config.name);
     stream.start();
     return stream;
+  }
+
+  /** A folder to fill out of sight. Commit it, then `restore` the stream. */
+  stage(definition: Definition<StreamConfig>): StagedStream {
+    const account = this.#context.exchange.account.name;
+    return this.#directory.stageStream(account, definition.config.name, encodeStreamDefinition(definition));
   }
 
   /** It is gone on return. The promise is for that to be durable. */
@@ -114,6 +122,7 @@ export class Catalog {
   }
 
   async close(): Promise<void> {
+    await this.transfers.close();
     const closing = [...this.streams.values()].map((stream) =>
       stream.close().catch((error) => {
         this.#context.log.error(

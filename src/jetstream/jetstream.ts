@@ -7,7 +7,7 @@ import type { Turn } from "../core/turn.ts";
 import type { Log } from "../log/log.ts";
 import { throttled } from "../log/throttle.ts";
 import type { Runtime } from "../runtime/runtime.ts";
-import { hasOnlyReferenceData, StoreDirectory } from "../store/directory/store_directory.ts";
+import type { StoreDirectory } from "../store/directory/store_directory.ts";
 import type { EncryptionSettings } from "../store/encryption/key_files.ts";
 import { overlap } from "../subject/syntax.ts";
 import { refuseRequests } from "./api/not_enabled.ts";
@@ -16,6 +16,7 @@ import { serveSystem } from "./api/system_api.ts";
 import type { Cluster, ClusterSetup } from "./cluster/cluster.ts";
 import type { JetStreamServices, JetStreamSettings } from "./context.ts";
 import { Exchange } from "./exchange.ts";
+import { openStore } from "./reference/open_store.ts";
 import { Tenant } from "./tenant.ts";
 import { Allowance } from "./usage.ts";
 
@@ -67,18 +68,9 @@ export class JetStream {
     if (options.storePath === undefined) {
       log.warn("Temporary storage directory used, data could be lost on system reboot");
     }
-    if (hasOnlyReferenceData(runtime.files, path)) {
-      throw new Error(
-        `${join(path, "jetstream")} holds nats-server's streams, which this version of natter cannot ` +
-          "import; starting without them would look like their loss, so choose another store_dir",
-      );
-    }
-    const directory = await StoreDirectory.open(runtime, {
-      log,
-      path,
-      syncInterval: options.syncInterval,
-      encryption: options.encryption,
-    });
+    const { syncInterval, encryption, configLimits } = options;
+    const isClustered = configLimits.isClustered ?? false;
+    const directory = await openStore(runtime, { log, path, syncInterval, encryption }, isClustered);
     const jetStream = new JetStream(options, parts, path, directory);
     try {
       await jetStream.#survey(parts);

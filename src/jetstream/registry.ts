@@ -35,6 +35,8 @@ export interface Registry {
 
   /** The `cluster` of a stream that this server leads, or of a consumer of it. Undefined on a single server. */
   placeOf(name: string, replicas?: number): object | undefined;
+  /** A stream that has mirrors, and those mirrors, the nearest to that server first. Only a cluster lists them. */
+  alternatesOf(name: string, server: string): object[] | undefined;
   stepDown(name: string, wish: Placement | undefined): Promise<void>;
   removePeer(name: string, peer: string): Promise<void>;
   /** Closes the account's streams on this server. */
@@ -102,6 +104,10 @@ export class LocalRegistry implements Registry {
   }
 
   placeOf(): undefined {
+    return undefined;
+  }
+
+  alternatesOf(): undefined {
     return undefined;
   }
 

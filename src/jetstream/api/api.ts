@@ -18,6 +18,8 @@ export interface Request {
   readonly subject: string;
   readonly body: Uint8Array;
   readonly sender: Origin | undefined;
+  /** The server that got it, if that is another. */
+  readonly entry?: string;
 }
 
 export interface Outcome {
@@ -79,6 +81,7 @@ export class Api {
         names: namesIn(subject, route),
         body,
         sender,
+        entry: request.entry ?? settings.serverName,
         strictness: { strict: settings.strict, warn },
         registry: this.#registry,
         catalog: this.#catalog,

@@ -20,6 +20,8 @@ export interface Call {
   readonly body: Uint8Array;
   /** Undefined if the server itself asks. */
   readonly sender: Origin | undefined;
+  /** The name of the server that got the request. */
+  readonly entry: string;
   readonly strictness: Strictness;
   readonly registry: Registry;
   readonly catalog: Catalog;

@@ -1,6 +1,6 @@
 import { stringifyJson } from "../../base/json.ts";
 import { isWildcard, tokensOf } from "../../subject/syntax.ts";
-import { type ApiError, errors } from "../errors.ts";
+import type { ApiError } from "../errors.ts";
 import { describeAccount } from "./account_handlers.ts";
 import type { Handler } from "./call.ts";
 import { removePeer, stepDown } from "./cluster_handlers.ts";
@@ -45,9 +45,9 @@ export function namesIn(subject: string, route: Pick<Route, "subject">): string[
 
 const NO_PAGE = { total: 0, offset: 0, limit: 0 };
 
-const unsupported = (what: string): Handler => () => {
-  throw errors.streamFailed(`${what} is not supported by this version of natter`);
-};
+/** Most servers never need that code. */
+const inBackups = (name: "backUpStream" | "restoreStream"): Handler => async (call) =>
+  (await import("../backup/handlers.ts"))[name](call);
 
 export const ROUTES: readonly Route[] = [
   { subject: "INFO", type: "account_info", handle: describeAccount, runs: "anywhere" },
@@ -85,8 +85,14 @@ export const ROUTES: readonly Route[] = [
     isQuiet: true,
   },
   { subject: "STREAM.MSG.DELETE.*", type: "stream_msg_delete", handle: messages.deleteMessage },
-  { subject: "STREAM.SNAPSHOT.*", type: "stream_snapshot", handle: unsupported("backup") },
-  { subject: "STREAM.RESTORE.*", type: "stream_restore", handle: unsupported("restore"), runs: "anywhere" },
+  { subject: "STREAM.SNAPSHOT.*", type: "stream_snapshot", handle: inBackups("backUpStream") },
+  {
+    subject: "STREAM.RESTORE.*",
+    type: "stream_restore",
+    handle: inBackups("restoreStream"),
+    always: { deliver_subject: "" },
+    runs: "anywhere",
+  },
   { subject: "STREAM.LEADER.STEPDOWN.*", type: "stream_leader_stepdown", handle: stepDown },
   { subject: "STREAM.PEER.REMOVE.*", type: "stream_remove_peer", handle: removePeer, runs: "anywhere" },
 

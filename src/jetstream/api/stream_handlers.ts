@@ -123,9 +123,15 @@ function namesTaking(subject: string, { streams }: Registry): string[] {
   return Array.from(streams.values(), ({ config }) => config).filter(takes).map(({ name }) => name);
 }
 
-function placedInfo(stream: Stream, { context, registry }: Call, details: StateDetails): object {
+function placedInfo(stream: Stream, { context, registry, entry }: Call, details: StateDetails): object {
   const { ts, ...info } = streamInfo(stream, context.clock, details);
   const { serverName, domain } = context.settings;
   const cluster = registry.placeOf(stream.name) ?? { leader: serverName };
-  return { ...info, domain: domain || undefined, cluster, ts };
+  return {
+    ...info,
+    domain: domain || undefined,
+    cluster,
+    alternates: registry.alternatesOf(stream.name, entry),
+    ts,
+  };
 }

@@ -28,6 +28,7 @@ export class ClusterRegistry implements Registry {
   readonly #account: string;
   readonly #seat: Seat;
   readonly #parts: RegistryParts;
+  #mirrors = { version: -1, byOrigin: new Map<string, Assignment[]>() };
 
   constructor(seat: Seat, parts: RegistryParts) {
     this.#account = seat.context.exchange.account.name;
@@ -53,7 +54,7 @@ export class ClusterRegistry implements Registry {
     const stream = idOf(this.#assignment(config.name));
     if (isNew) this.#seat.catalog.announce("CREATED", config.name, "create");
     try {
-      return await this.describe(config.name);
+      return await this.#parts.router.describe(stream, isNew);
     } catch (error) {
       if (!isNew || !isRefusal(error, errors.streamOffline(""))) throw error;
       // Its one server could not make it, so it holds nothing.
@@ -105,6 +106,23 @@ export class ClusterRegistry implements Registry {
 
   placeOf(name: string, replicas?: number): object {
     return this.#parts.reports.placeOf({ account: this.#account, name }, replicas);
+  }
+
+  alternatesOf(name: string, server: string): object[] | undefined {
+    const { members, version } = this.#parts.meta.state;
+    if (this.#mirrors.version !== version) {
+      const mirrors = [...this.streams.values()].filter(({ config: { mirror } }) =>
+        mirror && !mirror.external
+      );
+      this.#mirrors = { version, byOrigin: Map.groupBy(mirrors, ({ config }) => config.mirror!.name) };
+    }
+    const mirrors = this.#mirrors.byOrigin.get(name);
+    if (mirrors === undefined) return undefined;
+    const near = members.get(server)?.cluster;
+    const domain = this.#seat.context.settings.domain || undefined;
+    return [this.#assignment(name), ...mirrors]
+      .map(({ name, wanted }) => ({ name, domain, cluster: members.get(wanted[0])?.cluster ?? "" }))
+      .sort((a, b) => Number(b.cluster === near) - Number(a.cluster === near));
   }
 
   async stepDown(name: string, wish: Placement | undefined): Promise<void> {

@@ -11,6 +11,8 @@ import { type Service, type Switchboard, Unanswered } from "./switchboard.ts";
 
 /** Long enough for an election, and short enough for a client to get the refusal before it gives up. */
 export const PATIENCE_MILLIS = 4000;
+/** The wait for a leader that is up and has a quorum, but much to do. */
+export const BUSY_MILLIS = 60_000;
 const ENROLMENT_MILLIS = 1000;
 
 type Matter = Exclude<keyof Decisions, "upkeep">;
@@ -19,14 +21,13 @@ type Petition = { [Each in Matter]: readonly [Each, Parameters<Decisions[Each]>[
 /** Undefined is the answer of a server that does not lead this cluster. */
 type Ruling = { readonly version: number; readonly isChange: boolean } | undefined;
 
-/** Takes requests to the meta leader. There it decides them, one at a time. */
+/** Takes requests to the meta leader. There it decides them, in order. */
 export class Controller {
   readonly #meta: MetaGroup;
   readonly #roll: Roll;
   readonly #context: ClusterContext;
   readonly #petition: Service<{ cluster: string; petition?: Petition }, Ruling>;
   readonly #stepDown: Service<Placement | undefined, boolean>;
-  #lastDecision: Promise<unknown> = Promise.resolve();
   #isTending = false;
   #needsTopUp = false;
 
@@ -110,39 +111,44 @@ export class Controller {
   }
 
   async #submit(petition: Petition | undefined): Promise<boolean> {
-    const { changes, clock } = this.#context;
-    const endMillis = clock.monotonicMillis() + PATIENCE_MILLIS;
-    const leftMillis = () => endMillis - clock.monotonicMillis();
+    const { changes } = this.#context;
+    const meta = this.#meta;
     const ruling = await changes.poll(async () => {
       const { leader } = this;
       if (leader === undefined || !this.#roll.isUp(leader)) return undefined;
-      return await this.#petition(leader, { cluster: this.#meta.group!.id, petition }, leftMillis()).catch(
-        (error) => {
-          if (!(error instanceof Unanswered)) throw error;
-          return undefined;
-        },
-      );
+      try {
+        return await this.#petition(leader, { cluster: meta.group!.id, petition }, BUSY_MILLIS);
+      } catch (error) {
+        if (error instanceof Unanswered) return undefined;
+        throw error;
+      }
     }, PATIENCE_MILLIS);
     const isKnown = ruling &&
-      await changes.until(() => this.#meta.state.version >= ruling.version, leftMillis());
+      await changes.until(() => meta.state.version >= ruling.version, PATIENCE_MILLIS);
     if (!isKnown) throw clusterErrors.unavailable();
     return ruling.isChange;
   }
 
-  #decide(decide: (decisions: Decisions) => MetaCommand[], asker: string): Promise<Ruling> {
+  /** It need not wait for earlier decisions, which it sees in the draft. Its outcome, even a refusal, does. */
+  async #decide(decide: (decisions: Decisions) => MetaCommand[], asker: string): Promise<Ruling> {
     const meta = this.#meta;
-    const { clock, changes } = this.#context;
-    const endMillis = clock.monotonicMillis() + PATIENCE_MILLIS;
-    const ruling = this.#lastDecision.then(async () => {
-      // A proposal that outlasted its own request must be in the state that the next is judged by.
-      const isClear = () => !meta.isLeader || meta.group!.pendingBytes === 0;
-      const leftMillis = endMillis - clock.monotonicMillis();
-      if (leftMillis <= 0 || !await changes.until(isClear, leftMillis) || !meta.isLeader) return undefined;
-      const commands = decide(new Decisions(meta.state, this.#roll, this.#context, asker));
-      if (commands.length > 0 && !await meta.commit(commands, PATIENCE_MILLIS)) return undefined;
-      return { version: meta.state.version, isChange: commands.length > 0 };
-    });
-    this.#lastDecision = ruling.catch(() => {});
-    return ruling;
+    if (!meta.isLeader) return undefined;
+    const { reign, draft } = meta;
+    let commands: MetaCommand[] = [];
+    let refusal: unknown;
+    try {
+      commands = decide(new Decisions(draft, this.#roll, this.#context, asker));
+    } catch (error) {
+      refusal = error;
+    }
+    if (commands.length > 0 && !meta.propose(commands)) return undefined;
+    const { version } = draft;
+    const isOver = await this.#context.changes.until(
+      () => meta.reign !== reign || meta.state.version >= version,
+      BUSY_MILLIS,
+    );
+    if (!isOver || meta.reign !== reign) return undefined;
+    if (refusal !== undefined) throw refusal;
+    return { version, isChange: commands.length > 0 };
   }
 }

@@ -18,13 +18,14 @@ export interface MetaObserver {
 /** This server's replica of the meta group. It holds an empty state until the group is opened. */
 export class MetaGroup implements StateMachine {
   state: MetaState = new MetaState(foundingImage([]));
-  appliedIndex = 0;
   group: RaftGroup | undefined = undefined;
   /** Counts the changes of leader. */
   reign = 0;
   readonly #store: MetaStore;
   readonly #observer: MetaObserver;
   readonly #context: ClusterContext;
+  #draft: MetaState | undefined = undefined;
+  #appliedIndex = 0;
   #charter: Charter | undefined;
   #firstVoters: readonly string[] = [];
 
@@ -48,24 +49,28 @@ export class MetaGroup implements StateMachine {
     this.#charter = charter;
     this.#firstVoters = voters;
     this.state = new MetaState(snapshot?.image ?? foundingImage(charter.founders));
-    this.appliedIndex = snapshot?.index ?? 0;
+    this.#appliedIndex = snapshot?.index ?? 0;
     this.group = host.open({
       id: charter.id,
       machine: this,
-      appliedIndex: this.appliedIndex,
+      appliedIndex: this.#appliedIndex,
       voters,
       preferredLeader: charter.founders[0],
       damage: isDamaged ? "its stored state cannot be read" : undefined,
     });
   }
 
-  /** For the leader. Resolves to whether they were applied in its reign. If not, they may be yet. */
-  async commit(commands: readonly MetaCommand[], withinMillis: number): Promise<boolean> {
-    const { reign } = this;
-    const index = this.group!.propose(pack(commands));
-    if (index === 0) return false;
-    await this.#context.changes.until(() => this.reign !== reign || this.appliedIndex >= index, withinMillis);
-    return this.reign === reign && this.appliedIndex >= index;
+  /** On the leader: the state as it will be when all that it has proposed is committed. */
+  get draft(): MetaState {
+    return this.#draft ??= new MetaState(this.state.image());
+  }
+
+  /** For the leader. Returns false if it cannot take them now. */
+  propose(commands: readonly MetaCommand[]): boolean {
+    const { draft } = this;
+    if (this.group!.propose(pack(commands)) === 0) return false;
+    for (const command of commands) draft.apply(command);
+    return true;
   }
 
   apply(entry: Uint8Array, index: number): void {
@@ -74,17 +79,18 @@ export class MetaGroup implements StateMachine {
       if (stream === undefined) this.#observer.onMembers();
       else this.#observer.onStream(stream);
     }
-    this.appliedIndex = index;
+    this.#appliedIndex = index;
     this.#context.changes.note();
   }
 
   persist(): Promise<void> {
-    const snapshot = { index: this.appliedIndex, image: this.state.image() };
+    const snapshot = { index: this.#appliedIndex, image: this.state.image() };
     return this.#store.save({ charter: this.#charter, voters: this.voters, snapshot });
   }
 
   onLeader(leader: string | undefined): void {
     this.reign++;
+    this.#draft = undefined;
     this.#observer.onLeader(leader);
     this.#context.changes.note();
   }
@@ -105,7 +111,7 @@ export class MetaGroup implements StateMachine {
       write: (chunk) => void chunks.push(chunk),
       finish: (index) => {
         this.state = new MetaState(unpack<MetaImage>(Buffer.concat(chunks)));
-        this.appliedIndex = index;
+        this.#appliedIndex = index;
         this.#observer.onMembers();
         this.#observer.onStream(undefined);
         this.#context.changes.note();

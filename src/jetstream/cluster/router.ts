@@ -7,7 +7,7 @@ import { errors } from "../errors.ts";
 import type { StreamInfo } from "../registry.ts";
 import { streamInfo } from "../stream/info.ts";
 import type { Stream } from "../stream/stream.ts";
-import { type Controller, PATIENCE_MILLIS } from "./controller.ts";
+import { BUSY_MILLIS, type Controller, PATIENCE_MILLIS } from "./controller.ts";
 import { clusterErrors } from "./errors.ts";
 import type { Holdings } from "./holdings.ts";
 import type { MetaGroup } from "./meta_group.ts";
@@ -19,12 +19,15 @@ import { type Service, type Switchboard, Unanswered } from "./switchboard.ts";
 
 /** A large purge takes a while, and a server that dies ends the wait sooner. */
 const MAX_EXECUTION_MILLIS = 120_000;
+/** How long a server holds a request in the hope of learning who leads. */
+const LEADER_WAIT_MILLIS = 500;
 const MAX_INTEREST_WAIT_MILLIS = 500;
 
 /** A server that does not lead has done nothing, and says which does if it knows. */
 type AtLeader<Answer> = { readonly answer: Answer } | { readonly leader: string | undefined };
 
 interface Forwarded {
+  readonly entry: string;
   readonly route: string;
   readonly subject: string;
   readonly body: Uint8Array;
@@ -78,18 +81,23 @@ export class Router {
     return outcome;
   }
 
-  async describe(stream: StreamName): Promise<StreamInfo> {
-    const text = await this.#ask(
-      stream,
-      (to, id) => this.#describe(to, [id, undefined], PATIENCE_MILLIS),
-      true,
-    );
+  /** A stream that was just made has `BUSY_MILLIS` to come up, since thousands may be made at once. */
+  async describe(stream: StreamName, isNew = false): Promise<StreamInfo> {
+    const call = (to: string, id: StreamId) => this.#describe(to, [id, undefined], BUSY_MILLIS);
+    const text = await this.#ask(stream, call, true, isNew ? BUSY_MILLIS : PATIENCE_MILLIS);
     return Object.fromEntries(parseJson(text) as Map<string, unknown>);
   }
 
   async #executeAtLeader(stream: StreamName, { route, subject, body, sender }: Request): Promise<Outcome> {
     const verdicts: [string, boolean][] = [];
-    const forwarded = { route: route.subject, subject, body, sender: sender?.describe(), verdicts };
+    const forwarded = {
+      entry: this.#parts.context.self,
+      route: route.subject,
+      subject,
+      body,
+      sender: sender?.describe(),
+      verdicts,
+    };
     for (;;) {
       const execute = (to: string, id: StreamId) => this.#execute(to, [id, forwarded], MAX_EXECUTION_MILLIS);
       const answer = await this.#ask(stream, execute, route.onlyReads === true);
@@ -101,7 +109,7 @@ export class Router {
   /** Resolves to the subjects that need a verdict, if the handler refused for want of one. */
   async #executeFor(
     account: string,
-    { route, subject, body, sender, verdicts }: Forwarded,
+    { entry, route, subject, body, sender, verdicts }: Forwarded,
   ): Promise<Outcome | string[]> {
     const known = new Map(verdicts);
     const unjudged: string[] = [];
@@ -112,7 +120,7 @@ export class Router {
     const found = ROUTES.find((each) => each.subject === route);
     const api = this.#parts.apiOf(account);
     if (found === undefined || api === undefined) throw clusterErrors.unavailable();
-    const outcome = await api.execute({ route: found, subject, body, sender: origin });
+    const outcome = await api.execute({ route: found, subject, body, sender: origin, entry });
     return outcome.isRefusal && unjudged.length > 0 ? unjudged : outcome;
   }
 
@@ -132,9 +140,16 @@ export class Router {
     answer: (stream: Stream, id: StreamId, question: Question) => Answer | Promise<Answer>,
   ): Service<[StreamId, Question], AtLeader<Answer>> {
     return this.#parts.switchboard.service(name, async ([id, question]: [StreamId, Question]) => {
+      const { holdings, context: { changes, self } } = this.#parts;
+      const isDecided = () => {
+        const { problem, replica } = holdings.get(id) ?? {};
+        return this.#led(id) !== undefined || problem !== undefined ||
+          (replica?.group.leader ?? self) !== self;
+      };
+      if (!isDecided()) await changes.until(isDecided, LEADER_WAIT_MILLIS);
       const stream = this.#led(id);
       if (stream !== undefined) return { answer: await answer(stream, id, question) };
-      const holding = this.#parts.holdings.get(id);
+      const holding = holdings.get(id);
       const { problem, assignment } = holding ?? {};
       if (problem !== undefined && assignment?.created === id.created && assignment.group === undefined) {
         throw errors.streamOffline(problem);
@@ -148,6 +163,7 @@ export class Router {
     stream: StreamName,
     call: (to: string, id: StreamId) => Promise<AtLeader<Answer>>,
     isRepeatable: boolean,
+    withinMillis = PATIENCE_MILLIS,
   ): Promise<Answer> {
     const { meta, holdings, roll, context } = this.#parts;
     let hint: string | undefined;
@@ -173,7 +189,7 @@ export class Router {
         return undefined;
       }
     };
-    const reply = await context.changes.poll(attempt, PATIENCE_MILLIS);
+    const reply = await context.changes.poll(attempt, withinMillis);
     if (reply === undefined) throw clusterErrors.unavailable();
     return reply.answer;
   }
