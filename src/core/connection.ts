@@ -6,7 +6,13 @@ import type { Log } from "../log/log.ts";
 import type { FrameReader } from "../protocol/frame_reader.ts";
 import { ProtocolError } from "../protocol/protocol_error.ts";
 import type { Clock } from "../runtime/clock.ts";
-import type { Address, ByteStream, StreamHandler, TlsSession } from "../runtime/network.ts";
+import {
+  type Address,
+  type ByteStream,
+  StreamFault,
+  type StreamHandler,
+  type TlsSession,
+} from "../runtime/network.ts";
 import type { BlockPool } from "./block_pool.ts";
 import { type CloseReason, isSlowConsumer } from "./close_reason.ts";
 import { Outbox, type OutboxOwner } from "./outbox.ts";
@@ -110,6 +116,7 @@ export abstract class Connection implements StreamHandler, OutboxOwner, WriteWat
   }
 
   onClose(error?: Error): void {
+    if (error instanceof StreamFault) this.services.log.error(`${this.label} - ${error.message}`);
     this.#endOfInput = error === undefined ? "Client Closed" : "Read Error";
     if (this.#held === undefined) this.close(this.#endOfInput);
     this.abort();
