@@ -64,7 +64,7 @@ const first = wholeNumber("seed", flags.seed, 0) ?? Math.floor(Math.random() * 1
 const count = wholeNumber("seeds", flags.seeds, 1) ?? (flags.seed === undefined ? 100 : 1);
 const { runSimulation } = await importFromTests("cluster/simulation.ts");
 if (flags.plant !== undefined) {
-  const { PLANTED_BUGS } = await importFromTests("raft/planted_bugs.ts");
+  const { PLANTED_BUGS } = await importFromTests("cluster/planted_bugs.ts");
   if (!Object.hasOwn(PLANTED_BUGS, flags.plant)) {
     stop(`--plant takes ${Object.keys(PLANTED_BUGS).join(", ")}.`);
   }

@@ -66,6 +66,8 @@ export interface GroupOptions {
   readonly preferredLeader?: PeerId;
   /** Nothing is written, and `persist` is never called: for a state that lives in memory. */
   readonly isVolatile?: boolean;
+  /** Its entries count only once they are synced, whatever the host's `syncInterval`. */
+  readonly isAlwaysSynced?: boolean;
   /** As `reportDamage`, for damage that was found before opening. */
   readonly damage?: string;
   /** The machine holds half a snapshot. It needs a whole one, but its replica may vote. */

@@ -2,6 +2,7 @@ import { basename, dirname } from "node:path/posix";
 import type { Clock } from "../../src/runtime/clock.ts";
 import type { FileFacts, FileSystem, OpenFile, OpenMode } from "../../src/runtime/files.ts";
 import { DirectoryNode, type DiskNode, FileNode } from "./disk_nodes.ts";
+import { pooledCopy } from "./pool.ts";
 import { SeededRandom } from "./random.ts";
 
 const MAX_SYNC_MILLIS = 4;
@@ -142,7 +143,7 @@ export class Mount implements FileSystem {
         disk.counts.writes++;
         const room = node.seen.length - position + disk.roomBytes();
         const count = Math.min(room, disk.isFatalChange() ? disk.random.below(bytes.length) : bytes.length);
-        if (count > 0) node.change({ position, bytes: new Uint8Array(bytes.subarray(0, count)) });
+        if (count > 0) node.change({ position, bytes: pooledCopy(bytes.subarray(0, count)) });
         check();
         if (count < bytes.length) throw failure("ENOSPC", path);
       },

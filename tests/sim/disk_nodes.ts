@@ -14,11 +14,11 @@ class Content {
 
   resize(length: number): void {
     if (length > this.#bytes.length) {
-      const larger = new Uint8Array(length * 2);
+      const larger = new Uint8Array(Math.max(length, 2 * this.#bytes.length));
       larger.set(this.view());
       this.#bytes = larger;
     }
-    this.#bytes.fill(0, length, this.length);
+    if (length < this.length) this.#bytes.fill(0, length, this.length);
     this.length = length;
   }
 

@@ -1,9 +1,11 @@
 import { Buffer } from "node:buffer";
 import type { Clock } from "../../src/runtime/clock.ts";
 import type { Address, ByteStream, HttpHandler, Network, StreamHandler } from "../../src/runtime/network.ts";
+import { pooledCopy } from "./pool.ts";
 import type { SeededRandom } from "./random.ts";
 
 const FIRST_FREE_PORT = 32_768;
+const NOTHING = new Uint8Array(0);
 const DIAL_TIMEOUT_MILLIS = 1000;
 
 /** How bytes travel from one host to another. It is asked anew for each write, so it may change at any time. */
@@ -169,7 +171,7 @@ class Socket implements ByteStream {
   readonly #network: SimulatedNetwork;
   #handler: StreamHandler | undefined;
   /** What has arrived and is not yet read. */
-  #unread: Buffer = Buffer.alloc(0);
+  #unread = NOTHING;
   #ending: { error?: Error } | undefined;
   /** What this end has written and the other has not yet read. */
   #outstandingBytes = 0;
@@ -200,9 +202,12 @@ class Socket implements ByteStream {
     const taken = Math.max(0, Math.min(end - start, windowBytes - this.#outstandingBytes));
     this.#isShort = taken < end - start;
     if (taken === 0) return 0;
-    const copy = Buffer.from(bytes.subarray(start, start + taken));
+    const copy = pooledCopy(bytes.subarray(start, start + taken));
     this.#outstandingBytes += taken;
-    this.#send((other) => other.#ending || (other.#unread = Buffer.concat([other.#unread, copy])));
+    this.#send((other) =>
+      other.#ending ||
+      (other.#unread = other.#unread.length === 0 ? copy : Buffer.concat([other.#unread, copy]))
+    );
     return taken;
   }
 
@@ -223,7 +228,7 @@ class Socket implements ByteStream {
   }
 
   reset(): void {
-    this.#unread = Buffer.alloc(0);
+    this.#unread = NOTHING;
     this.#ending = { error: failure("ECONNRESET", this.remote) };
     this.resume();
   }
@@ -261,8 +266,8 @@ class Socket implements ByteStream {
     }
     const { splitChance } = this.#network.linkBetween(this.remote.host, this.owner.host);
     const count = random.chance(splitChance) ? 1 + random.below(unread.length) : unread.length;
-    this.#unread = unread.subarray(count);
-    const bytes = new Uint8Array(unread.subarray(0, count));
+    this.#unread = count === unread.length ? NOTHING : unread.subarray(count);
+    const bytes = new Uint8Array(unread.buffer, unread.byteOffset, count);
     this.#handler!.onData(bytes);
     // A real socket reuses its buffer, so a reader that keeps it must be caught.
     bytes.fill(0);

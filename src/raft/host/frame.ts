@@ -23,7 +23,6 @@ export interface FrameHead {
 
 export interface ReceivedFrame extends FrameHead {
   readonly from: PeerId;
-  /** A copy. */
   readonly messages: ByteReader;
 }
 
@@ -37,8 +36,7 @@ export function setHead({ bytes, words }: ByteWriter, head: FrameHead): void {
   words.setFloat64(34, head.seenEnd, true);
 }
 
-export function readFrame(borrowed: Uint8Array): ReceivedFrame {
-  const bytes = new Uint8Array(borrowed);
+export function readFrame(bytes: Uint8Array): ReceivedFrame {
   const reader = new ByteReader(bytes);
   const version = reader.byte();
   if (version !== VERSION) {

@@ -2,12 +2,14 @@ import { describeFault, errorMessage } from "../../base/errors.ts";
 import { encodeText, quote } from "../../base/text.ts";
 import type { GroupOptions, GroupStatus, RaftGroup } from "../api.ts";
 import type { Leadership } from "../core/leadership.ts";
-import type { Position } from "../core/log.ts";
+import type { Entry, Position } from "../core/log.ts";
 import { everyMember } from "../core/membership.ts";
+import type { Append } from "../core/messages.ts";
 import { RaftNode } from "../core/node.ts";
 import type { RaftState } from "../core/state.ts";
 import type { Members, PeerId, StateMachine } from "../state_machine.ts";
 import type { StoredGroup } from "../wal/records.ts";
+import { Arena } from "./arena.ts";
 import type { GroupContext } from "./context.ts";
 import { Currency } from "./currency.ts";
 import { GroupStorage } from "./group_storage.ts";
@@ -39,6 +41,7 @@ export class Group implements RaftGroup, TransferOwner {
   readonly #isVolatile: boolean;
   readonly #transfers: Transfers;
   readonly #currency: Currency;
+  readonly #arena = new Arena();
   /** The term as leader that the machine was told of. */
   #announced: Leadership | undefined;
   #isCurrent = false;
@@ -73,6 +76,7 @@ export class Group implements RaftGroup, TransferOwner {
       state,
       stored,
     );
+    this.storage.isAlwaysSynced = options.isAlwaysSynced ?? false;
     this.#transfers = new Transfers(this, context);
     this.#currency = new Currency(this.node);
     if (damage !== undefined) this.#onDamage(damage, options.appliedIndex);
@@ -120,7 +124,7 @@ export class Group implements RaftGroup, TransferOwner {
       return 0;
     }
     this.wake();
-    return leadership.append(new Uint8Array(entry), undefined);
+    return leadership.append(this.#arena.copy(entry), undefined);
   }
 
   setMembers(voters: readonly PeerId[]): void {
@@ -178,9 +182,7 @@ export class Group implements RaftGroup, TransferOwner {
   receive(from: PeerId, message: WireMessage): void {
     if (message.type === "snapshotPart" || message.type === "snapshotAck") {
       this.#transfers.take(from, message);
-    } else if (message.type !== "append" || message.entries.length === 0 || !this.#isFull) {
-      this.node.step(from, message);
-    } else this.node.step(from, { ...message, entries: [] });
+    } else this.node.step(from, message.type === "append" ? this.#keep(message) : message);
     if (this.node.hasDiverged) this.reportDamage("its leader's log contradicts what it has applied");
     this.wake();
   }
@@ -211,6 +213,7 @@ export class Group implements RaftGroup, TransferOwner {
       storage.write();
       hasMore = this.#sendOutbox() && hasMore;
     }
+    if (state.isQuiet) this.#arena.release();
     // Without a disk to wait for, nothing else would look at what was just appended.
     if (
       this.#isVolatile && node.leadership?.followers.size === 0 && state.commitIndex < state.log.lastIndex
@@ -277,6 +280,13 @@ export class Group implements RaftGroup, TransferOwner {
     const through = this.node.leadership === undefined ? commitIndex : log.lastIndex;
     return log.bytesBetween(appliedIndex, through) >= MAX_PENDING_BYTES ||
       log.bytesBetween(this.storage.persisted.index, appliedIndex) >= MAX_UNPERSISTED_BYTES;
+  }
+
+  /** With entries of its own, or with none if it has too many already. */
+  #keep(append: Append): Append {
+    if (append.entries.length === 0) return append;
+    const own = ({ term, data, members }: Entry) => ({ term, data: data && this.#arena.copy(data), members });
+    return { ...append, entries: this.#isFull ? [] : append.entries.map(own) };
   }
 
   #sendOutbox(): boolean {

@@ -19,6 +19,7 @@ interface PendingWrite {
 export class GroupStorage {
   /** What the machine has persisted. The log in memory reaches back at least that far. */
   persisted: Checkpoint;
+  isAlwaysSynced = false;
   readonly #wal: Wal | undefined;
   readonly #id: Uint8Array;
   readonly #state: RaftState;
@@ -68,13 +69,14 @@ export class GroupStorage {
     const writes = this.#writes;
     if (log.writtenIndex < log.lastIndex) {
       addEntriesRecord(wal.records, this.#id, log.writtenIndex, log.entriesAfter(log.writtenIndex));
-      const { ticket } = wal;
+      const ticket = this.isAlwaysSynced ? wal.demandSync() : wal.ticket;
       const index = log.writtenIndex = log.lastIndex;
       const last = writes.at(-1);
       if (last?.ticket === ticket && last.revision === log.revision) last.index = index;
       else writes.push({ ticket, revision: log.revision, index });
     }
-    while (writes.length > 0 && writes[0].ticket <= wal.storedTicket) {
+    const doneTicket = this.isAlwaysSynced ? wal.syncedTicket : wal.storedTicket;
+    while (writes.length > 0 && writes[0].ticket <= doneTicket) {
       const { revision, index } = writes.shift()!;
       if (revision === log.revision) log.storedIndex = Math.max(log.storedIndex, index);
     }

@@ -93,7 +93,7 @@ export function addMessage(writer: ByteWriter, group: Uint8Array, message: WireM
   }
 }
 
-/** Reads what follows the group's name. */
+/** Reads what follows the group's name. The entries' data are views of the frame. */
 export function readMessage(reader: ByteReader): WireMessage {
   const type = KINDS.at(reader.byte());
   const term = reader.float();
@@ -151,11 +151,17 @@ export function readMessage(reader: ByteReader): WireMessage {
         term,
         transfer: reader.float(),
         number: reader.float(),
-        bytes: readSizedBytes(reader),
+        bytes: new Uint8Array(readSizedBytes(reader)),
         position: hasFlag(flags, 0) ? readPosition(reader) : undefined,
       };
     case "snapshotAck":
-      return { type, term, transfer: reader.float(), count: reader.float(), bytes: readSizedBytes(reader) };
+      return {
+        type,
+        term,
+        transfer: reader.float(),
+        count: reader.float(),
+        bytes: new Uint8Array(readSizedBytes(reader)),
+      };
     case undefined:
       throw new RangeError("unknown kind of message");
     default:

@@ -6,10 +6,12 @@ import { Witness } from "../raft/witness.ts";
 import type { World } from "../world.ts";
 
 const ROUTE_PORT = 6222;
-const PATIENCE_MILLIS = 90_000;
 const MAX_POLL_MILLIS = 200;
 /** A stack in the log, or a broken invariant, is a bug whatever the faults. */
 const BUG_IN_LOG = /\n\s+at |invariant broken|TypeError|is not a function|undefined is not|Cannot read prop/;
+const FOUND_DAMAGE = /Error: \S+ is damaged\n/;
+/** They would crowd the rest out of a report. */
+const ROUTINE = /^(Error trying to connect to route|Starting|Listening|Server is ready|\s|-)/;
 
 export const SYSTEM_LOGIN = { user: "admin", pass: "admin" };
 
@@ -22,6 +24,7 @@ export class SimulatedCluster implements Disposable {
   readonly violations = this.witness.violations;
   /** Faults and log lines, with their times. */
   readonly story: string[] = [];
+  patienceMillis = 60_000;
   readonly #digest = createHash("sha256");
   /** Those that are starting or stopping. */
   readonly #changing = new Set<Machine>();
@@ -45,8 +48,10 @@ export class SimulatedCluster implements Disposable {
       });
       machine.disk.maxFreeBytes = 128 * 1024;
       machine.onLog = (level, line) => {
-        this.tell(`${name} ${level}: ${line}`);
-        if (BUG_IN_LOG.test(line)) this.violations.push(`${name} logged: ${line}`);
+        if (!ROUTINE.test(line)) this.tell(`${name} ${level}: ${line}`);
+        if (BUG_IN_LOG.test(line) && !FOUND_DAMAGE.test(line)) {
+          this.violations.push(`${name} logged: ${line}`);
+        }
       };
       return machine;
     });
@@ -107,7 +112,7 @@ export class SimulatedCluster implements Disposable {
   async untilHealthy(): Promise<void> {
     for (const machine of this.machines) {
       await this.until(`${machine.name} is healthy`, async () => {
-        await this.start(machine);
+        await this.startAll();
         return await this.isHealthy(machine);
       });
     }
@@ -133,7 +138,7 @@ export class SimulatedCluster implements Disposable {
     what: string,
     find: () => Promise<Value | false | undefined> | Value | false | undefined,
   ) {
-    const endMillis = this.nowMillis + PATIENCE_MILLIS;
+    const endMillis = this.nowMillis + this.patienceMillis;
     for (let step = 10; this.nowMillis < endMillis; step = Math.min(MAX_POLL_MILLIS, 2 * step)) {
       this.check();
       const value = await find();

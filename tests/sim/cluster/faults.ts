@@ -4,7 +4,7 @@ import { Caller } from "./caller.ts";
 import { type SimulatedCluster, SYSTEM_LOGIN } from "./cluster.ts";
 import type { Workload } from "./workload.ts";
 
-export type Harm = "flip" | "truncate" | "delete";
+export type Harm = "flip" | "garble" | "truncate" | "delete";
 
 /** The things that can be done to a cluster. Each is written into its story. */
 export class Faults {
@@ -106,6 +106,7 @@ export class Faults {
     const position = random.below(seen.view().findLastIndex((byte) => byte !== 0) + 1);
     this.#tell(`${harm} ${path} on ${name} at ${position} of ${seen.length}`);
     if (harm === "flip") disk.flipBit(path, position);
+    else if (harm === "garble") { for (let at = 0; at < seen.length; at += 16) disk.flipBit(path, at); }
     else if (harm === "truncate") disk.shorten(path, position);
     else {
       disk.killAfter(Infinity);
@@ -127,9 +128,10 @@ export class Faults {
     this.#request("SERVER.REMOVE", { peer: name }, SYSTEM_LOGIN);
   }
 
-  stepDown(stream: string): void {
-    if (stream === "meta") this.#request("META.LEADER.STEPDOWN", undefined, SYSTEM_LOGIN);
-    else this.#request(`STREAM.LEADER.STEPDOWN.${stream}`);
+  stepDown(stream: string, preferred?: Machine): void {
+    const request = preferred && { placement: { preferred: preferred.name } };
+    if (stream === "meta") this.#request("META.LEADER.STEPDOWN", request, SYSTEM_LOGIN);
+    else this.#request(`STREAM.LEADER.STEPDOWN.${stream}`, request);
   }
 
   restart(machine: Machine): void {

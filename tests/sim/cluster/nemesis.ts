@@ -41,7 +41,7 @@ export async function nemesis(faults: Faults): Promise<void> {
     () => faults.damage(victim, /./, "flip"),
     () => {
       crash(random.pick(["kill", "losePower"] as const), victim);
-      faults.damage(victim, /./, random.pick(["flip", "truncate", "delete"] as const));
+      faults.damage(victim, /./, random.pick(["flip", "garble", "truncate", "delete"] as const));
     },
     () => faults.scale(random.pick(streams), 2 + random.below(machines.length - 1)),
     () => faults.removePeer(random.pick(streams).name, target()),

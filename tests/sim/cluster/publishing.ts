@@ -10,7 +10,29 @@ interface Publish {
   sequence?: number;
 }
 
-/** Publishers, and the check that each acknowledged message is there once and in order. */
+/** Each acknowledged message must be there once and in order. */
+export function verifyPublishes(
+  sent: ReadonlyMap<string, Publish>,
+  messages: readonly Pick<Stored, "sequence" | "body">[],
+): void {
+  const sequences = new Map<string, number>();
+  for (const { sequence, body } of messages) {
+    const publish = sent.get(body);
+    assert(publish !== undefined, `message ${sequence} was never published`);
+    assert(!sequences.has(body), `message ${sequence} is there twice, also as ${sequences.get(body)}`);
+    assert(
+      sequence > publish.after,
+      `message ${sequence} is out of order: it was sent after ${publish.after}`,
+    );
+    sequences.set(body, sequence);
+  }
+  for (const [body, { sequence }] of sent) {
+    if (sequence === undefined) continue;
+    assert.equal(sequences.get(body), sequence, `acknowledged message ${sequence} is lost`);
+  }
+}
+
+/** Publishers to one stream, and all that they have sent. */
 export class Publishing {
   readonly sent = new Map<string, Publish>();
   readonly #cluster: SimulatedCluster;
@@ -20,10 +42,6 @@ export class Publishing {
   constructor(cluster: SimulatedCluster, prefix: string) {
     this.#cluster = cluster;
     this.#prefix = prefix;
-  }
-
-  get acknowledged(): Publish[] {
-    return [...this.sent.values()].filter(({ sequence }) => sequence !== undefined);
   }
 
   /** One that retries gives each message an ID, and sends it until it is acknowledged. Its step says if all were. */
@@ -50,20 +68,7 @@ export class Publishing {
   }
 
   verify(messages: readonly Pick<Stored, "sequence" | "body">[]): void {
-    const sequences = new Map<string, number>();
-    for (const { sequence, body } of messages) {
-      const publish = this.sent.get(body);
-      assert(publish !== undefined, `message ${sequence} was never published`);
-      assert(!sequences.has(body), `message ${sequence} is there twice, also as ${sequences.get(body)}`);
-      assert(
-        sequence > publish.after,
-        `message ${sequence} is out of order: it was sent after ${publish.after}`,
-      );
-      sequences.set(body, sequence);
-    }
-    for (const { body, sequence } of this.acknowledged) {
-      assert.equal(sequences.get(body), sequence, `acknowledged message ${this.#prefix} ${sequence} is lost`);
-    }
+    verifyPublishes(this.sent, messages);
   }
 
   #compose(): Publish {

@@ -11,7 +11,11 @@ function contentOf(replica: StreamReplica) {
   const message = new StoredMessage();
   const messages = [];
   for (let sequence = store.firstSequence; sequence <= store.lastSequence; sequence++) {
-    if (!store.load(sequence, message)) continue;
+    try {
+      if (!store.load(sequence, message)) continue;
+    } catch {
+      return undefined;
+    }
     const { subject, header, payload, timeNanos } = message;
     messages.push({
       sequence,
@@ -43,7 +47,7 @@ export function agreedMessages(cluster: SimulatedCluster, name: string): Promise
     const isLevel = () =>
       replicas.every(({ group, replica }) => replica.isCurrent && group.appliedIndex === leader.lastIndex);
     const contents = isLevel() && replicas.map(({ replica }) => contentOf(replica));
-    if (!contents || !isLevel()) return false;
+    if (!contents || contents.includes(undefined) || !isLevel()) return false;
     for (const part of ["totals", "messages", "consumers"] as const) {
       const texts = contents.map((content) => JSON.stringify(content![part]));
       const odd = texts.findIndex((text) => text !== texts[0]);

@@ -17,6 +17,10 @@ export interface Plan {
   readonly replicas?: number;
   /** The clients work until it resolves. */
   readonly schedule?: (faults: Faults) => Promise<void>;
+  /** False leaves it to the clients to notice what Raft gets wrong. */
+  readonly hasWitness?: boolean;
+  /** How long recovery may take. */
+  readonly patienceMillis?: number;
 }
 
 export interface Outcome {
@@ -32,7 +36,9 @@ export interface Outcome {
 export async function runSimulation(seed: number, plan: Plan = {}): Promise<Outcome> {
   const world = new World(seed);
   using cluster = new SimulatedCluster(world, plan.size ?? world.random.pick([3, 3, 3, 4, 5]));
-  cluster.witness.isExempt = ({ machine }) => machine.config?.storage === "memory";
+  cluster.witness.isExempt = ({ machine }) =>
+    plan.hasWitness === false || machine.config?.storage === "memory";
+  cluster.patienceMillis = plan.patienceMillis ?? cluster.patienceMillis;
   // These runs are too short to fill the log's memory, so half of them act as if it were full, to need snapshots.
   const isShort = world.random.chance(0.5);
   using _ = patch(Group.prototype, "trim", (trim) =>

@@ -96,6 +96,13 @@ test("with a sync interval, entries are confirmed unsynced and survive killed pr
     await rig.agreeOn(["one"]);
   }));
 
+test("a group can be synced always, whatever the interval", () =>
+  scenario({ host: { syncInterval: 60_000 }, group: { isAlwaysSynced: true } }, async (rig, a) => {
+    await rig.commit(a, "one");
+    const isDurable = ([, file]) => Buffer.from(file.durable.view()).includes("one");
+    assert(rig.nodes.filter((node) => segmentsOf(node).some(isDurable)).length >= 2);
+  }));
+
 test("a start with a cipher leaves nothing in the clear, and a start without it is refused", () =>
   scenario({ size: 1 }, async (rig, a) => {
     const invert = (bytes) => bytes.map((byte) => ~byte);
