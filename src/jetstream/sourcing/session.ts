@@ -57,13 +57,13 @@ export class Session {
   #hear(message: Message): void {
     const delivery = this.#delivery;
     const copier = this.#copier;
-    this.heardMillis = this.#context.turn.nowMillis;
     if (copier.waitingBytes > MAX_WAITING_BYTES || copier.waitingSteps > MAX_WAITING_STEPS) return this.end();
     if (!delivery.read(message.reply)) {
       return void (message.header.startsWith(CONTROL) && this.#control(message));
     }
     // The count starts again when someone resets the consumer.
     if (delivery.number !== this.#number + 1 && delivery.number !== 1) return this.end();
+    this.heardMillis = this.#context.turn.nowMillis;
     this.#number = delivery.number;
     this.#sequence = delivery.sequence;
     this.pending = delivery.pending;
@@ -74,6 +74,8 @@ export class Session {
 
   /** A flow-control request or a heartbeat. For a durable consumer, the answer acknowledges all that came before. */
   #control({ reply, header }: Message): void {
+    // A heartbeat from this server comes outside any turn.
+    this.heardMillis = this.#context.clock.monotonicMillis();
     if (reply.length === 0) {
       const sent = Number(findHeader(header, "Nats-Last-Consumer") ?? 0);
       if (sent > 0 && sent !== this.#number) return this.end();

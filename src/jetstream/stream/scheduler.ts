@@ -11,16 +11,23 @@ import type { Entrance } from "./intake.ts";
 import type { Purgeable } from "./purge.ts";
 import { recurrenceOf } from "./recurrence.ts";
 import { LAST_FIRING, loadSchedule } from "./schedules.ts";
+import type { OrderResult } from "./stream_state.ts";
 import { Timetable } from "./timetable.ts";
 
 /** Schedules fire in the order of time and then sequence, so these two say which occurrences are done. */
-export const SCHEDULE_MARKS = ["firedMillis", "firedSequence"] as const;
+const SCHEDULE_MARKS = ["firedMillis", "firedSequence"] as const;
 
 const FIRINGS_PER_STEP = 200;
 const BYTES_PER_STEP = 4 * 1024 * 1024;
 /** Against a timetable's budget for reading. */
 const CRON_COST = 8 * 1024;
 const REFUSED_RETRY_MILLIS = 1000;
+
+interface Occurrence {
+  readonly firing: Firing;
+  readonly dueMillis: number;
+  readonly nextMillis: number;
+}
 
 const found = new StoredMessage();
 const product = new Message();
@@ -65,38 +72,36 @@ export class Scheduler implements Errand {
       this.#mark(this.#fired[0], Math.min(this.#fired[1], this.#inheritedThrough), this.#inheritedThrough);
     }
     const nowMillis = nanosToMillis(this.#clock.wallNanos());
-    const due: { firing: Firing; dueMillis: number; nextMillis: number }[] = [];
-    for (let seen = 0, bytes = 0; seen < FIRINGS_PER_STEP && bytes < BYTES_PER_STEP; seen++) {
-      const dueMillis = timetable.firstDueMillis;
-      if (dueMillis > nowMillis) break;
-      const occurrence = this.#takeFirst(dueMillis, nowMillis, bytes);
-      if (occurrence === undefined) continue;
-      due.push({ ...occurrence, dueMillis });
-      bytes += product.size;
-    }
-    if (due.length === 0) return;
-    const firings = due.map(({ firing }) => firing);
-    const result = await this.#stream.order({ kind: "fire", firings }).catch((error) => {
+    const due: Occurrence[] = [];
+    let result: OrderResult;
+    try {
+      for (let seen = 0, bytes = 0; seen < FIRINGS_PER_STEP && bytes < BYTES_PER_STEP; seen++) {
+        if (timetable.firstDueMillis > nowMillis) break;
+        const occurrence = this.#takeFirst(nowMillis, bytes);
+        if (occurrence === undefined) continue;
+        due.push(occurrence);
+        bytes += product.size;
+      }
+      if (due.length === 0) return;
+      result = await this.#stream.order({ kind: "fire", firings: due.map(({ firing }) => firing) });
+    } catch (error) {
       for (const { firing, dueMillis } of due) timetable.add(dueMillis, firing.sequence);
       throw error;
-    });
-    if (this.#stream.isClosed) return;
-    for (const { firing: { sequence, next }, nextMillis } of due) {
+    }
+    if (!this.#stream.isClosed) this.#moveOn(due, nowMillis, result.lastSequence!);
+    if (result.refusal !== undefined) throw result.refusal;
+  }
+
+  #moveOn(fired: readonly Occurrence[], nowMillis: number, lastSequence: number): void {
+    for (const { firing: { sequence, next }, nextMillis } of fired) {
       // A single occurrence removes its schedule, so one that is still there was refused.
       const againMillis = next === LAST_FIRING ? nowMillis + REFUSED_RETRY_MILLIS : nextMillis;
-      if (this.#stream.store.has(sequence)) timetable.add(againMillis, sequence);
+      if (this.#stream.store.has(sequence)) this.#timetable.add(againMillis, sequence);
     }
-    const last = due.findLast(({ firing }) => firing.next !== LAST_FIRING);
-    if (last !== undefined) {
-      const isDrained = timetable.firstDueMillis > nowMillis;
-      const { lastSequence } = result;
-      this.#mark(
-        isDrained ? nowMillis : last.dueMillis,
-        isDrained ? lastSequence! : last.firing.sequence,
-        lastSequence!,
-      );
-    }
-    if (result.refusal !== undefined) throw result.refusal;
+    const last = fired.findLast(({ firing }) => firing.next !== LAST_FIRING);
+    if (last === undefined) return;
+    if (this.#timetable.firstDueMillis > nowMillis) this.#mark(nowMillis, lastSequence, lastSequence);
+    else this.#mark(last.dueMillis, last.firing.sequence, lastSequence);
   }
 
   #mark(millis: number, sequence: number, through: number): void {
@@ -120,12 +125,8 @@ export class Scheduler implements Errand {
   }
 
   /** Takes the first entry of the timetable. Undefined if there is nothing to fire for it. */
-  #takeFirst(
-    dueMillis: number,
-    nowMillis: number,
-    earlierBytes: number,
-  ): { firing: Firing; nextMillis: number } | undefined {
-    const sequence = this.#timetable.firstSequence;
+  #takeFirst(nowMillis: number, earlierBytes: number): Occurrence | undefined {
+    const { firstDueMillis: dueMillis, firstSequence: sequence } = this.#timetable;
     const isLive = loadSchedule(this.#stream.store, sequence, found);
     this.#timetable.removeFirst();
     const recurrence = isLive ? recurrenceOf(found.header) : undefined;
@@ -144,6 +145,6 @@ export class Scheduler implements Errand {
     product.header.aimAt(found.header);
     product.payload.aimAt(found.payload);
     const verdict = this.#entrance.verdictOn(product, earlierBytes);
-    return { firing: { sequence, subject: `${product.subject}`, next, verdict }, nextMillis };
+    return { firing: { sequence, subject: `${product.subject}`, next, verdict }, dueMillis, nextMillis };
   }
 }

@@ -151,3 +151,16 @@ test("a stream larger than every window is copied whole", async () => {
     assert.deepEqual(await session.state("S"), await session.state("A"));
   });
 });
+
+test("an idle mirror keeps its consumer", async () => {
+  await simulate(1, async (world) => {
+    const session = await Session.start(world);
+    await session.createStream({}, "A");
+    await session.createStream({ ...COPY, mirror: { name: "A" } });
+    await untilCaughtUp(session, "S");
+    const requests = [];
+    session.client.subscribe("$JS.API.CONSUMER.>", ({ subject }) => requests.push(subject));
+    await world.sleep(30_000);
+    assert.deepEqual(requests, []);
+  });
+});
