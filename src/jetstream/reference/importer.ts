@@ -77,10 +77,11 @@ export class Importer {
 
   /** Finds all that can be wrong short of reading the messages. */
   #check(streams: readonly StoredStream[]): void {
-    if (this.#isClustered && streams.length > 0) {
+    if (this.#isClustered && this.#wasClustered && streams.length > 0) {
       throw new Error(
-        `${this.#root} holds nats-server's streams, which only a server outside a cluster imports. Give this ` +
-          `server an empty store_dir, and bring the streams in by mirror or by backup and restore. ${GUIDE}`,
+        `${this.#root} is from a member of a nats-server cluster, and each member would import its own replicas ` +
+          "as rival streams. Give this server an empty store_dir and bring the streams in by mirror or by " +
+          `backup, or first start one member without a cluster. ${GUIDE}`,
       );
     }
     for (const stream of streams) {
@@ -110,7 +111,7 @@ export class Importer {
       record.fingerprints.get(stream.label) !== stream.fingerprint() ||
       !directory.hasStream(stream.account, stream.name)
     );
-    if (record.fingerprints.size > 0 || this.#isClustered) this.#check(left);
+    this.#check(left);
     log.info(
       `Importing ${left.length} of the ${this.#streams.length} streams in ${this.#root}, which stays as it is`,
     );

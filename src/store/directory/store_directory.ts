@@ -279,16 +279,6 @@ function hasEncryptedFiles(files: FileSystem, root: string, streamsPath: string)
     .some((path) => isEncrypted(files, path));
 }
 
-/** Whether the Go nats-server has stored streams under a `store_dir` and natter has none. It writes nothing. */
-export function hasOnlyReferenceData(files: FileSystem, storePath: string): boolean {
-  const entriesOf = (path: string) => files.stat(path)?.isDirectory ? files.list(path) : [];
-  const hasStreams = (path: string) =>
-    entriesOf(path).includes("streams") && entriesOf(join(path, "streams")).length > 0;
-  const root = join(storePath, "jetstream");
-  return !hasStreams(join(storePath, "natter")) &&
-    entriesOf(root).some((account) => hasStreams(join(root, account)));
-}
-
 async function makeDurableDirectory(files: FileSystem, path: string): Promise<void> {
   const missing: string[] = [];
   for (let each = path; files.stat(each) === undefined; each = dirname(each)) missing.push(each);

@@ -18,14 +18,14 @@ test("a second server on the same directory is refused", async () => {
   assert.equal((await session.js.publish("s.a")).seq, 1);
 });
 
-test("a directory with the reference's streams is refused, and they stay as they are", async () => {
+test("a stream of the reference that cannot be imported stops the start, and stays as it is", async () => {
   using folder = new Folder();
   const name = "jetstream/$G/streams/ORDERS/meta.inf";
   mkdirSync(folder.file("jetstream/$G/streams/ORDERS"), { recursive: true });
   folder.write(name, '{"name":"ORDERS"}');
   const { status, stderr } = await runOn(folder.path);
   assert.equal(status, 1);
-  assert.match(stderr, /holds nats-server's streams/);
+  assert.match(stderr, /cannot import nats-server's stream '.* > ORDERS'/);
   assert.equal(folder.read(name), '{"name":"ORDERS"}');
   assert.deepEqual([...filesOf({ folder }).keys()], [name]);
 });

@@ -62,7 +62,7 @@ test("an import that is killed at any step resumes to the same end", async () =>
 test("a cluster's member is imported with one replica and a warning, and never into a cluster", async () => {
   const rig = rigWith({ S: streamFiles("S", { num_replicas: 3 }) });
   rig.outsider.makeDirectory("/data/jetstream/$SYS/_js_/_meta_");
-  await assert.rejects(start(rig, true), /only a server outside a cluster imports/);
+  await assert.rejects(start(rig, true), /is from a member of a nats-server cluster/);
   assert.deepEqual(rig.paths().filter((path) => path.includes("natter")), []);
   await start(rig);
   assert.match(rig.warnings.join(), /was a member of a nats-server cluster/);

@@ -7,7 +7,6 @@ import { join } from "node:path";
 import process from "node:process";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
-import { hasOnlyReferenceData } from "../../../src/store/directory/store_directory.ts";
 import { openRealDirectory } from "./real_writer.ts";
 import { allMessages, bytesOf, put, Rig, textOf } from "./rig.ts";
 
@@ -91,16 +90,6 @@ test("a stream without its configuration is unreadable, not absent", async () =>
   assert.deepEqual(listing, { streams: [], unreadable: [config.replace("/config", "")] });
   rig.directory.createStream("A", "S", bytesOf(""));
   assert.match(rig.paths(".seg")[0], /\.damaged\//);
-});
-
-test("the reference's streams are noticed, unless natter has its own", async () => {
-  const { outsider } = await Rig.started();
-  outsider.makeDirectory("/old/jetstream/$G/streams");
-  outsider.writeFile("/old/jetstream/note", bytesOf(""));
-  assert.equal(hasOnlyReferenceData(outsider, "/old"), false);
-  for (const root of ["/old", "/data"]) outsider.makeDirectory(`${root}/jetstream/$G/streams/ORDERS`);
-  assert.equal(hasOnlyReferenceData(outsider, "/old"), true);
-  assert.equal(hasOnlyReferenceData(outsider, "/data"), false);
 });
 
 async function inTemporaryDirectory(run) {
