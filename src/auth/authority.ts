@@ -1,5 +1,5 @@
 import type { Account } from "../core/account.ts";
-import type { Gatekeeper } from "../core/gatekeeper.ts";
+import type { ConnectionType, Gatekeeper } from "../core/gatekeeper.ts";
 import type { Turn } from "../core/turn.ts";
 import type { Log } from "../log/log.ts";
 import type { Runtime } from "../runtime/runtime.ts";
@@ -42,6 +42,8 @@ export interface Authority extends Gatekeeper {
   readonly systemAccount?: string;
   /** More fields for `/varz`. */
   readonly facts?: Readonly<Record<string, unknown>>;
+  /** Whether it guards one type of connection, if that can differ from `isGuarding`. */
+  guards?(type: ConnectionType): boolean;
   start(): Promise<void>;
   stop(): void;
   /** Puts an account in the registry, if it is one that comes on demand. It is asked of those with stored streams. */

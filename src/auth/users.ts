@@ -72,6 +72,10 @@ export class UserAuthority implements Authority {
     this.timeoutMillis = rules.timeoutMillis;
   }
 
+  guards(type: ConnectionType): boolean {
+    return (this.#byType.get(type) ?? this).isGuarding;
+  }
+
   start(): Promise<void> {
     return Promise.resolve();
   }

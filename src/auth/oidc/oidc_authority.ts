@@ -96,14 +96,20 @@ export class OidcAuthority extends WrappingAuthority {
   admit(applicant: Applicant): Verdict | Promise<Verdict> {
     const token = applicant.request.auth_token;
     if (this.#namesIssuer(token)) return refusingOnError(async () => this.#grant(await this.#verify(token)));
-    return this.inner.isGuarding ? this.inner.admit(applicant) : new Refusal("no token from the OIDC issuer");
+    return this.#innerGuards(applicant)
+      ? this.inner.admit(applicant)
+      : new Refusal("no token from the OIDC issuer");
   }
 
   review(applicant: Applicant, grant: Grant): Verdict | Promise<Verdict> {
     const earlier = verified.get(grant);
     if (earlier?.keys === this.#keys) return refusingOnError(() => this.#grant(earlier.claims));
-    const isInners = earlier === undefined && this.inner.isGuarding;
+    const isInners = earlier === undefined && this.#innerGuards(applicant);
     return isInners ? this.inner.review(applicant, grant) : this.admit(applicant);
+  }
+
+  #innerGuards({ type }: Applicant): boolean {
+    return this.inner.guards?.(type) ?? this.inner.isGuarding;
   }
 
   #namesIssuer(token: string): boolean {

@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { createServer } from "node:https";
 import { after, test } from "node:test";
 import { exportJWK, generateKeyPair, SignJWT, UnsecuredJWT } from "jose";
+import * as ws from "../../compat/websocket/support.ts";
 import {
   altered,
   assertVerdicts,
@@ -167,4 +168,16 @@ test("a local key set needs no provider, and a reload that drops a key cuts its 
   assert(await server.reload(config));
   assert.deepEqual(await ofFirst.lastWords(), [VIOLATION]);
   assert.deepEqual(await ofSecond.exchange(), []);
+});
+
+test("the WebSocket port's own token holds beside the provider's, and opens no other port", async () => {
+  await using both = await startServer({
+    config: `accounts { APP {} }
+      authorization { timeout: 30, oidc {
+        issuer: "${issuer}", audience: nats, ca_file: "${pki.caFile}", rules: [{ match: { groups: staff }, account: APP }]
+      } }\n` + ws.webSocketBlock("no_tls: true, authorization { token: sesame }"),
+  });
+  assert(await ws.admits(both, {}, { auth_token: "sesame" }));
+  assert(!await ws.admits(both));
+  assert(!await isAdmitted(both, { auth_token: "sesame" }));
 });
