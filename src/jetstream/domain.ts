@@ -1,5 +1,6 @@
 // A domain is a second name for one JetStream, by which clients reach it from where `$JS.API.` means another.
 
+import { RESERVED_QUEUE } from "../core/reserved_subjects.ts";
 import type { MappingSpec } from "../core/sharing/specs.ts";
 
 /** What follows `$JS.<domain>.API.`, and the subject that it stands for. */
@@ -14,9 +15,12 @@ function mapping(source: string, subject: string): MappingSpec {
   return { source, destinations: [{ subject, weight: 100 }] };
 }
 
-/** For the accounts of a server in that domain. */
-export function mappingsFromDomain(domain: string): MappingSpec[] {
-  return ALIASES.map(([suffix, plain]) => mapping(`$JS.${domain}.API.${suffix}`, plain));
+/** For the accounts of a server in that domain. A request must reach only one server of a cluster. */
+export function mappingsFromDomain(domain: string, isClustered: boolean): MappingSpec[] {
+  return ALIASES.map(([suffix, plain]) => ({
+    ...mapping(`$JS.${domain}.API.${suffix}`, plain),
+    ...isClustered && plain.startsWith("$JS.") && { queue: RESERVED_QUEUE },
+  }));
 }
 
 /** For an account whose clients name no domain, and mean that one. */

@@ -97,7 +97,11 @@ export function withDomainMappings(plan: AccountPlan, options: Options): Account
   const own = options.jetstream?.domain;
   const hasJetStream = plan.jetStream !== undefined && options.jetstream !== undefined;
   const fallback = hasJetStream ? undefined : options.default_js_domain.get(plan.name);
-  const added = fallback ? mappingsToDomain(fallback) : own === undefined ? [] : mappingsFromDomain(own);
+  const added = fallback
+    ? mappingsToDomain(fallback)
+    : own === undefined
+    ? []
+    : mappingsFromDomain(own, isClustered(options));
   const isFree = ({ source }: { source: string }) => plan.mappings.every((each) => each.source !== source);
   return added.length === 0 ? plan : { ...plan, mappings: [...plan.mappings, ...added.filter(isFree)] };
 }

@@ -35,6 +35,11 @@ export class Admission {
     this.#noticeMillis = parts.context.clock.monotonicMillis();
   }
 
+  /** With a damaged record it may have promised anything, so it can only join. */
+  get mayFound(): boolean {
+    return this.#parts.context.options().mayFound && !this.#parts.store.isDamaged;
+  }
+
   start(): void {
     const { charter } = this;
     if (charter?.isFinal) {
@@ -44,7 +49,7 @@ export class Admission {
 
   /** For whenever something is heard, and now and then besides. */
   advance(): void {
-    const { context: { self, clock, random, log, options }, roll, links, store } = this.#parts;
+    const { context: { self, clock, random, log, options }, roll, links } = this.#parts;
     if (this.charter?.isFinal || this.#saving !== undefined || this.#isStopped || roll.hasTwin) return;
     const others = roll.others();
     const linked = links.all().filter((server) => !this.isForeign(server));
@@ -58,8 +63,7 @@ export class Admission {
       this.#noticeMillis = nowMillis;
       log.warn(`Waiting for enough servers to form the JetStream cluster: ${others.length} others heard`);
     }
-    // With a damaged record it may have promised anything, so it can only join.
-    const rules = { ...options(), mayFound: options().mayFound && !store.isDamaged };
+    const rules = { ...options(), mayFound: this.mayFound };
     const outlook = { self, charter: this.charter, others, linked, options: rules };
     const next = nextCharter(
       { ...outlook, steadyMillis: nowMillis - this.#viewSinceMillis },

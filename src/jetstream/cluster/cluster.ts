@@ -232,6 +232,7 @@ export class Cluster {
       name: self,
       serverId: settings.serverId,
       charter: this.#admission.charter,
+      mayFound: this.#admission.mayFound,
       voters: this.meta.voters,
       leadsMeta: this.meta.isLeader,
       isRetiring: this.#handingOver !== undefined,

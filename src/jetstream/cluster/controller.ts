@@ -71,7 +71,10 @@ export class Controller {
   async stepDown(wish: Placement | undefined): Promise<void> {
     const ask = async () =>
       this.leader && await this.#stepDown(this.leader, wish, PATIENCE_MILLIS) || undefined;
-    if (!await this.#context.changes.poll(ask, PATIENCE_MILLIS)) throw clusterErrors.unavailable();
+    const isDone = await this.#context.changes.poll(ask, PATIENCE_MILLIS).catch((error) => {
+      if (!(error instanceof Unanswered)) throw error;
+    });
+    if (!isDone) throw clusterErrors.unavailable();
   }
 
   /** For when the servers have changed, or the lead has come here. */

@@ -16,7 +16,7 @@ const GATEWAY_PATIENCE_MILLIS = 500;
 export interface Outlook {
   readonly self: string;
   readonly charter: Charter | undefined;
-  readonly others: readonly Pick<Status, "name" | "charter">[];
+  readonly others: readonly Pick<Status, "name" | "charter" | "mayFound">[];
   /** Leaves out those that run a JetStream that this one cannot join. */
   readonly linked: readonly LinkedServer[];
   readonly options: Pick<ClusterOptions, "routedServers" | "gateways" | "mayFound">;
@@ -31,7 +31,7 @@ export function nextCharter(outlook: Outlook, newId: () => string): Charter | un
   const final = others.find((other) => other.charter?.isFinal);
   if (final !== undefined) return final.charter;
   const heardFrom = (name: string) => others.find((other) => other.name === name);
-  const inView = [self, ...others.map(({ name }) => name)].sort();
+  const inView = [self, ...others.filter(({ mayFound }) => mayFound).map(({ name }) => name)].sort();
 
   if (charter?.founders[0] === self) {
     const hasPromised = (name: string) => name === self || heardFrom(name)?.charter?.id === charter.id;

@@ -56,6 +56,7 @@ export class MetaGroup implements StateMachine {
       appliedIndex: this.#appliedIndex,
       voters,
       preferredLeader: charter.founders[0],
+      isAlwaysSynced: true,
       damage: isDamaged ? "its stored state cannot be read" : undefined,
     });
   }

@@ -21,6 +21,7 @@ export interface Status {
   /** It differs at each start. */
   readonly serverId: string;
   readonly charter: Charter | undefined;
+  readonly mayFound: boolean;
   /** The meta group's, as far as it knows. */
   readonly voters: readonly string[];
   readonly leadsMeta: boolean;

@@ -17,7 +17,7 @@ class Founders {
   }
 
   act(self, options = OPTIONS) {
-    const others = Array.from(this.heard.get(self), ([name, charter]) => ({ name, charter }));
+    const others = Array.from(this.heard.get(self), ([name, charter]) => ({ name, charter, mayFound: true }));
     const linked = others.map(({ name }) => ({ name, kind: "route", cluster: "C", hasJetStream: true }));
     const outlook = {
       self,
