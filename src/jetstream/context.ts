@@ -38,7 +38,7 @@ export interface JetStreamServices {
   readonly writers: WriterPool;
   readonly usage: Usage;
   /** How many batches of each kind are under way on the server. */
-  readonly openBatches: { atomic: number; fast: number };
+  readonly openBatches: { atomic: number; fast: number; stagedBytes: number };
 }
 
 export interface JetStreamContext extends JetStreamServices {

@@ -35,9 +35,12 @@ export class Exchange {
     this.#services = services;
   }
 
-  /** In a cluster, a request goes to one of the servers that serve it: this one, if it does. */
-  serve(pattern: string, handler: (request: Message) => void): Subscription {
-    const queue = this.#services.settings.configLimits.isClustered ? RESERVED_QUEUE : undefined;
+  /**
+   * In a cluster, a request goes to one of the servers that serve it: this one, if it does. One handler is also
+   * chosen for a pattern that `isShared`, as by a stream and its mirrors.
+   */
+  serve(pattern: string, handler: (request: Message) => void, isShared = false): Subscription {
+    const queue = isShared || this.#services.settings.configLimits.isClustered ? RESERVED_QUEUE : undefined;
     const subscription = new InternalSubscription(pattern, REQUEST_HANDLERS, this.#guarded(handler), {
       queue,
     });

@@ -100,7 +100,7 @@ export class JetStream {
       turn,
       warnSparingly: throttled(clock, (message) => log.warn(message)),
       writers: new WriterPool(),
-      openBatches: { atomic: 0, fast: 0 },
+      openBatches: { atomic: 0, fast: 0, stagedBytes: 0 },
       usage: {
         memory: new Allowance(options.maxMemoryBytes ?? Math.floor(host.totalMemoryBytes() * DEFAULT_SHARE)),
         file: new Allowance(options.maxFileBytes ?? Math.floor(directory.freeBytes() * DEFAULT_SHARE)),
