@@ -46,6 +46,7 @@ export class Operations implements MonitorView {
   readonly syncTimes: Histogram = new Histogram();
   readonly links: LinkView;
   readonly jobs: JobQueue;
+  readonly tracer = undefined;
   readonly httpRequests: Map<string, number> = new Map();
   /** It must be set before any account is put. */
   systemAccount: string | undefined = undefined;

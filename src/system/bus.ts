@@ -10,7 +10,7 @@ import { Message, type MessageParts } from "../protocol/message.ts";
 import type { Clock } from "../runtime/clock.ts";
 import type { RandomSource } from "../runtime/runtime.ts";
 import { RequestError, RequestOptions } from "./request_options.ts";
-import type { ServerFacts } from "./server_facts.ts";
+import { type ServerFacts, stampOf } from "./server_facts.ts";
 
 export interface BusServices {
   readonly clock: Clock;
@@ -21,8 +21,6 @@ export interface BusServices {
   /** Whether the server is set up for routes, gateways or leaf nodes. */
   isLinked(): boolean;
 }
-
-const JETSTREAM_FLAG = 1;
 
 /** The server's place in the system account. It never hears what it sends itself. */
 export class Bus {
@@ -72,8 +70,7 @@ export class Bus {
 
   /** The `server` member of a message. Other servers expect its `seq` to rise, so send the message at once. */
   stamp(server: ServerFacts = this.services.describeServer()): object {
-    const time = formatTime(this.services.clock.wallNanos());
-    return { ...server, flags: server.jetstream ? JETSTREAM_FLAG : 0, seq: ++this.#sequence, time };
+    return stampOf(server, ++this.#sequence, this.services.clock);
   }
 
   /**

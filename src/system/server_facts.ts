@@ -1,3 +1,5 @@
+import { formatTime } from "../base/time.ts";
+import type { Clock } from "../runtime/clock.ts";
 import type { RequestOptions } from "./request_options.ts";
 
 /** The server, as every event and reply describes it. */
@@ -11,6 +13,18 @@ export interface ServerFacts {
   readonly tags: readonly string[] | undefined;
   readonly metadata: ReadonlyMap<string, string> | undefined;
   readonly jetstream: boolean;
+}
+
+const JETSTREAM_FLAG = 1;
+
+/** The `server` member of a message. */
+export function stampOf(server: ServerFacts, seq: number, clock: Clock): object {
+  return {
+    ...server,
+    flags: server.jetstream ? JETSTREAM_FLAG : 0,
+    seq,
+    time: formatTime(clock.wallNanos()),
+  };
 }
 
 /** Whether the filters that any request may have let this server answer. */
