@@ -10,6 +10,8 @@ interface Appointment {
 export class VirtualClock implements Clock {
   /** Change it to make the wall clock jump. */
   wallOffsetNanos = 1_700_000_000_000_000_000n;
+  /** Real waits, such as for an import, during which no time may pass. Each is awaited before every step. */
+  readonly holds = new Set<() => Promise<unknown>>();
   #nowMillis = 0;
   /** The next one is last. */
   readonly #appointments: Appointment[] = [];
@@ -53,6 +55,7 @@ export class VirtualClock implements Clock {
 
   /** Moves to the next timer and fires it. False if there is none. */
   async step(): Promise<boolean> {
+    for (const hold of this.holds) await hold().then(settlePromises);
     const next = this.#appointments.pop();
     if (next === undefined) return false;
     this.#nowMillis = next.atMillis;

@@ -49,7 +49,14 @@ export class Machine {
       info: into("info"),
     };
     const { options } = optionsFromObject({ port: PORT, ...this.settings });
-    await this.whileAlive(Server.start(options, process, log, []).then((server) => this.#server = server));
+    // A clustered server imports this as it starts, and how long that takes must not show.
+    const hold = () => import("../../src/jetstream/cluster/cluster.ts");
+    if ("jetstream" in this.settings && "cluster" in this.settings) clock.holds.add(hold);
+    try {
+      await this.whileAlive(Server.start(options, process, log, []).then((server) => this.#server = server));
+    } finally {
+      clock.holds.delete(hold);
+    }
   }
 
   /** An orderly shutdown, which must leave nothing behind. */
