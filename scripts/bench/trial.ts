@@ -1,6 +1,6 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import process from "node:process";
 import { setTimeout as sleep } from "node:timers/promises";
 import { errorCode } from "../../src/base/errors.ts";
@@ -82,6 +82,11 @@ export class Trial {
   /** Rejects once the trial has ended, which stops every loop that waits. */
   sleep(millis: number): Promise<void> {
     return sleep(millis, undefined, { signal: this.#ended.signal });
+  }
+
+  /** The folder of the server's placement. */
+  folderOf(server: number): string {
+    return dirname(this.#plans[server].configPath);
   }
 
   /** Which server has this name, or -1. */

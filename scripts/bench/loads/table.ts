@@ -8,6 +8,7 @@ import { idleConnections, idleServer, manySubscriptions } from "./core_scale.ts"
 import { bucketGet, bucketPut, streamPublish, streamPull } from "./jetstream.ts";
 import { idleConsumers, largeBucket, largeStream } from "./jetstream_scale.ts";
 import { gatewayed, leafed, routed, withWebSocket } from "./links.ts";
+import { importAndBackUp } from "./migration.ts";
 import { NKEY_USER, nkeyConnections } from "./nkeys.ts";
 import { failover, idleReplicatedStreams, latencyDuringSnapshots } from "./replicas.ts";
 import { expiry, filteredPurge, fullPurge, purgeWithKeep, stallDuring, suddenExpiry } from "./stalls.ts";
@@ -90,6 +91,7 @@ export const LOADS: readonly Load[] = [
   ]),
   ...group<ScaleLoad>({ kind: "scale", group: "js-scale", config: jetStream() }, [
     { name: "large-stream", run: largeStream(10_000_000) },
+    { name: "import-backup", run: importAndBackUp(1_000_000) },
     { name: "large-bucket", run: largeBucket(1_000_000) },
     { name: "idle-consumers", run: idleConsumers({ consumers: 10_000, messages: 1_000_000 }) },
     { name: "purge", run: stallDuring(fullPurge, 3_000_000) },
