@@ -2,6 +2,7 @@ import type { FastRandom } from "../base/fast_random.ts";
 import type { ClientSettings } from "../core/client_context.ts";
 import type { ConnectionServices, OutputLimits } from "../core/connection.ts";
 import type { Gatekeeper } from "../core/gatekeeper.ts";
+import type { LinkInfo } from "../protocol/link_greetings.ts";
 import type { Network } from "../runtime/network.ts";
 import type { RandomSource } from "../runtime/runtime.ts";
 import type { TlsEndpoint } from "../transport/tls_endpoint.ts";
@@ -36,6 +37,8 @@ export interface LinkContext extends ConnectionServices {
   readonly addresses: AddressBook;
   readonly roster: LinkRoster;
   introduction(): Introduction;
+  /** A peer has named the account on a link for the first time. */
+  onAccountNamed(name: string, peer: LinkInfo): void;
   /** Clients and links are numbered together. */
   nextConnectionId(): number;
   /** One failure to connect in this many is logged as an error. */

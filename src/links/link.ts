@@ -115,7 +115,7 @@ export abstract class Link extends Connection implements LinkOperations, Keepali
     this.#owner = owner;
     this.#hasOwnCompression = wish !== undefined;
     this.startMillis = this.lastActivityMillis = clock.monotonicMillis();
-    this.interest = new RemoteInterest(this, context.frontiers);
+    this.interest = new RemoteInterest(this, context);
     this.reader = new LinkParser(this, kind === "leaf", MAX_PEER_PAYLOAD_BYTES);
     this.#keepalive = new Keepalive(clock, this);
     this.#forbearance = new Forbearance(clock);

@@ -187,6 +187,12 @@ export class LinkKeeper implements AccountWatcher {
         domain: jetStreamDomain(options()),
         api_lvl: API_LEVEL,
       }),
+      onAccountNamed: (name, peer) => {
+        // A peer without JetStream sends its clients' requests here, where only a loaded account can answer.
+        const isNeeded = options().jetstream !== undefined && !peer.jetstream &&
+          accounts.get(name) === undefined;
+        if (isNeeded) queueMicrotask(() => void parts.loadAccount(name));
+      },
       nextConnectionId: () => roster.nextId(),
       failuresPerReport: (hasConnected) =>
         hasConnected ? options().reconnect_error_reports : options().connect_error_reports,

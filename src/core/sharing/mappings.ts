@@ -10,6 +10,7 @@ const FULL_WEIGHT = 100;
 interface Rule {
   /** Where several sources match, the lowest rank wins. */
   readonly rank: number;
+  readonly queue: string | undefined;
   /** Each takes the throws below its `bound` that no earlier one took. */
   readonly shares: ReadonlyArray<{ readonly bound: number; readonly transform: SubjectTransform }>;
   /** Naming the source as a destination says that what the weights leave over is to be lost. */
@@ -38,6 +39,7 @@ function compileRule(spec: MappingSpec, rank: number, dice: Dice, cluster: strin
   const scope = totals.has(cluster) ? cluster : undefined;
   return {
     rank,
+    queue: spec.queue,
     shares: shares.filter((share) => share.cluster === scope),
     dropsRest: destinations.some(({ subject }) => subject === source),
   };
@@ -57,7 +59,9 @@ export function mappingProblem(spec: MappingSpec): string | undefined {
 
 /** An account's subject mappings. */
 export class Mappings {
-  readonly sources: readonly string[];
+  readonly sources: readonly Pick<MappingSpec, "source" | "queue">[];
+  /** Of the mapping that was applied last. */
+  lastQueue: string | undefined = undefined;
   readonly #rules = new SubjectTree<Rule>(0);
   readonly #found: Rule[] = [];
   readonly #dice: Dice;
@@ -66,7 +70,7 @@ export class Mappings {
   /** `cluster` is this server's. No mapping may have a `mappingProblem`. */
   constructor(specs: readonly MappingSpec[], dice: Dice, cluster?: string) {
     this.#dice = dice;
-    this.sources = specs.map(({ source }) => source);
+    this.sources = specs;
     specs.map((spec) => ({ spec, breadth: breadthOf(spec) }))
       .sort((a, b) => Number(a.breadth > b.breadth) - Number(a.breadth < b.breadth))
       .forEach(({ spec }, rank) => this.#rules.set(spec.source, compileRule(spec, rank, dice, cluster)));
@@ -79,6 +83,7 @@ export class Mappings {
     if (count === 0) return "kept";
     let rule = found[0];
     for (let index = 1; index < count; index++) if (found[index].rank < rule.rank) rule = found[index];
+    this.lastQueue = rule.queue;
     const thrown = this.#dice.below(FULL_WEIGHT);
     for (let index = 0; index < rule.shares.length; index++) {
       if (thrown >= rule.shares[index].bound) continue;

@@ -34,6 +34,8 @@ export interface ImportSpec {
 
 export interface MappingSpec {
   readonly source: string;
+  /** Leaf nodes are told of the source as a member of this queue, so that only one server gets each message. */
+  readonly queue?: string;
   /** Weights are percentages. What they leave of 100 keeps its subject. */
   readonly destinations: ReadonlyArray<{
     readonly subject: string;

@@ -115,8 +115,11 @@ export class LinkDispatch implements Dispatch {
     this.#lanes.push(lane);
   }
 
-  #mayReach({ owner, origin }: LinkSubscription): boolean {
+  #mayReach({ owner, origin, queue }: LinkSubscription): boolean {
     const arrival = this.#arrival;
+    // A hub that chose this server for a request has sent it to no other, and the handler may be elsewhere.
+    const isRequest = queue === RESERVED_QUEUE && arrival?.link.kind === "leaf" && this.#queues !== undefined;
+    if (isRequest && owner.kind !== "leaf") return true;
     return arrival === undefined ||
       (mayPass(arrival.link, owner) && (origin === "" || origin !== arrival.origin));
   }

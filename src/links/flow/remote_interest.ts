@@ -6,8 +6,8 @@ import type { StreamImport } from "../../core/sharing/stream_import.ts";
 import type { Interest } from "../../protocol/link_parser.ts";
 import { ProtocolError } from "../../protocol/protocol_error.ts";
 import { hasValidTokens } from "../../subject/syntax.ts";
+import type { LinkContext } from "../context.ts";
 import type { Link } from "../link.ts";
-import type { Frontiers } from "./frontiers.ts";
 import { Lane } from "./lane.ts";
 import { keyOf, LOOP_PROBE_PREFIX } from "./tally.ts";
 
@@ -52,14 +52,14 @@ interface Holding {
 export class RemoteInterest {
   count = 0;
   readonly #link: Link;
-  readonly #frontiers: Frontiers;
+  readonly #context: Pick<LinkContext, "frontiers" | "onAccountNamed">;
   readonly #byAccount = new Map<string, Holding>();
   /** Of the only account, or else of the last message's. */
   #lane: Lane | undefined = undefined;
 
-  constructor(link: Link, frontiers: Frontiers) {
+  constructor(link: Link, context: Pick<LinkContext, "frontiers" | "onAccountNamed">) {
     this.#link = link;
-    this.#frontiers = frontiers;
+    this.#context = context;
   }
 
   /** For a link that serves one account, and so names none. */
@@ -121,8 +121,9 @@ export class RemoteInterest {
     let holding = this.#byAccount.get(name);
     if (holding !== undefined) return holding;
     if (this.#byAccount.size === MAX_ACCOUNTS_PER_LINK) throw tooMany(MAX_ACCOUNTS_PER_LINK, "accounts");
-    holding = { lane: new Lane(this.#link, this.#frontiers.reserve(name)), subscriptions: new Map() };
+    holding = { lane: new Lane(this.#link, this.#context.frontiers.reserve(name)), subscriptions: new Map() };
     this.#byAccount.set(name, holding);
+    this.#context.onAccountNamed(name, this.#link.info);
     return holding;
   }
 }

@@ -163,7 +163,8 @@ export abstract class Leaf extends Link {
     const outcome = mappings === undefined || isRouted(address) ? "kept" : mappings.apply(address);
     if (outcome === "dropped") return;
     // The sender could not know of the queues that are subscribed to the new subject.
-    if (outcome === "mapped" && this.arrival.queues!.length === 0) this.arrival.queues = undefined;
+    const isUnforeseen = outcome === "mapped" && mappings!.lastQueue === undefined;
+    if (isUnforeseen && this.arrival.queues!.length === 0) this.arrival.queues = undefined;
     super.receive(lane, message, address);
   }
 

@@ -46,7 +46,7 @@ export class LeafInterest implements Audience {
 
   /** A mapping is applied where the message enters the account, so its source draws messages like a subscriber. */
   followMappings(): void {
-    const sources = this.#account.mappings?.sources ?? [];
+    const sources = this.#account.mappings?.sources.map(({ source, queue }) => keyOf(source, queue)) ?? [];
     for (const source of sources) this.#tally.adjust(source, 1);
     for (const source of this.#mappingSources) this.#tally.adjust(source, -1);
     this.#mappingSources = sources;
