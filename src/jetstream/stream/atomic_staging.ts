@@ -11,6 +11,9 @@ import { asksForNewerApi } from "../exchange.ts";
 import { addPublish, readPublishes, Verdict } from "./commands.ts";
 import { MAX_BATCH_ID_LENGTH } from "./fast_reply.ts";
 
+/** All streams together may hold back this many times what one may. */
+const FULL_STREAMS_PER_SERVER = 4;
+
 interface Staged {
   readonly publishes: ByteWriter;
   count: number;
@@ -62,9 +65,7 @@ export class AtomicStaging {
       return this.#drop(id, "incomplete", errors.atomicIncomplete());
     }
     if (isTooLong) return this.#drop(id, "large", errors.atomicTooLarge(maxMessages));
-    if (this.#stagedBytes + message.size > this.#context.settings.maxBufferedBytes) {
-      return this.#drop(id, "large", errors.tooManyRequests());
-    }
+    if (!this.#hasRoomFor(message)) return this.#drop(id, "large", errors.tooManyRequests());
     if (!isEndMarker) this.#stage(staged, message);
     if (commit === undefined) return undefined;
 
@@ -76,6 +77,17 @@ export class AtomicStaging {
 
   close(): void {
     for (const id of this.#open.keys()) this.#drop(id, undefined, undefined);
+  }
+
+  #hasRoomFor({ size }: Message): boolean {
+    const { openBatches, settings: { maxBufferedBytes } } = this.#context;
+    return this.#stagedBytes + size <= maxBufferedBytes &&
+      openBatches.stagedBytes + size <= FULL_STREAMS_PER_SERVER * maxBufferedBytes;
+  }
+
+  #count(bytes: number): void {
+    this.#stagedBytes += bytes;
+    this.#context.openBatches.stagedBytes += bytes;
   }
 
   #begin(id: string): Staged {
@@ -91,9 +103,9 @@ export class AtomicStaging {
   }
 
   #stage(staged: Staged, message: Message): void {
-    this.#stagedBytes -= staged.publishes.length;
+    const before = staged.publishes.length;
     addPublish(staged.publishes, message, message.header, Verdict.store);
-    this.#stagedBytes += staged.publishes.length;
+    this.#count(staged.publishes.length - before);
     staged.count++;
     staged.touchedMillis = this.#context.turn.nowMillis;
   }
@@ -115,7 +127,7 @@ export class AtomicStaging {
     timer.cancel();
     this.#open.delete(id);
     this.#context.openBatches.atomic--;
-    this.#stagedBytes -= publishes.length;
+    this.#count(-publishes.length);
     if (reason === undefined) return result;
     const event = () => ({ account: exchange.account.name, stream: this.#stream, batch: id, reason });
     exchange.announce(
