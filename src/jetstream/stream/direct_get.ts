@@ -73,7 +73,7 @@ export class DirectGet {
   /** One of all who serve a name answers. */
   subscribe(handler: (request: Message) => void = this.handle): Subscription[] {
     const { exchange } = this.#context;
-    return [exchange.serve(this.#prefix, handler), exchange.serve(`${this.#prefix}.>`, handler)];
+    return [this.#prefix, `${this.#prefix}.>`].map((pattern) => exchange.serve(pattern, handler, true));
   }
 
   readonly handle = (request: Message): void => {

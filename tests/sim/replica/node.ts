@@ -84,7 +84,7 @@ export class Node {
       turn,
       writers: new WriterPool(),
       usage: { memory: new Allowance(Infinity), file: new Allowance(Infinity) },
-      openBatches: { atomic: 0, fast: 0 },
+      openBatches: { atomic: 0, fast: 0, stagedBytes: 0 },
     };
     const quota = new Quota(new Map([["", NO_QUOTA]]), NO_CONFIG_LIMITS);
     const context: JetStreamContext = { ...services, quota, exchange: new Exchange(account, services) };
