@@ -11,6 +11,7 @@ import type { SharingSpec } from "./sharing/specs.ts";
 import { StreamImport } from "./sharing/stream_import.ts";
 import type { Subscription } from "./subscription.ts";
 import { SubscriptionIndex } from "./subscription_index.ts";
+import type { TracingSpec } from "./tracer.ts";
 
 export const GLOBAL_ACCOUNT = "$G";
 /** Some milliseconds of work. */
@@ -22,6 +23,7 @@ export class Account {
   readonly subscriptions: SubscriptionIndex;
   readonly tally: AccountTally = new AccountTally();
   nameTag: string | undefined = undefined;
+  tracing: TracingSpec | undefined = undefined;
   limits: AccountLimits = NO_ACCOUNT_LIMITS;
   /** What it is meant to share. `Sharing` puts that into effect, and keeps the three fields below. */
   shares: SharingSpec = { exports: [], imports: [], mappings: [] };
@@ -42,10 +44,11 @@ export class Account {
     this.subscriptions = new SubscriptionIndex(random);
   }
 
-  configure({ nameTag, limits, exports, imports, mappings }: AccountSpec): void {
+  configure({ nameTag, limits, tracing, exports, imports, mappings }: AccountSpec): void {
     this.shares = { exports, imports, mappings };
     this.nameTag = nameTag;
     this.limits = limits;
+    this.tracing = tracing;
   }
 
   subscribe(subscription: Subscription): void {
@@ -109,6 +112,7 @@ export class Account {
     dispatch: Dispatch | undefined,
   ): boolean {
     const recipients = this.#recipients;
+    const { trace } = message;
     const base = this.#recipientsTop;
     const top = this.subscriptions.choose(message, address, excluded, recipients, base, dispatch);
     let isTaken = dispatch !== undefined && dispatch.send(top > base);
@@ -117,7 +121,11 @@ export class Account {
       for (let index = base; index < top; index++) {
         const recipient = recipients[index]!;
         recipients[index] = undefined;
-        if (recipient.isActive && recipient.deliver(message, address, excluded)) isTaken = true;
+        if (!recipient.isActive) continue;
+        const isDelivered = trace === undefined
+          ? recipient.deliver(message, address, excluded)
+          : trace.deliver(recipient, message, address, excluded);
+        if (isDelivered) isTaken = true;
       }
     } finally {
       this.#recipientsTop = base;

@@ -1,4 +1,5 @@
 import type { ExportSpec, ImportSpec, MappingSpec } from "./sharing/specs.ts";
+import type { TracingSpec } from "./tracer.ts";
 
 /** Infinity is no limit. The last two apply to each of the account's connections. */
 export interface AccountLimits {
@@ -21,6 +22,7 @@ export interface AccountSpec {
   /** A name for people, where `name` is a key. */
   readonly nameTag?: string;
   readonly limits: AccountLimits;
+  readonly tracing?: TracingSpec;
   readonly exports: readonly ExportSpec[];
   readonly imports: readonly ImportSpec[];
   readonly mappings: readonly MappingSpec[];

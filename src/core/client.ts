@@ -177,7 +177,7 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
 
   mayDirect(subject: Span): boolean {
     if (this.rights === undefined || this.rights.mayDirect(subject)) return true;
-    this.#forbid(`Publish with Reply of ${quote(`${subject}`)}`);
+    this.forbid(`Publish with Reply of ${quote(`${subject}`)}`);
     return false;
   }
 
@@ -211,7 +211,7 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
   }
 
   onPublish(message: Message, isHeaderForm: boolean): void {
-    const { request, traffic, account } = this;
+    const { traffic } = this;
     this.#trace?.message(message, undefined, isHeaderForm);
     if (isHeaderForm && !this.#takesHeaders) {
       throw new ProtocolError("bad arguments", "message headers not supported");
@@ -219,6 +219,22 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     traffic.inMessages++;
     traffic.inBytes += message.size;
     this.#noteActivity();
+    if (isHeaderForm && this.#context.tracer?.mayConcern(message.header, this.account)) this.#follow(message);
+    else this.#publish(message);
+  }
+
+  /** Tells the client what it may not do, and the message's trace too. */
+  forbid(action: string, message?: Message): void {
+    message?.trace?.refuse(`Permissions Violation for ${action}`);
+    this.#refuse(`Permissions Violation for ${action}`);
+  }
+
+  #follow(message: Message): void {
+    this.#context.tracer!.follow(this, this.account, message, message.subject, () => this.#publish(message));
+  }
+
+  #publish(message: Message): void {
+    const { request, account } = this;
     if (request.pedantic && !isValidLiteralSpan(message.subject)) this.#sendError("Invalid Publish Subject");
     // Permissions are about the subject that the message ends up with.
     const isDropped = account.mappings !== undefined && account.mappings.apply(message.subject) === "dropped";
@@ -226,10 +242,10 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
       isReservedSubject(message.subject) ||
       this.rights?.mayPublish(message, this.lastHeardMillis) === false
     ) {
-      return this.#forbid(`Publish to ${quote(`${message.subject}`)}`);
+      return this.forbid(`Publish to ${quote(`${message.subject}`)}`, message);
     }
     if (isReservedReply(message.reply)) {
-      return this.#forbid(`Publish with Reply of ${quote(`${message.reply}`)}`);
+      return this.forbid(`Publish with Reply of ${quote(`${message.reply}`)}`, message);
     }
     if (request.verbose) this.#confirm();
 
@@ -244,10 +260,10 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     this.#noteActivity();
     const subscription = new ClientSubscription(pattern, queue, sid, this);
     if (queue === RESERVED_QUEUE || this.rights?.maySubscribe(subscription) === false) {
-      return this.#forbid(describeSubscription(subscription));
+      return this.forbid(describeSubscription(subscription));
     }
     if (maxSubscriptionTokens < pattern.length && tokensOf(pattern).length > maxSubscriptionTokens) {
-      return this.#forbid(`Subscription to ${quote(pattern)}, too many tokens`);
+      return this.forbid(`Subscription to ${quote(pattern)}, too many tokens`);
     }
     if (this.subscriptions.size >= this.#maxSubscriptions) {
       return this.#refuse("maximum subscriptions exceeded");
@@ -363,7 +379,7 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
         rights.screen(subscription);
       } else {
         this.unsubscribe(subscription);
-        this.#forbid(`${describeSubscription(subscription)} (sid ${quote(String(subscription.sid))})`);
+        this.forbid(`${describeSubscription(subscription)} (sid ${quote(String(subscription.sid))})`);
       }
     }
   }
@@ -415,10 +431,6 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
   #confirm(): void {
     this.#trace?.operation("->>", "OK");
     this.send(wire.OK);
-  }
-
-  #forbid(action: string): void {
-    this.#refuse(`Permissions Violation for ${action}`);
   }
 
   #refuse(text: string): void {

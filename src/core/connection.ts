@@ -16,6 +16,7 @@ import {
 import type { BlockPool } from "./block_pool.ts";
 import { type CloseReason, isSlowConsumer } from "./close_reason.ts";
 import { Outbox, type OutboxOwner } from "./outbox.ts";
+import type { Tracer } from "./tracer.ts";
 import type { Turn } from "./turn.ts";
 import { WriteWatch, type WriteWatchOwner } from "./write_watch.ts";
 
@@ -25,6 +26,7 @@ export interface ConnectionServices {
   readonly log: Log;
   readonly turn: Turn;
   readonly blocks: BlockPool;
+  readonly tracer?: Tracer;
 }
 
 export interface OutputLimits {

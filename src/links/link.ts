@@ -235,7 +235,9 @@ export abstract class Link extends Connection implements LinkOperations, Keepali
   }
 
   /** Queues a message after its line, which lacks only the sizes. */
-  sendMessage(line: MessageLine, message: Message, lane: Lane): void {
+  sendMessage(line: MessageLine, given: Message, lane: Lane): void {
+    const message = given.trace === undefined ? given : given.trace.depart(this, lane.account, given);
+    if (message === undefined) return;
     const { outbox } = this;
     const headerBytes = line.headerBytes = this.takesHeaders ? message.header.length : 0;
     const size = line.totalBytes = headerBytes + message.payload.length;
@@ -302,7 +304,10 @@ export abstract class Link extends Connection implements LinkOperations, Keepali
     const lane = this.interest.laneNamed(parsed.account);
     lane.traffic.inMessages++;
     lane.traffic.inBytes += size;
-    this.receive(lane, message, arrival.take(parsed));
+    const address = arrival.take(parsed);
+    if (message.header.length > 0 && this.context.tracer?.mayConcern(message.header, lane.account)) {
+      this.#follow(lane, message, address);
+    } else this.receive(lane, message, address);
     if (turn.backlog !== undefined) this.#waitForBacklog();
   }
 
@@ -436,6 +441,16 @@ export abstract class Link extends Connection implements LinkOperations, Keepali
     else if (settings.stallsFastPublishers && this.#forbearance.wait(backlog, resume)) this.traffic.stalls++;
     else return;
     this.holdInput();
+  }
+
+  #follow(lane: Lane, message: Message, address: Span): void {
+    this.context.tracer!.follow(
+      this,
+      lane.account,
+      message,
+      address,
+      () => this.receive(lane, message, address),
+    );
   }
 
   #followTracing(): void {

@@ -40,6 +40,10 @@ export class Peers {
     return [...this.#byId.values()];
   }
 
+  otherClusters(): string[] {
+    return [...new Set(this.all().filter(({ kind }) => kind === "gateway").map(({ cluster }) => cluster))];
+  }
+
   /** Calls back when a peer is linked or lost. Its interest arrives a little later. Returns the way to stop. */
   watch(callback: (peer: Peer, isLinked: boolean) => void): () => void {
     this.#watchers.add(callback);

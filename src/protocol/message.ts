@@ -1,4 +1,5 @@
 import { Span } from "../base/span.ts";
+import type { MessageTrace } from "./message_trace.ts";
 
 /** A message in passing. Its parts point into buffers that will be reused: copy what you keep. */
 export class Message {
@@ -8,6 +9,7 @@ export class Message {
   /** The whole block, from `NATS/1.0` to the blank line, or empty. */
   readonly header: Span = new Span();
   readonly payload: Span = new Span();
+  trace: MessageTrace | undefined = undefined;
 
   /** Builds a message that owns its parts, for use away from the hot path. */
   static of(parts: MessageParts): Message {

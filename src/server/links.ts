@@ -21,8 +21,8 @@ import { jetStreamDomain } from "./jetstream_settings.ts";
 import { LinkPorts, reachableUrls } from "./link_ports.ts";
 import { hasLinks, jetStreamBarriers, linkSettings } from "./link_settings.ts";
 
-/** Servers at this level take INFO at any time. */
-const LINK_PROTOCOL = 2;
+/** Servers at this level take INFO at any time, and trace messages. */
+const LINK_PROTOCOL = 3;
 
 export interface LinkKeeperParts {
   readonly authorityParts: AuthorityParts;
@@ -175,6 +175,7 @@ export class LinkKeeper implements AccountWatcher {
         peers,
         isSystemAccount,
       },
+      tracer: clients.tracer,
       network: runtime.network,
       addresses: this.#addresses,
       roster: new LinkRoster(clock),

@@ -106,6 +106,7 @@ export class Server implements ServerView {
         turn,
         serverName,
         clusterName: () => this.#options.cluster_name,
+        otherClusters: () => this.peers.otherClusters(),
         random: runtime.random,
         fastRandom: random,
       },
@@ -131,6 +132,15 @@ export class Server implements ServerView {
       accounts: this.#accounts,
       describeServer: () => this.#describe(),
     };
+    this.operations = new Operations({
+      server: this,
+      runtime,
+      log,
+      turn,
+      identity: this.#identity,
+      peers: this.peers,
+      options: () => this.#options,
+    });
     this.#clients = {
       clock,
       log,
@@ -142,17 +152,9 @@ export class Server implements ServerView {
       settings: clientSettings(options),
       gatekeeper: CLOSED_GATE,
       roster: this.roster,
+      tracer: this.operations.tracer,
       infoFor: (client, isConnected, news) => this.#infoFor(client, isConnected, news),
     };
-    this.operations = new Operations({
-      server: this,
-      runtime,
-      log,
-      turn,
-      identity: this.#identity,
-      peers: this.peers,
-      options: () => this.#options,
-    });
     this.#listener = new ClientListener(options, runtime, this.#clients);
     this.#listener.onRevoked = (rejection) => this.operations.announceOcspFault("Client", rejection);
     this.#accounts.watcher = this.links = new LinkKeeper({

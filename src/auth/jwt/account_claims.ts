@@ -1,7 +1,8 @@
 import type { AccountLimits } from "../../core/account_spec.ts";
 import type { PermissionRules } from "../../core/permissions.ts";
 import type { MappingSpec } from "../../core/sharing/specs.ts";
-import { hasWildcard } from "../../subject/syntax.ts";
+import type { TracingSpec } from "../../core/tracer.ts";
+import { hasWildcard, isValidLiteral } from "../../subject/syntax.ts";
 import type { JetStreamQuota, JetStreamQuotas } from "../account_plan.ts";
 import { isPublicKey } from "../nkeys.ts";
 import { demand, Fields } from "./fields.ts";
@@ -41,6 +42,7 @@ export interface AccountClaims extends Envelope {
   readonly imports: readonly ImportClaim[];
   readonly mappings: readonly MappingSpec[];
   readonly callout: CalloutClaim | undefined;
+  readonly tracing?: TracingSpec | undefined;
 }
 
 /** Throws a ClaimError. */
@@ -75,7 +77,17 @@ export function readAccountClaims(jwt: string): AccountClaims {
     imports,
     mappings: readMappings(nats.child("mappings")),
     callout: readCallout(nats.child("authorization")),
+    tracing: readTracing(nats.child("trace")),
   };
+}
+
+function readTracing(fields: Fields): TracingSpec | undefined {
+  const [subject, sampling] = [fields.text("dest"), fields.integer("sampling") || 100];
+  if (subject === "") return undefined;
+  if (!isValidLiteral(subject)) fields.reject("dest", "must be a subject without wildcards");
+  return sampling > 0 && sampling <= 100
+    ? { subject, sampling }
+    : fields.reject("sampling", "must be from 1 to 100");
 }
 
 function readSigningKey(entry: unknown): [string, UserTerms | undefined] {

@@ -52,6 +52,7 @@ export class Tenant {
       name,
       nameTag,
       jwt: this.claims.jwt,
+      tracing: this.claims.tracing,
       limits,
       mappings,
       jetStream: isSystem ? undefined : jetStream,

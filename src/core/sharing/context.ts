@@ -14,6 +14,8 @@ export interface SharingServices {
   readonly log: Log;
   readonly serverName: string;
   clusterName(): string | undefined;
+  /** Those that gateways lead to. */
+  otherClusters(): string[];
 }
 
 /** What every import on a server shares. */

@@ -19,6 +19,9 @@ export interface Party {
   readonly acc: string;
   readonly svc?: string;
   readonly server?: string;
+  readonly cluster?: string;
+  /** Where else nats-server may place a stream that is asked for from here. */
+  readonly alts?: readonly string[];
   readonly rtt?: bigint;
   readonly reply?: string;
 }

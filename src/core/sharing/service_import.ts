@@ -81,8 +81,17 @@ export class ServiceImport extends Subscription {
       turn.origin = crossing.requester = requester;
       crossing.vouch(requester.field);
       request = responses.expect(crossing, this.#open, this.importer, this.exporter, measurement);
+      const { exporter, service: { allowTrace = false } } = this;
       isTaken = this.#address(crossing, address) &&
-        this.exporter.relay(crossing.message, crossing.address, excluded);
+        (message.trace?.crossService(
+          exporter,
+          allowTrace,
+          address,
+          crossing.message,
+          crossing.address,
+          excluded,
+        ) ??
+          exporter.relay(crossing.message, crossing.address, excluded));
     } finally {
       turn.origin = origin;
       border.leave();
@@ -106,19 +115,25 @@ export class ServiceImport extends Subscription {
 
   /** Along a chain, it is the first import that decides how much is told. */
   #identify(arrival: Crossing | undefined, isFromServer: boolean): Requester {
-    const { turn, serverName } = this.#context;
+    const { turn } = this.#context;
     const { name } = this.importer;
     if (arrival?.requester !== undefined) return new Requester({ ...arrival.requester.party, svc: name });
     if (isFromServer || turn.origin === undefined) return new Requester({ acc: name });
     if (this.#requesterTurn !== turn.number) {
       const facts: Partial<Party> = turn.origin.describe();
       const party = this.spec.share
-        ? { ...facts, acc: name, server: serverName }
+        ? { ...facts, acc: name, ...this.#whereabouts() }
         : { acc: name, rtt: facts.rtt };
       this.#requester = new Requester(party);
       this.#requesterTurn = turn.number;
     }
     return this.#requester!;
+  }
+
+  #whereabouts(): Partial<Party> {
+    const { serverName, clusterName, otherClusters } = this.#context;
+    const alts = otherClusters();
+    return { server: serverName, cluster: clusterName(), alts: alts.length > 0 ? alts : undefined };
   }
 
   #measure({ header }: Message, { party }: Requester): Measurement | undefined {

@@ -64,8 +64,8 @@ export class Sharing {
     const granted = [...due].map((wish) => [wish, this.#review(wish)] as const);
     const fresh = new Map<Account, StreamImport[]>();
     for (const [wish, offer] of granted) {
-      if (offer === undefined || wish.link !== undefined) continue;
-      const link = this.#link(wish, offer);
+      const link = offer === undefined || wish.link !== undefined ? undefined : this.#link(wish, offer);
+      if (wish.link instanceof StreamImport) wish.link.allowsTrace = wish.spec.allowTrace ?? false;
       if (!(link instanceof StreamImport)) continue;
       if (!fresh.has(wish.importer)) fresh.set(wish.importer, []);
       fresh.get(wish.importer)!.push(link);

@@ -35,6 +35,7 @@ export type Recipient = Pick<Subscription, "isActive" | "owner" | "accepts" | "d
 /** A stream import at work. Each subscription that it concerns has a shadow, so interest is exact. */
 export class StreamImport {
   readonly exporter: Account;
+  allowsTrace = false;
   readonly #importer: Account;
   readonly #renaming: Renaming;
   readonly #border: Border;
@@ -98,7 +99,9 @@ export class StreamImport {
       crossing.vouch(undefined);
       // The server would answer in the importer's account, on a subject that a stranger chose.
       if (target instanceof InternalSubscription && !crossing.isFromServer) crossing.message.reply.clear();
-      return target.deliver(crossing.message, crossing.address, excluded);
+      const { message: shown, address: renamed } = crossing;
+      return message.trace?.crossStream(this.#importer, this.allowsTrace, target, shown, renamed, excluded) ??
+        target.deliver(shown, renamed, excluded);
     } finally {
       border.leave();
     }

@@ -37,6 +37,7 @@ class World {
         turn: new Turn(clock, log),
         serverName: "S",
         clusterName: () => undefined,
+        otherClusters: () => [],
       },
       (name) => this.accounts.get(name),
     );
