@@ -8,6 +8,7 @@ import { JetStream, type JetStreamOptions } from "../jetstream/jetstream.ts";
 import type { Peers } from "../links/peers.ts";
 import type { Log } from "../log/log.ts";
 import type { Runtime } from "../runtime/runtime.ts";
+import { withDistantJetStream } from "./distant_jetstream.ts";
 import type { Identity } from "./identity.ts";
 import { clusterOptions, isClustered, jetStreamOptions, withDomainMappings } from "./jetstream_settings.ts";
 import { StartError } from "./start_error.ts";
@@ -47,7 +48,8 @@ export class JetStreamKeeper {
 
   /** The plan, with what JetStream adds to it. */
   amend(plan: AccountPlan): AccountPlan {
-    return withDomainMappings(plan, this.#parts.options());
+    const options = this.#parts.options();
+    return withDistantJetStream(withDomainMappings(plan, options), options, this.#parts.systemAccount());
   }
 
   /** Rejects with a {@link StartError}. */

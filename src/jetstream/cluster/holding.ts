@@ -138,17 +138,11 @@ export class Holding implements StreamName {
 
   async #follow(): Promise<void> {
     const { meta, context: { self }, opening } = this.#parts;
-    if (meta.state.assignmentOf(this) === undefined && meta.state.discardsFor(self, this).length === 0) {
-      await this.#offer();
-    }
+    const discards = () => meta.state.discardsFor(self, this);
+    if (this.assignment === undefined && discards().length === 0) await this.#offer();
     const { assignment } = this;
-    // One that is no longer assigned is about to be discarded.
-    if (
-      assignment === undefined ||
-      meta.state.discardsFor(self, this).some((each) => each.created === assignment.created)
-    ) {
-      return;
-    }
+    // The next pass sees to whatever is to be discarded.
+    if (assignment === undefined || discards().some(({ created }) => created === assignment.created)) return;
     if (this.#seat === undefined) return this.report("its account has no JetStream on this server");
     const created = this.created ?? this.#stored()?.created ?? assignment.created;
     if (created !== assignment.created) {
@@ -179,6 +173,9 @@ export class Holding implements StreamName {
     if (stored === undefined) return this.report("its stored configuration is damaged");
     if (directory.replicaGroupOf(account, name) !== undefined) {
       return this.report("it is a replica from another cluster");
+    }
+    if (this.#parts.meta.state.assignmentOf(this) !== undefined) {
+      return this.report("the cluster has a stream of that name elsewhere");
     }
     const stream = { account, name, created: stored.created };
     await controller.ask("adopt", { stream, config: toJsonText(STREAM_CONFIG, stored.config) });

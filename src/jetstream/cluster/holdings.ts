@@ -8,6 +8,8 @@ import { Holding, type HoldingParts, type Seat } from "./holding.ts";
 import { keyOf, type StreamName } from "./meta_state.ts";
 
 const MAX_OPENING = 8;
+/** For a stream that could not be served. One that only waits for the meta leader asks at every beat. */
+const BEATS_PER_RETRY = 6;
 /** Well past an ordinary election. */
 const BEATS_TO_QUORUM_LOST = 6;
 
@@ -29,6 +31,7 @@ export class Holdings {
   /** The latest pass of each that is being reconciled, and whether that has yet to begin. */
   readonly #passes = new Map<Holding, { readonly done: Promise<unknown>; isWaiting: boolean }>();
   readonly #failed = new Set<Holding>();
+  #beats = 0;
   readonly #leaderlessBeats = new Map<Holding, number>();
 
   constructor(parts: Parts, observer: HoldingsObserver) {
@@ -111,7 +114,8 @@ export class Holdings {
   }
 
   beat(): void {
-    for (const holding of this.#failed) this.touch(holding);
+    const isRetryDue = ++this.#beats % BEATS_PER_RETRY === 0;
+    for (const holding of this.#failed) if (isRetryDue || holding.problem === undefined) this.touch(holding);
     for (const [holding, beats] of this.#leaderlessBeats) {
       const { replica } = holding;
       if (replica === undefined || replica.group.leader !== undefined) this.#leaderlessBeats.delete(holding);
@@ -167,6 +171,7 @@ export class Holdings {
     this.#failed.delete(holding);
     try {
       if (this.isStarted) await holding.reconcile();
+      if (holding.problem !== undefined) this.#failed.add(holding);
       return undefined;
     } catch (error) {
       this.#failed.add(holding);

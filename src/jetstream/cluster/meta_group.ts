@@ -63,7 +63,7 @@ export class MetaGroup implements StateMachine {
 
   /** On the leader: the state as it will be when all that it has proposed is committed. */
   get draft(): MetaState {
-    return this.#draft ??= new MetaState(this.state.image());
+    return this.#draft ??= this.state.copy();
   }
 
   /** For the leader. Returns false if it cannot take them now. */

@@ -63,8 +63,18 @@ export function idOf({ account, name, created }: StreamId): StreamId {
   return { account, name, created };
 }
 
+/** It spares a snapshot the encoding of every configuration. */
+const configTexts = new WeakMap<StreamConfig, string>();
+
 export function packAssignment(assignment: Assignment): PackedAssignment {
-  return { ...assignment, config: toJsonText(STREAM_CONFIG, assignment.config) };
+  const { config } = assignment;
+  return { ...assignment, config: configTexts.get(config) ?? toJsonText(STREAM_CONFIG, config) };
+}
+
+function unpackAssignment(packed: PackedAssignment): Assignment {
+  const config = fromJsonText(STREAM_CONFIG, packed.config);
+  configTexts.set(config, packed.config);
+  return { ...packed, config };
 }
 
 export function isSameSet(first: readonly string[], second: readonly string[]): boolean {
@@ -99,7 +109,7 @@ export class MetaState {
     this.version = version;
     this.lastCreated = lastCreated;
     this.members = new Map(members.map((member) => [member.name, member]));
-    for (const assignment of assignments) this.#assign(assignment);
+    for (const assignment of assignments) this.#assign(unpackAssignment(assignment));
     for (const [server, stream] of discards) this.#addDiscard(server, stream);
   }
 
@@ -113,6 +123,12 @@ export class MetaState {
         this.discardsFor(server).map((stream) => [server, stream] as const)
       ),
     };
+  }
+
+  copy(): MetaState {
+    const copy = new MetaState({ ...this.image(), assignments: [] });
+    for (const assignment of this.assignments()) copy.#assign(assignment);
+    return copy;
   }
 
   streamsOf(account: string): ReadonlyMap<string, Assignment> {
@@ -142,7 +158,7 @@ export class MetaState {
       case "expel":
         return void this.members.delete(command.name);
       case "assign":
-        return this.#assign(command.assignment);
+        return this.#assign(unpackAssignment(command.assignment));
       case "delete":
         return this.#delete(command.stream);
       case "discarded":
@@ -150,8 +166,7 @@ export class MetaState {
     }
   }
 
-  #assign(packed: PackedAssignment): StreamName {
-    const assignment = { ...packed, config: fromJsonText(STREAM_CONFIG, packed.config) };
+  #assign(assignment: Assignment): StreamName {
     const { account, name, created, holders } = assignment;
     for (const server of this.assignmentOf(assignment)?.holders ?? []) {
       if (!holders.includes(server)) this.#addDiscard(server, assignment);
