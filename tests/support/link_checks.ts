@@ -49,6 +49,8 @@ export function answerTo(client: NatsConnection, subject: string, text = ""): Pr
 export async function crossing(from: NatsConnection, to: NatsConnection, ...subjects: string[]) {
   const ears = subjects.map((subject) => new Ear(to, subject));
   await reach(from, to);
+  // Earlier messages may still have been on their way.
+  for (const ear of ears) ear.messages.length = 0;
   for (const subject of subjects) from.publish(subject);
   await reach(from, to);
   for (const ear of ears) ear.stop();

@@ -1,13 +1,14 @@
 // The rest of what a server does, where it meets a link. Each check starts its own servers.
 
 import assert from "node:assert/strict";
+import { existsSync } from "node:fs";
 import { fmtCreds } from "@nats-io/jwt";
 import { Kvm } from "@nats-io/kv";
 import { Objm } from "@nats-io/obj";
 import { jetstream } from "@nats-io/jetstream";
 import { headers } from "@nats-io/transport-node";
 import { routesFormed } from "./cluster.ts";
-import { connectAs, inSeconds, isAdmitted, Operator, push } from "./credentials.ts";
+import { connectAs, inSeconds, Operator, push } from "./credentials.ts";
 import { reach, reachAll } from "./interest.ts";
 import { answerTo, crossing, Ear, numbers, PATIENT, serve } from "./link_checks.ts";
 import { managerOf } from "./link_jetstream_checks.ts";
@@ -104,25 +105,26 @@ export async function checkPeerWithoutHeaders(net: Network, kind: LinkKind, targ
   assert.equal(frame, "MSG plain 1 4\r\nbody");
 }
 
-/** An account that is pushed to one member is known to the other, and a revocation there closes a leaf. */
+/** A member catches up on an account that was pushed without it, and a later revocation closes a leaf there. */
 export async function checkPushedAccounts(net: Network, target = UNDER_TEST): Promise<void> {
   const operator = new Operator();
   const [system, app] = [await operator.account("system"), await operator.account("app")];
-  const trust = await operator.config({ resolver: "{ type: full, dir: jwt }", preload: [system] }) +
+  const trust =
+    await operator.config({ resolver: "{ type: full, dir: jwt, interval: '200ms' }", preload: [system] }) +
     `system_account: ${system.key}\n`;
   const [one, other, leaf] = await net.reserve("one", "other", "leaf");
   await one.start({ config: routeConfig(one) + trust, target: target[0] });
+  const [adminUser, user, leafUser] = [await system.user(), await app.user(), await app.user()];
+  await using admin = await connectAs(one, adminUser);
+  await push(admin, app.jwt);
   await other.start({
     config: routeConfig(other, [one.routeUrl()]) + leafConfig(other) + trust,
     target: target[1],
   });
   await routesFormed([one, other]);
-  const [adminUser, user, leafUser] = [await system.user(), await app.user(), await app.user()];
-  await using admin = await connectAs(one, adminUser);
+  await until(() => existsSync(other.folder.file(`jwt/${app.key}.jwt`)), "the account on the other member");
   await using otherAdmin = await connectAs(other, adminUser);
   await reachAll(admin, otherAdmin);
-  await push(admin, app.jwt);
-  await until(() => isAdmitted(other, user), "the account on the other member");
 
   const credentials = leaf.folder.write("leaf.creds", fmtCreds(leafUser.jwt, leafUser.pair));
   await leaf.start({
