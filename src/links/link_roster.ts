@@ -22,7 +22,7 @@ export class LinkRoster {
   };
   readonly #clock: Clock;
   readonly #links = new Set<Link>();
-  readonly #unproven = new Set<Link>();
+  #handshakes = 0;
   #onEmpty: (() => void) | undefined;
 
   constructor(clock: Clock) {
@@ -30,7 +30,7 @@ export class LinkRoster {
   }
 
   get hasRoomForHandshake(): boolean {
-    return this.#unproven.size < MAX_HANDSHAKES;
+    return this.#handshakes < MAX_HANDSHAKES;
   }
 
   /** Oldest first, and including those that are still shaking hands. */
@@ -40,11 +40,9 @@ export class LinkRoster {
 
   add(link: Link): void {
     this.#links.add(link);
-    if (!link.didDial) this.#unproven.add(link);
-  }
-
-  onEstablished(link: Link): void {
-    this.#unproven.delete(link);
+    if (link.didDial) return;
+    this.#handshakes++;
+    link.outcome.then(() => this.#handshakes--);
   }
 
   onClosed(link: Link, reason: CloseReason): void {
@@ -56,7 +54,6 @@ export class LinkRoster {
 
   onGone(link: Link): void {
     this.#links.delete(link);
-    this.#unproven.delete(link);
     if (this.#links.size === 0) this.#onEmpty?.();
   }
 
