@@ -17,7 +17,7 @@ import { ConsumerSet } from "./consumer_set.ts";
 import { DirectGet } from "./direct_get.ts";
 import { Duties } from "./duties.ts";
 import type { FastBatches } from "./fast_batches.ts";
-import { Intake } from "./intake.ts";
+import { type Entrance, Intake } from "./intake.ts";
 import { Janitor } from "./janitor.ts";
 import { Proposer } from "./proposer.ts";
 import { Retention } from "./retention.ts";
@@ -273,6 +273,11 @@ export class Stream implements ApplierOwner, MessageSource {
 
   onRollupUnfinished(rollup: Rollup): void {
     this.#rollups.finish(rollup);
+  }
+
+  /** The way in, if that is one of the subscriptions by which the stream captures its subjects. */
+  entranceBy({ owner }: Subscription): Entrance | undefined {
+    return owner === this.#intake.accept ? this.#intake : undefined;
   }
 
   #subscribe(): void {
