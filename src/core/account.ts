@@ -5,6 +5,7 @@ import type { Clock } from "../runtime/clock.ts";
 import { type AccountLimits, type AccountSpec, NO_ACCOUNT_LIMITS } from "./account_spec.ts";
 import { AccountTally } from "./account_tally.ts";
 import type { Dispatch, Frontier } from "./frontier.ts";
+import type { RemoteTiming } from "./sharing/latency.ts";
 import type { Mappings } from "./sharing/mappings.ts";
 import type { ResponseDesk } from "./sharing/responses.ts";
 import type { SharingSpec } from "./sharing/specs.ts";
@@ -30,6 +31,7 @@ export class Account {
   mappings: Mappings | undefined = undefined;
   responseDesk: ResponseDesk | undefined = undefined;
   readonly streamImports: Set<StreamImport> = new Set();
+  timing: RemoteTiming | undefined = undefined;
   /** Undefined on a server without links. */
   frontier: Frontier | undefined = undefined;
   // A stack, because a delivery can publish: each message's recipients lie above those of its cause.

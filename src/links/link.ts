@@ -111,6 +111,7 @@ export abstract class Link extends PeerConnection {
     lane.traffic.inMessages++;
     lane.traffic.inBytes += size;
     const address = arrival.take(parsed);
+    lane.account.timing?.onArrival(lane.account, message);
     if (message.header.length > 0 && this.context.tracer?.mayConcern(message.header, lane.account)) {
       this.#follow(lane, message, address);
     } else this.receive(lane, message, address);

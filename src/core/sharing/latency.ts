@@ -1,5 +1,7 @@
+import type { ByteWriter } from "../../base/byte_writer.ts";
 import { stringifyJson } from "../../base/json.ts";
 import type { Span } from "../../base/span.ts";
+import { decodeText } from "../../base/text.ts";
 import { formatTime, millisToNanos } from "../../base/time.ts";
 import { uniqueId } from "../../base/unique_id.ts";
 import { Message } from "../../protocol/message.ts";
@@ -17,6 +19,22 @@ const FAILURES = {
   504: "Service Timeout",
 } as const;
 
+/** What the responder's own server measured. */
+export interface ResponderHalf {
+  readonly responder: Party;
+  readonly serviceNanos: bigint;
+}
+
+/** How servers put one measurement together. An account has it if it measures a service. */
+export interface RemoteTiming {
+  /** At the end of a reply subject, it asks the responder's server for its half. */
+  readonly mark: string;
+  /** Calls back once: without the half, if that does not come soon. */
+  awaitHalf(reply: string, finish: (half: ResponderHalf | undefined) => void): void;
+  /** Is shown each message that comes over a link. */
+  onArrival(account: Account, message: Message): void;
+}
+
 /** The timing of one request, which ends as an event in the exporter's account. */
 export class Measurement {
   readonly #subject: string;
@@ -25,6 +43,7 @@ export class Measurement {
   readonly #exporter: Account;
   readonly #services: SharingServices;
   readonly #startMillis: number;
+  #markedReply: string | undefined = undefined;
 
   /** Starts one, if this request is to be measured. */
   static sample(
@@ -54,15 +73,38 @@ export class Measurement {
     this.#startMillis = services.clock.monotonicMillis();
   }
 
+  /** Adds to the reply subject that is being written, if the responder may be on another server. */
+  mark(reply: ByteWriter): void {
+    const { timing, frontier } = this.#exporter;
+    if (timing === undefined || frontier === undefined) return;
+    reply.addAscii(timing.mark);
+    this.#markedReply = decodeText(reply.bytes, 0, reply.length);
+  }
+
   /** `isDirect` says that the turn's origin is the responder, and is in the exporter's account. */
   succeed(isDirect: boolean): void {
     const { turn, serverName } = this.#services;
     const facts = isDirect ? turn.origin?.describe() : undefined;
-    const responder: Party = { ...facts, acc: this.#exporter.name, server: serverName };
+    const nearest: Party & { kind?: string } = { ...facts, acc: this.#exporter.name, server: serverName };
     const elapsed = this.#elapsedNanos();
-    const service = elapsed - (responder.rtt ?? 0n);
     const total = elapsed + (this.#requester.rtt ?? 0n);
-    this.#report({ status: 200, responder, service: service > 0n ? service : 0, system: 0, total });
+    const finish = (half: ResponderHalf | undefined) => {
+      const responder = half?.responder ?? nearest;
+      const away = elapsed - (responder.rtt ?? 0n);
+      const service = half?.serviceNanos ?? away;
+      const system = away - service;
+      this.#report({
+        status: 200,
+        responder,
+        service: service > 0n ? service : 0,
+        system: system > 0n ? system : 0,
+        total,
+      });
+    };
+    const { timing } = this.#exporter;
+    const isFromLink = facts !== undefined && nearest.kind !== "Client";
+    if (isFromLink && timing && this.#markedReply) timing.awaitHalf(this.#markedReply, finish);
+    else finish(undefined);
   }
 
   fail(status: keyof typeof FAILURES): void {

@@ -1,3 +1,4 @@
+import { DOT } from "../../base/ascii.ts";
 import { ByteWriter } from "../../base/byte_writer.ts";
 import { Span } from "../../base/span.ts";
 import { decodeText, encodeText, toByteString } from "../../base/text.ts";
@@ -32,7 +33,7 @@ export class ResponseDesk extends Subscription {
   readonly #responses: Responses;
 
   constructor(prefix: string, account: Account, responses: Responses) {
-    super(`${prefix}*`, undefined, responses);
+    super(`${prefix}>`, undefined, responses);
     this.prefix = Span.of(prefix);
     this.#account = account;
     this.#responses = responses;
@@ -50,7 +51,11 @@ export class ResponseDesk extends Subscription {
   }
 
   #find({ bytes, start, end }: Span): OpenRequest | undefined {
-    const request = this.#responses.open.get(decodeText(bytes, start + this.prefix.length, end));
+    const secretAt = start + this.prefix.length;
+    const markAt = secretAt + SECRET_LENGTH;
+    // A measurement's mark may follow the secret.
+    const secret = decodeText(bytes, secretAt, markAt < end && bytes[markAt] === DOT ? markAt : end);
+    const request = this.#responses.open.get(secret);
     return request?.responder === this.#account ? request : undefined;
   }
 }
@@ -108,6 +113,7 @@ export class Responses {
     };
     this.open.set(request.secret, request);
     list.add(request);
+    measurement?.mark(replyBytes);
     replyBytes.show(reply);
     return request;
   }
