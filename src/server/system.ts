@@ -2,6 +2,7 @@ import type { AccountPlan } from "../auth/account_plan.ts";
 import type { Options } from "../config/options.ts";
 import type { Account } from "../core/account.ts";
 import type { Roster } from "../core/roster.ts";
+import type { Tracer } from "../core/tracer.ts";
 import type { Turn } from "../core/turn.ts";
 import type { JetStream } from "../jetstream/jetstream.ts";
 import type { Leaf } from "../links/leaf/leaf.ts";
@@ -18,7 +19,7 @@ import type { Runtime } from "../runtime/runtime.ts";
 import { withBuiltInSharing } from "../system/built_in_sharing.ts";
 import { JobQueue } from "../system/jobs.ts";
 import { announceOcspFault } from "../system/ocsp_events.ts";
-import type { ServerFacts } from "../system/server_facts.ts";
+import { type ServerFacts, stampOf } from "../system/server_facts.ts";
 import { SystemAccount } from "../system/system_account.ts";
 import type { OcspRejection } from "../transport/ocsp/revocation.ts";
 import type { Identity } from "./identity.ts";
@@ -26,6 +27,7 @@ import { jetStreamDomain } from "./jetstream_settings.ts";
 import type { LinkKeeper } from "./links.ts";
 import { systemActions } from "./system_actions.ts";
 import { ReportedLinks } from "./system_links.ts";
+import { createTracer } from "./system_tracer.ts";
 
 export interface OperationsParts {
   readonly server: ServerView & { readonly links: LinkKeeper };
@@ -46,7 +48,7 @@ export class Operations implements MonitorView {
   readonly syncTimes: Histogram = new Histogram();
   readonly links: LinkView;
   readonly jobs: JobQueue;
-  readonly tracer = undefined;
+  readonly tracer: Tracer;
   readonly httpRequests: Map<string, number> = new Map();
   /** It must be set before any account is put. */
   systemAccount: string | undefined = undefined;
@@ -64,6 +66,11 @@ export class Operations implements MonitorView {
     this.loopDelay = new LoopDelay(parts.runtime.clock);
     this.links = new ReportedLinks(parts.server, parts.options);
     this.jobs = new JobQueue(parts.runtime.clock);
+    this.tracer = createTracer({
+      ...parts,
+      jobs: this.jobs,
+      stamp: () => this.#system?.bus.stamp() ?? stampOf(this.#describe(), 0, parts.runtime.clock),
+    });
     parts.peers.watch(({ id }, isLinked) => {
       if (isLinked) this.#system?.heartbeat.hurry();
       else this.#system?.servers.forget(id);

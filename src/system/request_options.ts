@@ -50,6 +50,11 @@ export class RequestOptions {
     return new RequestOptions(this.#read(name, {}, "an object", isObject));
   }
 
+  /** All of it, unchecked, to be passed on. */
+  members(): object {
+    return Object.fromEntries(this.#members);
+  }
+
   #read<Value>(name: string, empty: Value, kind: string, fits: (value: unknown) => boolean): Value {
     const value = this.#members.get(name) ?? empty;
     if (fits(value)) return value as Value;
