@@ -1,5 +1,5 @@
-/** The log asks for a checkpoint every few seconds. A busy stream saves sooner, so that no one sync is long. */
-const MAX_UNSAVED_BYTES = 8 * 1024 * 1024;
+/** The log asks for a checkpoint every few seconds. A busy stream saves sooner, since a long sync holds up the log too. */
+const MAX_UNSAVED_BYTES = 2 * 1024 * 1024;
 
 /** Decides when a replica saves a checkpoint. Those who ask during one share the next. */
 export class Checkpointer {

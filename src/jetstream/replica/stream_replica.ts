@@ -47,6 +47,8 @@ export interface ReplicaSpec {
   /** As in `GroupOptions`. */
   readonly voters: readonly PeerId[];
   readonly preferredLeader?: PeerId;
+  /** The caller saw the stream made, so this replica cannot have lost anything, and need not wait for every founder. */
+  readonly isNew?: boolean;
 }
 
 export interface ReplicaParts extends TenureListener {
@@ -314,6 +316,7 @@ export class StreamReplica implements StateMachine {
       appliedIndex: copy?.appliedIndex ?? 0,
       voters,
       preferredLeader,
+      foundsWithMajority: this.#spec.isNew && this.group === undefined,
       isVolatile: definition.config.storage === "memory",
       damage: this.#trouble,
       needsSnapshot: copy !== undefined && copy.applier === undefined,
