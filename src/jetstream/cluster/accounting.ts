@@ -5,6 +5,8 @@ import type { Roll } from "./roll.ts";
 import type { Service, Switchboard } from "./switchboard.ts";
 
 const MAX_ASKING_MILLIS = 500;
+/** News can be lost without this server knowing. */
+const BEATS_PER_RETELLING = 20;
 
 interface UsageNews {
   readonly from: string;
@@ -22,6 +24,7 @@ export class Accounting {
   readonly #heard = new Map<string, Map<string, readonly Tally[]>>();
   /** By account. */
   readonly #told = new Map<string, string>();
+  #beats = 0;
 
   constructor(holdings: Holdings, roll: Roll, switchboard: Switchboard, context: ClusterContext) {
     this.#holdings = holdings;
@@ -38,6 +41,7 @@ export class Accounting {
 
   /** Tells of what has changed. */
   beat(): void {
+    if (++this.#beats % BEATS_PER_RETELLING === 0) this.retell();
     const accounts: [string, Tally[]][] = [];
     for (const [account, { context: { quota } }] of this.#holdings.seats()) {
       const tallies = quota.tallies();

@@ -98,6 +98,14 @@ export class Cluster {
         transport: { send: (peer, frame) => switchboard.sendFrame(peer, frame) },
         syncInterval,
         cipher: directory.cipher,
+        inTurn: (work) => {
+          parts.services.turn.begin();
+          try {
+            work();
+          } finally {
+            parts.services.turn.end();
+          }
+        },
       });
       return new Cluster(parts, context, store, switchboard, host);
     } catch (error) {

@@ -30,6 +30,8 @@ export interface HoldingParts {
   readonly controller: Controller;
   /** Opening a store takes memory and descriptors. */
   readonly opening: Gate;
+  /** Whether that stream was made while this server was running and in the cluster. */
+  sawCreation(stream: StreamId): boolean;
   /** Undefined if the account has no JetStream here. */
   seatOf(account: string): Seat | undefined;
   loadAccount(account: string): Promise<void>;
@@ -49,6 +51,7 @@ export class Holding implements StreamName {
   /** Why it is not what it should be. */
   problem: string | undefined = undefined;
   readonly #parts: HoldingParts;
+  #lastOpened: bigint | undefined = undefined;
   #seat: Seat | undefined = undefined;
 
   constructor({ account, name }: StreamName, parts: HoldingParts) {
@@ -188,6 +191,8 @@ export class Holding implements StreamName {
     const isStored = directory.hasStream(account, name);
     const storedGroup = isStored && directory.replicaGroupOf(account, name) || undefined;
     const definition = { created, config };
+    const isNew = !isStored && this.#lastOpened !== created && this.#parts.sawCreation(assignment);
+    this.#lastOpened = created;
     const isPlain = storedGroup === undefined &&
       (group === undefined || (isStored && isSameSet(voters, [self])));
     if (isPlain) {
@@ -199,7 +204,7 @@ export class Holding implements StreamName {
     }
     // A group that the assignment has left behind had come down to this server alone.
     const spec = storedGroup === undefined || storedGroup === group
-      ? { group: group!, definition, voters, preferredLeader: isStored ? undefined : firstLeader }
+      ? { group: group!, definition, voters, preferredLeader: isStored ? undefined : firstLeader, isNew }
       : { group: storedGroup, definition, voters: [self], preferredLeader: self };
     this.replica = await StreamReplica.open(spec, this.#replicaParts());
   }

@@ -18,7 +18,7 @@ export interface HoldingsObserver {
   onQuorumLost(holding: Holding): void;
 }
 
-type Parts = Omit<HoldingParts, "opening" | "seatOf" | "onChange" | "onLead">;
+type Parts = Omit<HoldingParts, "opening" | "sawCreation" | "seatOf" | "onChange" | "onLead">;
 
 /** The streams that this server has or should have. Each is reconciled whenever something about it changes. */
 export class Holdings {
@@ -32,6 +32,7 @@ export class Holdings {
   readonly #passes = new Map<Holding, { readonly done: Promise<unknown>; isWaiting: boolean }>();
   readonly #failed = new Set<Holding>();
   #beats = 0;
+  #lastCreatedAtStart = 0n;
   readonly #leaderlessBeats = new Map<Holding, number>();
 
   constructor(parts: Parts, observer: HoldingsObserver) {
@@ -39,6 +40,7 @@ export class Holdings {
     this.#parts = {
       ...parts,
       opening: new Gate(MAX_OPENING),
+      sawCreation: ({ created }) => created > this.#lastCreatedAtStart,
       seatOf: (account) => this.#seats.get(account),
       onLead: (holding, stream) => observer.onLead(holding, stream),
       onChange: (holding) => {
@@ -69,6 +71,7 @@ export class Holdings {
   async start(stored: readonly StreamName[]): Promise<void> {
     const { host, directory, meta } = this.#parts;
     this.isStarted = true;
+    this.#lastCreatedAtStart = meta.state.lastCreated;
     const needed = new Set([
       ...Array.from(meta.state.assignments(), ({ group }) => group),
       ...stored.map(({ account, name }) => directory.replicaGroupOf(account, name)),

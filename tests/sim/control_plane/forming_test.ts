@@ -157,3 +157,16 @@ test("of two servers' streams of one name, the second is left on its disk and re
     const info = await rig.api("A", "STREAM.INFO.S");
     assert.deepEqual([info.state.messages, info.created === created], [1, false]);
   }));
+
+test("a stream comes up though one of its servers hangs as it is made", () =>
+  simulate(10, async (world) => {
+    const rig = await Rig.start(world, "ABC");
+    const { leader } = (await rig.report("A", "/jsz")).meta_cluster;
+    const { process } = rig.machine(rig.names.find((name) => name !== leader));
+    process.pause();
+    await rig.create(leader, "S", { num_replicas: 3 });
+    await rig.fill(leader, "S", 2);
+    process.resume();
+    await rig.healthy();
+    await eventually(world, async () => `${Object.values(await rig.copies())}` === "2,2,2");
+  }));

@@ -118,3 +118,26 @@ test("an account's limits bind the whole cluster, and a purge removes its stream
     await copiesBecome(rig, "", 0);
     assert.equal((await rig.api("B", "INFO")).storage, 0);
   }));
+
+test("the meta leader can be removed, down to a cluster of one", () =>
+  simulate(6, async (world) => {
+    const rig = await Rig.start(world, "ABC");
+    await rig.create("A", "S", { num_replicas: 3 });
+    await rig.fill("A", "S", 2);
+    const left = new Set(rig.names);
+    while (left.size > 1) {
+      const { leader } = (await rig.report([...left][0], "/jsz")).meta_cluster;
+      await rig.admin(leader, "SERVER.REMOVE", { peer: leader });
+      left.delete(leader);
+      await eventually(world, async () =>
+        left.has((await rig.report([...left][0], "/jsz")).meta_cluster.leader));
+      await eventually(world, async () =>
+        /removed/.test((await rig.report(leader, "/healthz")).error));
+      await rig.machine(leader).stop();
+      await rig.healthy();
+    }
+    const [last] = left;
+    await rig.fill(last, "S", 1);
+    assert.deepEqual(await rig.copies(), { [last]: 3 });
+    assert.equal((await rig.ask(last, "SERVER.REMOVE", { peer: last }, "sys")).error.err_code, 10041);
+  }));
