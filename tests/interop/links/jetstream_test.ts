@@ -23,3 +23,15 @@ testEachWay("a JetStream cluster, through a gateway to a server without JetStrea
   await reachAll(client, ...await net.clientsOf(west.servers));
   await checkRemoteJetStream(client, "FAR");
 });
+
+testEachWay("a JetStream cluster, through a route to a member without JetStream", async (net, target) => {
+  const cluster = await net.reserveCluster({
+    size: 4,
+    jetstream: (_, at) => at < 3,
+    target: (_, at) => target[at < 3 ? 0 : 1],
+    config: "accounts { A { jetstream: true, users: [{ user: A, password: A }] } }",
+  });
+  const clients = await net.clientsOf((await cluster.start()).servers, "A");
+  await reachAll(...clients);
+  await checkRemoteJetStream(clients[3], "NEAR");
+});
