@@ -121,6 +121,7 @@ export class Operations implements MonitorView {
   amend(plan: AccountPlan, account: Account): AccountPlan {
     if (!this.#records.has(account)) this.#system?.census.inquire(account);
     this.#records.set(account, { updatedNanos: this.runtime.clock.wallNanos(), jwt: plan.jwt || undefined });
+    this.#offerTiming(account, plan);
     const system = this.systemAccount;
     return system === undefined ? plan : { ...plan, ...withBuiltInSharing(plan.name, plan, system) };
   }
@@ -131,6 +132,7 @@ export class Operations implements MonitorView {
     if (account === this.#system?.bus.account) return this.#system?.heartbeat.hurry();
     this.#system?.stop();
     this.roster.observer = this.#system = account && this.#open(account);
+    for (const each of this.accounts.values()) this.#offerTiming(each, each.shares);
   }
 
   announceLameDuck(): void {
@@ -146,6 +148,10 @@ export class Operations implements MonitorView {
     this.loopDelay.stop();
     this.#system?.stop();
     this.roster.observer = this.#system = undefined;
+  }
+
+  #offerTiming(account: Account, { exports }: Pick<AccountPlan, "exports">): void {
+    account.timing = exports.some(({ latency }) => latency !== undefined) ? this.#system?.latency : undefined;
   }
 
   #open(account: Account): SystemAccount {

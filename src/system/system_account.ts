@@ -10,6 +10,7 @@ import { Heartbeat } from "./heartbeat.ts";
 import type { JobQueue } from "./jobs.ts";
 import { KnownServers, type ServerWatcher } from "./known_servers.ts";
 import type { Members } from "./members.ts";
+import { RemoteLatency } from "./remote_latency.ts";
 import { RequestOptions } from "./request_options.ts";
 import { type Action, type Report, Requests } from "./requests.ts";
 import { isAddressed } from "./server_facts.ts";
@@ -38,6 +39,7 @@ export class SystemAccount implements RosterObserver, ServerWatcher {
   readonly servers: KnownServers;
   readonly census: Census;
   readonly heartbeat: Heartbeat;
+  readonly latency: RemoteLatency;
   readonly #parts: SystemParts;
   readonly #requests: Requests;
   readonly #subscribers: SubscriberCount;
@@ -55,6 +57,7 @@ export class SystemAccount implements RosterObserver, ServerWatcher {
       () => servers.forgetSilent(),
     );
     this.#subscribers = new SubscriberCount(bus, members, this.census, jobs);
+    this.latency = new RemoteLatency(bus);
     serveUserInfo(bus, members);
     this.#serveRequests();
     this.#followServers();
@@ -96,6 +99,7 @@ export class SystemAccount implements RosterObserver, ServerWatcher {
     this.heartbeat.stop();
     this.census.stop();
     this.#subscribers.stop();
+    this.latency.stop();
   }
 
   #takeLeave(event: string): void {
