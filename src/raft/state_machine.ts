@@ -36,8 +36,8 @@ export interface SnapshotSink {
 /** What a group replicates. No method is ever called from within a call to the host or a group. */
 export interface StateMachine {
   /**
-   * Takes the committed entries in order. Indexes rise, with gaps. The bytes never change, but share a larger
-   * buffer: copy what you keep for long.
+   * Takes the committed entries in order. Indexes rise, with gaps. The bytes are good for the call: copy what
+   * you keep.
    *
    * Return false, with nothing changed, to be given the entry again later, as on a full disk. A leader then
    * hands over. Throwing counts as `reportDamage`.

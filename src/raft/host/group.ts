@@ -214,6 +214,7 @@ export class Group implements RaftGroup, TransferOwner {
       hasMore = this.#sendOutbox() && hasMore;
     }
     if (state.isQuiet) this.#arena.release();
+    else if (state.outbox.length === 0) this.#arena.recycle(state.log.base.index, state.log.lastIndex);
     // Without a disk to wait for, nothing else would look at what was just appended.
     if (
       this.#isVolatile && node.leadership?.followers.size === 0 && state.commitIndex < state.log.lastIndex

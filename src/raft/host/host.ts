@@ -305,7 +305,7 @@ export class Host implements RaftHost, GroupContext {
 
   async #close(): Promise<void> {
     for (const group of [...this.#groups.values()]) group.close();
-    this.#inTurn(() => this.#flushLinks());
+    this.#inTurn(() => this.#links.forEach((link) => link.drain()));
     this.#tickTimer.cancel();
     this.#roundTimer?.cancel();
     await this.#upkeep.stop();

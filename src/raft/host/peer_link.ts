@@ -1,5 +1,5 @@
 import { ByteWriter } from "../../base/byte_writer.ts";
-import type { Clock } from "../../runtime/clock.ts";
+import type { Clock, Timer } from "../../runtime/clock.ts";
 import { encodeBlock } from "../../transport/s2/encode.ts";
 import type { PeerTransport } from "../api.ts";
 import { SILENCE_TICKS } from "../core/timing.ts";
@@ -15,6 +15,8 @@ const WINDOW_BYTES = 8 * MEBIBYTE;
 const MAX_KEPT_BUFFER_BYTES = 2 * MEBIBYTE;
 const BUFFER_BYTES = 1024;
 const HEARTBEAT_TICKS = 3;
+/** News of a commit waits this long for other messages to travel with. Under load, the next entries bring it. */
+const LINGER_MILLIS = 2;
 const MAX_PAST_BOOTS = 8;
 
 /** A nearer peer is behind a network that is faster than the compressor. */
@@ -52,6 +54,8 @@ export class PeerLink {
   #timed: { readonly end: number; readonly atMillis: number } | undefined;
   #quickestMillis = Infinity;
   #framesToSkip = 0;
+  #isUrgent = false;
+  #linger: Timer | undefined;
 
   constructor(id: PeerId, parts: LinkParts) {
     this.id = id;
@@ -75,13 +79,22 @@ export class PeerLink {
     if (!isBulk && !this.isOnline && this.#sentEnd - this.#confirmedEnd > 2 * WINDOW_BYTES) {
       return void this.#sentEnd++;
     }
+    this.#isUrgent ||= isBulk || message.type !== "append" || message.wantsReply;
     addMessage(this.#buffer, group, message);
     if (this.#buffer.length >= FULL_FRAME_BYTES) this.#send();
   }
 
   flush(): void {
     const isDue = this.#unsentTicks >= HEARTBEAT_TICKS || this.#seenEnd - this.#echoedEnd > MEBIBYTE;
-    if (isDue || this.#buffer.length > this.#headBytes) this.#send();
+    if (isDue || this.#isUrgent) this.#send();
+    else if (this.#buffer.length > this.#headBytes) {
+      this.#linger ??= this.#parts.clock.after(LINGER_MILLIS, () => this.drain());
+    }
+  }
+
+  /** Sends what lingers, and leaves no timer behind. */
+  drain(): void {
+    if (this.#buffer.length > this.#headBytes) this.#send();
   }
 
   tick(): void {
@@ -132,6 +145,9 @@ export class PeerLink {
     setHead(buffer, { isCompressed, boot, start, end, seenBoot: this.#seenBoot, seenEnd: this.#seenEnd });
     this.#echoedEnd = this.#seenEnd;
     this.#unsentTicks = 0;
+    this.#isUrgent = false;
+    this.#linger?.cancel();
+    this.#linger = undefined;
     if (buffer.length > this.#headBytes && this.#quickestMillis > DISTANT_MILLIS) {
       this.#timed ??= { end, atMillis: clock.monotonicMillis() };
     }

@@ -7,7 +7,7 @@ import type { WalCipher } from "../api.ts";
 import type { WalFolder } from "./folder.ts";
 import { beginFrame, PLAIN, SEALED, type Segment, SEGMENT_OVERHEAD_BYTES } from "./segment.ts";
 
-/** Segments start small and double, so a quiet server starts fast and takes little room. */
+/** Segments start small and grow fourfold, so a quiet server starts fast and takes little room. */
 const FIRST_SEGMENT_BYTES = 32 * 1024;
 const BUFFER_BYTES = 4096;
 const MAX_KEPT_BUFFER_BYTES = 4 * 1024 * 1024;
@@ -220,7 +220,7 @@ export class Wal {
 
   #prepareNext(frameBytes: number): Promise<Segment> {
     if (this.#next !== undefined) return this.#next;
-    const usual = Math.min(this.#options.segmentBytes, 2 * (this.#segment?.size ?? FIRST_SEGMENT_BYTES / 2));
+    const usual = Math.min(this.#options.segmentBytes, 4 * (this.#segment?.size ?? FIRST_SEGMENT_BYTES / 4));
     this.#next = this.#folder.create(this.#nextNumber, Math.max(usual, frameBytes + SEGMENT_OVERHEAD_BYTES));
     // Whoever needs it finds the failure, and tries again.
     this.#next.catch(() => {});

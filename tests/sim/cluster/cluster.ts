@@ -12,6 +12,7 @@ const BUG_IN_LOG = /\n\s+at |invariant broken|TypeError|is not a function|undefi
 const FOUND_DAMAGE = /Error: \S+ is damaged\n/;
 /** They would crowd the rest out of a report. */
 const ROUTINE = /^(Error trying to connect to route|Starting|Listening|Server is ready|\s|-)/;
+const EXPULSION = "This server has been removed";
 
 export const SYSTEM_LOGIN = { user: "admin", pass: "admin" };
 
@@ -49,6 +50,7 @@ export class SimulatedCluster implements Disposable {
       machine.disk.maxFreeBytes = 128 * 1024;
       machine.onLog = (level, line) => {
         if (!ROUTINE.test(line)) this.tell(`${name} ${level}: ${line}`);
+        if (line.startsWith(EXPULSION)) this.#restartLater(machine);
         if (BUG_IN_LOG.test(line) && !FOUND_DAMAGE.test(line)) {
           this.violations.push(`${name} logged: ${line}`);
         }
@@ -146,6 +148,17 @@ export class SimulatedCluster implements Disposable {
       await this.world.sleep(step);
     }
     throw new Error(`it never comes about that ${what}`);
+  }
+
+  /** As an operator would, for it to join again. */
+  #restartLater(machine: Machine): void {
+    const { process } = machine;
+    this.world.clock.after(this.world.random.below(3000), () => {
+      if (process.isDead) return;
+      this.tell(`${machine.name} is restarted, to join again`);
+      machine.kill();
+      void this.start(machine);
+    });
   }
 
   describe(): string[] {

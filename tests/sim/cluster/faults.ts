@@ -2,7 +2,7 @@ import type { Machine } from "../machine.ts";
 import { QUICK_LINK } from "../network.ts";
 import { Caller } from "./caller.ts";
 import { type SimulatedCluster, SYSTEM_LOGIN } from "./cluster.ts";
-import type { Workload } from "./workload.ts";
+import type { Pace, Workload } from "./workload.ts";
 
 export type Harm = "flip" | "garble" | "truncate" | "delete";
 
@@ -10,16 +10,24 @@ export type Harm = "flip" | "garble" | "truncate" | "delete";
 export class Faults {
   readonly cluster: SimulatedCluster;
   readonly streams: readonly Workload["stream"][];
+  readonly #pace: Pace;
   /** Requests and shutdowns that are under way. */
   readonly #pending = new Set<Promise<unknown>>();
 
-  constructor(cluster: SimulatedCluster, streams: readonly Workload["stream"][]) {
+  constructor(cluster: SimulatedCluster, streams: readonly Workload["stream"][], pace: Pace) {
+    this.#pace = pace;
     this.cluster = cluster;
     this.streams = streams;
   }
 
   get #world() {
     return this.cluster.world;
+  }
+
+  /** Lets that much time pass, and resolves in the middle of a burst of requests. */
+  async lurk(millis: number): Promise<void> {
+    await this.#world.sleep(millis);
+    await this.#pace.burst();
   }
 
   leaderOf(stream: string): Machine | undefined {

@@ -18,10 +18,13 @@ async function survives(size, schedule) {
     replicas: size,
     schedule: async (faults) => {
       const { world, machines } = faults.cluster;
-      await world.sleep(500);
-      await schedule({ faults, machines, random: world.random, sleep: (millis) => world.sleep(millis) });
+      const sleep = async (millis) => {
+        for (let part = 0; part < 3; part++) await faults.lurk(millis / 3);
+      };
+      await sleep(500);
+      await schedule({ faults, machines, random: world.random, sleep });
       faults.heal();
-      await world.sleep(500);
+      await sleep(500);
     },
   });
   assert(messages > 20);
@@ -113,17 +116,17 @@ test("removing and adding peers during partitions loses nothing", async () => {
       for (const stream of ["LOG", "KEYS"]) {
         const leader = await faults.cluster.until("there is a leader", () => faults.leaderOf(stream));
         faults.partition([leader, world.random.pick(machines)]);
-        await world.sleep(2000);
+        await faults.lurk(2000);
         for (let tries = 0; tries < 3; tries++) faults.removePeer(stream, leader);
-        await world.sleep(1000);
+        await faults.lurk(1000);
         faults.heal();
-        await world.sleep(500);
+        await faults.lurk(500);
       }
       const outcast = faults.leaderOf("meta");
       faults.partition([outcast]);
-      await world.sleep(2000);
+      await faults.lurk(2000);
       for (let tries = 0; tries < 5; tries++) faults.removeServer(outcast);
-      await world.sleep(1000);
+      await faults.lurk(1000);
       faults.kill(outcast);
     },
   });

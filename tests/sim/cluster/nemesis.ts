@@ -13,6 +13,9 @@ export async function nemesis(faults: Faults): Promise<void> {
   const { random } = world;
   // Damage can lie unnoticed, so it stays a minority's only if it is all on one machine.
   const victim = random.pick(machines);
+  // With one server removed, a stream of two replicas could be down to the victim's.
+  const outcast = random.chance(0.5) ? random.pick(machines) : undefined;
+  const fewestReplicas = outcast === undefined ? 2 : 3;
   const anyGroup = () => random.pick(["meta", ...streams.map(({ name }) => name)]);
   const any = () => random.pick(machines);
   const target = () => (random.chance(0.5) && faults.leaderOf(anyGroup())) || any();
@@ -43,13 +46,15 @@ export async function nemesis(faults: Faults): Promise<void> {
       crash(random.pick(["kill", "losePower"] as const), victim);
       faults.damage(victim, /./, random.pick(["flip", "garble", "truncate", "delete"] as const));
     },
-    () => faults.scale(random.pick(streams), 2 + random.below(machines.length - 1)),
+    () =>
+      faults.scale(random.pick(streams), fewestReplicas + random.below(machines.length + 1 - fewestReplicas)),
+    () => outcast && faults.removeServer(outcast),
     () => faults.removePeer(random.pick(streams).name, target()),
     () => faults.stepDown(anyGroup()),
   ];
   const chosen = kinds.filter(() => random.chance(0.4));
   for (let count = 0; count < FAULT_COUNT; count++) {
-    await world.sleep(random.below(random.pick([20, 500, 3000])));
+    await faults.lurk(random.below(random.pick([20, 500, 3000])));
     cluster.check();
     if (random.chance(0.3)) faults.heal();
     else random.pick(chosen.length > 0 ? chosen : kinds)();

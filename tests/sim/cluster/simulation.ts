@@ -1,13 +1,13 @@
-import { Group } from "../../../src/raft/host/group.ts";
-import { patch } from "../raft/patch.ts";
+import { FEATURE_WORKLOADS } from "../jetstream/feature_workloads.ts";
 import { World } from "../world.ts";
 import { Caller } from "./caller.ts";
 import { SimulatedCluster } from "./cluster.ts";
 import { Faults } from "./faults.ts";
 import { nemesis } from "./nemesis.ts";
+import { keepNoEntries, keepSegmentsSmall } from "./pressure.ts";
 import { Register } from "./register.ts";
 import { agreedMessages } from "./replicas.ts";
-import { repeat, type Workload } from "./workload.ts";
+import { Pace, type Workload } from "./workload.ts";
 import { cache, log, workQueue } from "./workloads.ts";
 
 export interface Plan {
@@ -15,7 +15,7 @@ export interface Plan {
   readonly size?: number;
   /** The replicas of each stream. By default the seed chooses. */
   readonly replicas?: number;
-  /** The clients work until it resolves. */
+  /** The clients work until it resolves. Without one the faults are random, and a third workload is too. */
   readonly schedule?: (faults: Faults) => Promise<void>;
   /** False leaves it to the clients to notice what Raft gets wrong. */
   readonly hasWitness?: boolean;
@@ -39,12 +39,8 @@ export async function runSimulation(seed: number, plan: Plan = {}): Promise<Outc
   cluster.witness.isExempt = ({ machine }) =>
     plan.hasWitness === false || machine.config?.storage === "memory";
   cluster.patienceMillis = plan.patienceMillis ?? cluster.patienceMillis;
-  // These runs are too short to fill the log's memory, so half of them act as if it were full, to need snapshots.
-  const isShort = world.random.chance(0.5);
-  using _ = patch(Group.prototype, "trim", (trim) =>
-    function (this: Group, isReallyShort) {
-      trim.call(this, isShort || isReallyShort);
-    });
+  using _entries = world.random.chance(0.5) ? keepNoEntries() : undefined;
+  using _segments = world.random.chance(0.5) ? keepSegmentsSmall() : undefined;
   let failure: Error | undefined;
   let messages = 0;
   try {
@@ -73,10 +69,21 @@ export async function passSimulation(seed: number, plan: Plan = {}): Promise<Out
   });
 }
 
-async function run(cluster: SimulatedCluster, { schedule = nemesis, replicas }: Plan): Promise<number> {
+async function run(cluster: SimulatedCluster, plan: Plan): Promise<number> {
+  const { schedule = nemesis, replicas } = plan;
+  const hasExtras = plan.schedule === undefined;
   const { random } = cluster.world;
-  const extra = random.pick([workQueue(cluster), cache(cluster, "memory"), cache(cluster, "file")]);
-  const workloads: Workload[] = [log(cluster), new Register(cluster), extra];
+  const extras = [
+    () => [workQueue(cluster)],
+    () => [cache(cluster, "memory")],
+    () => [cache(cluster, "file")],
+    () => random.pick(Object.values(FEATURE_WORKLOADS))(cluster),
+  ];
+  const workloads: Workload[] = [
+    log(cluster),
+    new Register(cluster),
+    ...hasExtras ? random.pick(extras)() : [],
+  ];
   await cluster.startAll();
   await cluster.untilHealthy();
   const admin = new Caller(cluster);
@@ -92,12 +99,12 @@ async function run(cluster: SimulatedCluster, { schedule = nemesis, replicas }: 
   }
   await cluster.untilHealthy();
 
-  const faults = new Faults(cluster, workloads.map(({ stream }) => stream));
-  let isOver = false;
+  const pace = new Pace(cluster.world);
+  const faults = new Faults(cluster, workloads.map(({ stream }) => stream), pace);
   await Promise.all([
-    ...workloads.flatMap((workload) => workload.steps()).map((step) => repeat(cluster, step, () => isOver)),
+    ...workloads.flatMap((workload) => workload.steps()).map((step) => pace.repeat(step)),
     schedule(faults).then(() => {
-      isOver = true;
+      pace.end();
       return faults.end();
     }),
   ]);

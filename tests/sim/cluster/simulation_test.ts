@@ -9,7 +9,9 @@ test("a seed replays exactly", async () => {
   assert.deepEqual(await passSimulation(3), await passSimulation(3));
 });
 
-const sleep = ({ cluster }, millis) => cluster.world.sleep(millis);
+async function sleep(faults, millis) {
+  for (let part = 0; part < 5; part++) await faults.lurk(millis / 5);
+}
 
 async function blackout(faults) {
   await sleep(faults, 500);

@@ -1,4 +1,6 @@
-import type { SimulatedCluster } from "./cluster.ts";
+import type { World } from "../world.ts";
+
+const MAX_IDLE_MILLIS = 3000;
 
 export interface Stored {
   readonly sequence: number;
@@ -18,10 +20,38 @@ export interface Workload {
   verify(messages: readonly Stored[]): void;
 }
 
-export async function repeat(cluster: SimulatedCluster, step: () => Promise<void>, isOver: () => boolean) {
-  const { world } = cluster;
-  while (!isOver()) {
-    await step();
-    await world.sleep(world.random.below(world.random.pick([5, 100, 800])));
+/** Clients mostly idle, which keeps a seed cheap, and work in bursts, which the faults are timed to meet. */
+export class Pace {
+  readonly #world: World;
+  readonly #sleepers = new Set<() => void>();
+  #isOver = false;
+
+  constructor(world: World) {
+    this.#world = world;
+  }
+
+  async repeat(step: () => Promise<void>): Promise<void> {
+    const { random, clock } = this.#world;
+    while (!this.#isOver) {
+      await step();
+      if (this.#isOver || random.chance(0.3)) continue;
+      const { promise, resolve } = Promise.withResolvers<void>();
+      const timer = clock.after(random.below(MAX_IDLE_MILLIS), resolve);
+      this.#sleepers.add(resolve);
+      await promise;
+      this.#sleepers.delete(resolve);
+      timer.cancel();
+    }
+  }
+
+  /** Resolves when requests are in flight, at any stage. */
+  async burst(): Promise<void> {
+    for (const wake of this.#sleepers) wake();
+    await this.#world.sleep(this.#world.random.below(80) / 10);
+  }
+
+  end(): void {
+    this.#isOver = true;
+    for (const wake of this.#sleepers) wake();
   }
 }
