@@ -104,23 +104,20 @@ test("a message expires by its own TTL or by max_age, unless it never does", asy
   await s.untilHeld(1);
 });
 
-test("the last message of a subject leaves a marker when it grows too old", async (s) => {
-  await s.create({ subject_delete_marker_ttl: 3600 * SECOND, allow_direct: true });
-  await s.fill("aa");
-  await s.publish("purged", "", { "KV-Operation": "PURGE" });
-  await s.publish("short", "", { "Nats-TTL": "1s", "KV-Operation": "PURGE" });
-  assert.equal(ownFields(await lastOn(s, "short"))["Nats-TTL"], "3600");
-  const deliveries = await s.pushed({ deliver_policy: "new", ack_policy: "none" });
-  await s.update({ subject_delete_marker_ttl: 3600 * SECOND, max_age: SECOND });
-  const marker = await deliveries.next();
-  assert.equal(marker.subject, s.on("a"));
-  assert.deepEqual(fieldsOf(marker), {
+test("the last message of a subject leaves a marker when it expires, unless it is one", async (s) => {
+  const settings = { subject_delete_marker_ttl: 3600 * SECOND, allow_direct: true };
+  await s.create({ ...settings, max_msgs_per_subject: 1 });
+  await s.publish("purged", "", { "Nats-TTL": "1s", "KV-Operation": "PURGE" });
+  await s.publish("a", "", { "Nats-TTL": "1s" });
+  await s.untilHeld(3);
+  assert.deepEqual(ownFields(await lastOn(s, "a")), {
     "Nats-Marker-Reason": "MaxAge",
     "Nats-TTL": "1h0m0s",
     "Nats-Rollup": "sub",
   });
-  await until(async () => (await s.state()).first_seq > 4);
-  assert.equal((await s.state()).last_seq, 5);
+  await s.update(settings);
+  await s.publish("b", "", { "Nats-TTL": "1s" });
+  assert.equal(ownFields(await lastOn(s, "b"))["Nats-TTL"], "3600");
 });
 
 test("a counter adds up integers of any size", async (s) => {

@@ -164,3 +164,19 @@ test("an idle mirror keeps its consumer", async () => {
     assert.deepEqual(requests, []);
   });
 });
+
+test("a mirror and its origin share direct gets, and only one answers each", async () => {
+  await simulate(1, async (world) => {
+    const session = await Session.start(world);
+    await session.createStream({ allow_direct: true }, "A");
+    await session.publish("a.x", "x");
+    await session.createStream({ ...COPY, mirror: { name: "A" } });
+    await untilCaughtUp(session, "S");
+    await session.call("STREAM.PURGE.A");
+    const statuses = [];
+    session.client.subscribe("answers", ({ status }) => statuses.push(status));
+    for (const _ of range(1, 40)) session.client.publish("$JS.API.DIRECT.GET.A.a.x", "", {}, "answers");
+    await session.settle();
+    assert.deepEqual([statuses.length, new Set(statuses)], [40, new Set([0, 404])]);
+  });
+});
