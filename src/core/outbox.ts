@@ -3,7 +3,7 @@ import type { Span } from "../base/span.ts";
 import { END_OF_PAYLOAD } from "../protocol/encoder.ts";
 import type { Message } from "../protocol/message.ts";
 import type { ByteStream } from "../runtime/network.ts";
-import { Block, type BlockPool, LARGE_BLOCK_BYTES } from "./block_pool.ts";
+import { Block, type BlockPool, LARGE_BLOCK_BYTES, SMALL_BLOCK_BYTES } from "./block_pool.ts";
 import type { Turn, TurnJob } from "./turn.ts";
 
 /** Stands in for the tail of an empty queue: it has no room, so the hot path needs one test, not two. */
@@ -11,6 +11,8 @@ const NO_BLOCK = new Block(0);
 
 /** Up to this size a message is kept in one block. A larger one may be split, so as to waste no room. */
 const MAX_CONTIGUOUS_BYTES = 16 * 1024;
+/** With what a small block holds already, this still fits a block of the pool. */
+const MAX_APPENDED_BYTES = LARGE_BLOCK_BYTES - SMALL_BLOCK_BYTES;
 
 export interface OutboxOwner {
   /** The stream took less than it was offered. */
@@ -71,7 +73,9 @@ export class Outbox implements TurnJob {
   /** Queues bytes of any length. */
   append({ bytes, start, end }: Span): void {
     while (start < end) {
-      const block = this.#tail.room > 0 ? this.#tail : this.#extend(Math.min(end - start, LARGE_BLOCK_BYTES));
+      const block = this.#tail.room > 0
+        ? this.#tail
+        : this.#extend(Math.min(end - start, MAX_APPENDED_BYTES));
       const count = Math.min(end - start, block.room);
       block.bytes.set(bytes.subarray(start, start + count), block.end);
       this.commit(block, block.end + count);

@@ -8,6 +8,22 @@ export const INCOMPLETE = -1;
 /** A line this short is looked at again with every byte, so that an unknown verb is refused at once. */
 const LONGEST_VERB_BYTES = 8;
 const MIN_CARRY_BYTES = 256;
+const MIN_SPARE_BYTES = 16 * 1024;
+const MAX_SPARE_BYTES = 2 * 1024 * 1024;
+
+/** A large carry that is free again. The first touch of new memory costs many times what the copy does. */
+let spare: Uint8Array | undefined;
+
+function takeCarry(bytes: number): Uint8Array {
+  const taken = spare;
+  if (taken === undefined || bytes < MIN_SPARE_BYTES || bytes > taken.length) return new Uint8Array(bytes);
+  spare = undefined;
+  return taken;
+}
+
+function giveCarry(carry: Uint8Array): void {
+  if (carry.length <= MAX_SPARE_BYTES && carry.length > (spare?.length ?? MIN_SPARE_BYTES)) spare = carry;
+}
 
 /**
  * Cuts a stream of chunks into frames: a line, and perhaps a payload. Whole frames are read in place. Only
@@ -81,6 +97,7 @@ export abstract class FrameReader {
       at = end;
       const carry = this.#carry!;
       if (hasNews && this.readFrame(carry, wordsOf(carry), 0, this.#carried) !== INCOMPLETE) {
+        giveCarry(carry);
         this.#carry = undefined;
         this.#carried = 0;
         break;
@@ -93,7 +110,7 @@ export abstract class FrameReader {
     const needed = this.#carried + end - start;
     if (this.#carry === undefined || needed > this.#carry.length) {
       const roomy = Math.max(MIN_CARRY_BYTES, 4 * needed);
-      const larger = new Uint8Array(
+      const larger = takeCarry(
         Math.max(needed, Math.min(roomy, this.awaitedBytes > 0 ? this.awaitedBytes + 1 : roomy)),
       );
       if (this.#carry !== undefined) larger.set(this.#carry.subarray(0, this.#carried));
