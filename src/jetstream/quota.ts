@@ -96,10 +96,6 @@ export class Quota {
     this.tiers = tiers;
   }
 
-  get usage(): Usage {
-    return this.usageOf({ num_replicas: 1 });
-  }
-
   /** What a stream with that configuration counts against on this server. */
   usageOf({ num_replicas }: Pick<StreamConfig, "num_replicas">): Usage {
     let usage = this.#byReplicas.get(num_replicas);

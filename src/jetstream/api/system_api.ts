@@ -3,7 +3,6 @@ import { hasRequestInfo } from "../../core/sharing/request_info.ts";
 import type { Subscription } from "../../core/subscription.ts";
 import { covers } from "../../subject/syntax.ts";
 import type { Cluster } from "../cluster/cluster.ts";
-import { PATIENCE_MILLIS } from "../cluster/controller.ts";
 import { clusterErrors } from "../cluster/errors.ts";
 import { decodeMoveRequest, decodePeerRequest, decodeStepDownRequest } from "../cluster/requests.ts";
 import type { JetStreamServices } from "../context.ts";
@@ -14,6 +13,8 @@ import type { Strictness } from "../wire/body.ts";
 import { asRefusal } from "./call.ts";
 import { refuseRequest } from "./not_enabled.ts";
 import { API_PREFIX, namesIn, refusalText, replyText } from "./routes.ts";
+
+const MAX_REMOVAL_WAIT_MILLIS = 1000;
 
 export interface Administered {
   readonly services: JetStreamServices;
@@ -87,7 +88,7 @@ async function removeServer(call: SystemCall): Promise<object> {
   const { controller, meta, context } = clusterOf(call);
   await controller.ask("dismiss", decodePeerRequest(call.body, call.strictness));
   const isGone = () => [...meta.state.members.values()].every(({ isLeaving }) => !isLeaving);
-  await context.changes.until(isGone, PATIENCE_MILLIS / 4);
+  await context.changes.until(isGone, MAX_REMOVAL_WAIT_MILLIS);
   return { success: true };
 }
 

@@ -6,6 +6,7 @@ import type { ClusterContext, LinkedServer, Links } from "./parts.ts";
 import type { Charter, Roll } from "./roll.ts";
 
 const WAITING_NOTICE_MILLIS = 10_000;
+const RETRY_MILLIS = 2000;
 
 interface AdmissionParts {
   readonly context: ClusterContext;
@@ -85,12 +86,16 @@ export class Admission {
   }
 
   async #adopt(charter: Charter | undefined, voters: readonly string[]): Promise<void> {
-    const { store, roll, context: { log }, onAdmitted } = this.#parts;
-    try {
-      await store.save({ charter, voters });
-    } catch (error) {
-      this.#isStopped = true;
-      return log.error(`JetStream cannot join its cluster until it is restarted: ${errorMessage(error)}`);
+    const { store, roll, context: { log, changes }, onAdmitted } = this.#parts;
+    // A write that failed may be on the disk all the same, so no other charter may take its place.
+    while (!this.#isStopped) {
+      try {
+        await store.save({ charter, voters });
+        break;
+      } catch (error) {
+        log.error(`JetStream cannot store which cluster it is in: ${errorMessage(error)}`);
+        await changes.until(() => false, RETRY_MILLIS);
+      }
     }
     this.#saving = undefined;
     if (this.#isStopped) return;

@@ -13,10 +13,11 @@ import { Admission } from "./admission.ts";
 import { Changes } from "./changes.ts";
 import { ClusterRegistry } from "./cluster_registry.ts";
 import { Controller } from "./controller.ts";
+import { Enrolment } from "./enrolment.ts";
 import type { Seat } from "./holding.ts";
 import { Holdings } from "./holdings.ts";
 import { MetaGroup } from "./meta_group.ts";
-import { isSameSet, type StreamName } from "./meta_state.ts";
+import type { StreamName } from "./meta_state.ts";
 import { MetaStore } from "./meta_store.ts";
 import type { ClusterContext, ClusterOptions, LinkedServer, Links } from "./parts.ts";
 import { Reports } from "./reports.ts";
@@ -62,18 +63,16 @@ export class Cluster {
   readonly reports: Reports;
   readonly router: Router;
   readonly accounting: Accounting;
-  isExpelled = false;
   readonly #parts: ClusterParts;
   readonly #store: MetaStore;
   readonly #switchboard: Switchboard;
   readonly #admission: Admission;
+  readonly #enrolment: Enrolment;
   readonly #beat: Alarm;
   readonly #greeting: Alarm;
   readonly #actOn: Service<{ stream: StreamName; version: number }, void>;
-  readonly #strangers = new Set<string>();
   #greetingsLeft: number[] = [];
   #stopWatching: (() => void) | undefined = undefined;
-  #isEnrolling = false;
   #handingOver: Promise<void> | undefined = undefined;
 
   static async open(parts: ClusterParts): Promise<Cluster> {
@@ -163,6 +162,14 @@ export class Cluster {
       links,
       onAdmitted: (charter, voters) => meta.open(host, charter, voters),
     });
+    this.#enrolment = new Enrolment({
+      context,
+      roll,
+      meta,
+      controller,
+      onEnrolled: () => void holdings.start(parts.stored).then(parts.onOpened),
+      onExpelled: () => this.#onExpelled(),
+    });
     this.#actOn = switchboard.service("act", async ({ stream, version }) => {
       await context.changes.until(() => meta.state.version >= version, MAX_ACTING_MILLIS);
       await holdings.settled(stream);
@@ -189,7 +196,7 @@ export class Cluster {
   /** What keeps this server from its part in the meta group, if anything. */
   ailment(): string | undefined {
     const { group } = this.meta;
-    if (this.isExpelled) return "JetStream has been removed from its cluster";
+    if (this.#enrolment.stage === "expelled") return "JetStream has been removed from its cluster";
     if (this.roll.hasTwin) return "JetStream has the same server name as another server";
     if (group?.leader === undefined) return "JetStream has not established contact with a meta leader";
     return group.isCurrent && this.holdings.isStarted && group.members.voters.includes(this.context.self)
@@ -242,6 +249,8 @@ export class Cluster {
       charter: this.#admission.charter,
       mayFound: this.#admission.mayFound,
       voters: this.meta.voters,
+      members: [...this.meta.state.members.keys()],
+      metaVersion: this.meta.state.version,
       leadsMeta: this.meta.isLeader,
       isRetiring: this.#handingOver !== undefined,
       room: {
@@ -274,6 +283,10 @@ export class Cluster {
         `Server '${name}' runs nats-server's JetStream, which cannot be in one cluster with natter's. ` +
           "It is refused as a JetStream peer: turn its JetStream off, or link it as a leaf node in another domain",
       );
+    } else if (server.kind === "route") {
+      this.context.log.error(
+        `Server '${name}' is in another JetStream domain, and is refused as a JetStream peer`,
+      );
     }
   }
 
@@ -294,51 +307,22 @@ export class Cluster {
   }
 
   #advance(): void {
-    const { log, changes } = this.context;
-    if (changes.isClosed) return;
+    if (this.context.changes.isClosed) return;
     this.#admission.advance();
-    const own = this.meta.group?.id;
-    if (own === undefined) return;
-    for (const { name, serverId, charter } of this.roll.others()) {
-      if (!charter?.isFinal || charter.id === own || this.#strangers.has(serverId)) continue;
-      this.#strangers.add(serverId);
-      log.error(`Server '${name}' has the store of another JetStream cluster, and two cannot be merged`);
-    }
-    void this.#enrol();
-  }
-
-  /** At each start, and when its tags change. Seeing its own entry tells it that its state is a current one. */
-  async #enrol(): Promise<void> {
-    const { self, settings: { serverId }, options } = this.context;
-    const { name: cluster, tags } = options();
-    const known = this.meta.state.members.get(self);
-    const isKnown = known?.serverId === serverId && known.cluster === cluster && isSameSet(known.tags, tags);
-    if (isKnown || this.#isEnrolling || this.isExpelled || this.roll.hasTwin || !this.controller.leader) {
-      return;
-    }
-    this.#isEnrolling = true;
-    // If it fails, the next beat tries again.
-    await this.controller.ask("enrol", { name: self, serverId, cluster, tags, isLeaving: false }).catch(
-      () => {},
-    );
-    this.#isEnrolling = false;
+    this.#enrolment.advance();
   }
 
   #onMembers(): void {
-    const { self, settings, log, changes } = this.context;
-    const own = this.meta.state.members.get(self);
     this.controller.noteMembers();
-    if (changes.isClosed || this.isExpelled) return;
-    if (!this.holdings.isStarted) {
-      if (own?.serverId === settings.serverId) {
-        void this.holdings.start(this.#parts.stored).then(this.#parts.onOpened);
-      }
-    } else if (own === undefined) {
-      this.isExpelled = true;
-      log.warn("This server has been removed from the JetStream cluster. It joins again if it is restarted");
-      this.reports.announceRemoval();
-      this.#parts.onExpelled();
-    }
+    this.#enrolment.advance();
+  }
+
+  #onExpelled(): void {
+    this.context.log.warn(
+      "This server has been removed from the JetStream cluster. It joins again if it is restarted",
+    );
+    this.reports.announceRemoval();
+    this.#parts.onExpelled();
   }
 
   #onMetaLeader(leader: string | undefined): void {

@@ -197,6 +197,9 @@ export class Holding implements StreamName {
       (group === undefined || (isStored && isSameSet(voters, [self])));
     if (isPlain) {
       if (catalog.offline.has(name)) return;
+      if (!isStored && !isNew && config.storage === "file") {
+        this.#parts.context.log.warn(`Stream '${this.label}' has no files on this server, and starts empty`);
+      }
       if (isStored) await catalog.restore(name);
       else catalog.create(definition);
       if (this.stream !== undefined) onLead(this, this.stream);

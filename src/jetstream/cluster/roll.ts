@@ -24,6 +24,9 @@ export interface Status {
   readonly mayFound: boolean;
   /** The meta group's, as far as it knows. */
   readonly voters: readonly string[];
+  /** The servers in its copy of the meta group's state, and how new that is. */
+  readonly members: readonly string[];
+  readonly metaVersion: number;
   readonly leadsMeta: boolean;
   /** It is on its way down, and wants no new streams. */
   readonly isRetiring: boolean;

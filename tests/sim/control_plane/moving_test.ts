@@ -141,3 +141,17 @@ test("the meta leader can be removed, down to a cluster of one", () =>
     assert.deepEqual(await rig.copies(), { [last]: 3 });
     assert.equal((await rig.ask(last, "SERVER.REMOVE", { peer: last }, "sys")).error.err_code, 10041);
   }));
+
+test("a server that was removed while it was cut off finds out, and passes its clients' requests on", () =>
+  simulate(7, async (world) => {
+    const rig = await Rig.start(world, "ABC");
+    await rig.create("A", "S", { num_replicas: 3 });
+    for (const other of "AB") {
+      for (const [from, to] of [[other, "C"], ["C", other]]) world.network.block(from, to);
+    }
+    await eventually(world, async () => !(await rig.ask("A", "SERVER.REMOVE", { peer: "C" }, "sys")).error);
+    await eventually(world, async () => (await rig.report("A", "/jsz")).meta_cluster.cluster_size === 2);
+    world.network.heal();
+    await eventually(world, async () => /removed/.test((await rig.report("C", "/healthz")).error));
+    await eventually(world, async () => await rig.placeOf("C", "S") === "AB");
+  }));
