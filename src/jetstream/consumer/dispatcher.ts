@@ -21,7 +21,7 @@ const MIN_COST_BYTES = 256;
 /** Even `max_ack_pending: -1` ends here, because each entry is held in memory. */
 const MAX_ACK_PENDING = 10_000_000;
 /** Where the state is replicated, all of it must fit in one entry of the log. */
-const MAX_REPLICATED_ACK_PENDING = 1_000_000;
+const MAX_REPLICATED_ACK_PENDING = 500_000;
 const RETRY_MILLIS = 1000;
 
 export interface Dispatched {

@@ -42,7 +42,8 @@ export class FollowerReads implements ReadableStream {
   onApplied(index: number): void {
     const waiting = this.#waiting;
     if (waiting.length === 0) return;
-    const end = waiting.findIndex((each) => each.index > index);
+    // A process that was paused learns only later whether it is still current.
+    const end = this.#group.isCurrent ? waiting.findIndex((each) => each.index > index) : 0;
     for (const { request } of waiting.splice(0, end < 0 ? waiting.length : end)) {
       if (!this.isClosed) this.#directGet.handle(request);
     }
@@ -57,9 +58,10 @@ export class FollowerReads implements ReadableStream {
   }
 
   #take(request: Message): void {
-    const { lastIndex, appliedIndex } = this.#group;
+    const { lastIndex, appliedIndex, isCurrent } = this.#group;
     const canWait = this.#waiting.length < MAX_WAITING_REQUESTS && request.size <= MAX_WAITING_BYTES;
-    if (appliedIndex >= lastIndex || !canWait) return this.#directGet.handle(request);
+    if (isCurrent && (appliedIndex >= lastIndex || !canWait)) return this.#directGet.handle(request);
+    if (!canWait) return;
     this.#waiting.push({ index: lastIndex, request: copyOf(request) });
     if (!this.#poll.isSet) this.#poll.ringWithin(POLL_MILLIS);
   }

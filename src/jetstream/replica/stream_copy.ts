@@ -64,7 +64,7 @@ export class StreamCopy {
     this.#checkpointer = new Checkpointer(() => this.#save());
     this.folder?.setKeeper({
       checkpoint: () => this.checkpoint(),
-      onDamage: () => this.#fail(new Error("its messages fail their checksums"), true),
+      onDamage: () => this.#fail(new Error("some of its messages cannot be read"), true),
     });
   }
 

@@ -1,5 +1,4 @@
-import { errorCode, errorMessage } from "../../base/errors.ts";
-import { decodeText } from "../../base/text.ts";
+import { errorMessage } from "../../base/errors.ts";
 import type {
   PeerId,
   RaftGroup,
@@ -14,19 +13,18 @@ import { noJournal } from "../../store/journal.ts";
 import type { MessageStore } from "../../store/message_store.ts";
 import type { Ending } from "../consumer/outlet.ts";
 import type { JetStreamContext } from "../context.ts";
-import { type Definition, STREAM_DEFINITION } from "../definition.ts";
+import type { Definition } from "../definition.ts";
 import type { Applier } from "../stream/applier.ts";
 import { LeadershipLost, localLog } from "../stream/command_log.ts";
 import { Stream } from "../stream/stream.ts";
-import { fromJsonText } from "../wire/codec.ts";
 import type { StreamConfig } from "../wire/stream_config.ts";
-import { EntryKind, isCommandBatch, readEntry } from "./entries.ts";
+import { Custody } from "./custody.ts";
+import { isCommandBatch, readEntry } from "./entries.ts";
 import { FollowerReads } from "./follower_reads.ts";
 import { type CopyPlace, StreamCopy } from "./stream_copy.ts";
 import { JournalBook } from "./journal_book.ts";
 import { Porch } from "./porch.ts";
 import { bookedStorage } from "./shared_storage.ts";
-import type { Opening } from "./snapshot_format.ts";
 import { describeCopy, SnapshotInstaller } from "./snapshot_sink.ts";
 import { BLANK_SNAPSHOT, LiveSnapshot } from "./snapshot_source.ts";
 import { makePlain, startFrom } from "./succession.ts";
@@ -37,8 +35,6 @@ const ADOPTED_INDEX = 1;
 const HALF_INSTALLED = "it holds only a part of a snapshot";
 const FIRST_RETRY_MILLIS = 250;
 const MAX_RETRY_MILLIS = 8000;
-/** These say nothing against the files. */
-const PASSING_ERRORS = new Set<unknown>(["ENOSPC", "EDQUOT", "EMFILE", "ENFILE"]);
 
 export interface ReplicaSpec {
   readonly group: string;
@@ -66,19 +62,13 @@ export class StreamReplica implements StateMachine {
   readonly #spec: ReplicaSpec;
   readonly #parts: ReplicaParts;
   readonly #place: CopyPlace;
-  readonly #label: string;
+  readonly #custody: Custody;
   readonly #retry: Alarm;
-  /** Undefined before the stream is founded, and while its files are damaged. */
-  #copy: StreamCopy | undefined = undefined;
   #tenure: Tenure | undefined = undefined;
   #reads: FollowerReads | undefined = undefined;
   #porch: Porch | undefined = undefined;
   #wantedMembers: readonly PeerId[] | undefined = undefined;
-  /** Why it is of no use until it has been repaired or reloaded. */
-  #trouble: string | undefined = undefined;
   #retryMillis = FIRST_RETRY_MILLIS;
-  /** The opening and closing of its files, one after another. */
-  #fileWork: Promise<void> = Promise.resolve();
   /** Whether it has no open group. */
   #isDetached = true;
   #isClosed = false;
@@ -87,7 +77,6 @@ export class StreamReplica implements StateMachine {
     const { context, directory } = parts;
     this.#spec = spec;
     this.#parts = parts;
-    this.#label = `Stream '${context.exchange.account.name} > ${spec.definition.config.name}'`;
     this.#retry = new Alarm(context.clock, () => this.#reload());
     this.#place = {
       group: spec.group,
@@ -96,12 +85,13 @@ export class StreamReplica implements StateMachine {
       onSaved: (index) => this.#onSaved(index),
       onTrouble: (error, isDamage) => this.#onTrouble(error, isDamage),
     };
+    this.#custody = new Custody(spec.definition.config, this.#place);
   }
 
   /** Files that are damaged or gone are no failure: they are repaired from the other replicas. */
   static async open(spec: ReplicaSpec, parts: ReplicaParts): Promise<StreamReplica> {
     const replica = new StreamReplica(spec, parts);
-    await replica.#load();
+    await replica.#custody.load();
     replica.#join(spec.voters);
     return replica;
   }
@@ -119,7 +109,7 @@ export class StreamReplica implements StateMachine {
     replica.#porch = new Porch(config, parts.context);
     stream.resign("Leadership Change");
     stream.copyJournalsTo(bookedStorage(storage, journals));
-    const copy = replica.#copy = new StreamCopy(storage, definition, replica.#place);
+    const copy = replica.#custody.copy = new StreamCopy(storage, definition, replica.#place);
     copy.takeOver(ADOPTED_INDEX, applier, journals);
     try {
       await copy.checkpoint();
@@ -141,7 +131,7 @@ export class StreamReplica implements StateMachine {
   }
 
   get config(): StreamConfig {
-    return (this.#copy ?? this.#spec).definition.config;
+    return (this.copy ?? this.#spec).definition.config;
   }
 
   get createdNanos(): bigint {
@@ -149,16 +139,16 @@ export class StreamReplica implements StateMachine {
   }
 
   get store(): MessageStore | undefined {
-    return this.#copy?.isSound ? this.#copy.storage.messages : undefined;
+    return this.copy?.isSound ? this.copy.storage.messages : undefined;
   }
 
   get copy(): StreamCopy | undefined {
-    return this.#copy;
+    return this.#custody.copy;
   }
 
   /** The committed journals, for reports and checks. */
   get journals(): JournalBook | undefined {
-    return this.#copy?.journals;
+    return this.copy?.journals;
   }
 
   get consumerNames(): string[] {
@@ -166,11 +156,11 @@ export class StreamReplica implements StateMachine {
   }
 
   get isCurrent(): boolean {
-    return this.#trouble === undefined && this.#copy?.applier !== undefined && this.group.isCurrent;
+    return this.#custody.trouble === undefined && this.copy?.applier !== undefined && this.group.isCurrent;
   }
 
   get ailment(): string | undefined {
-    return this.#trouble ?? (this.isCurrent ? undefined : "it is not current");
+    return this.#custody.trouble ?? (this.isCurrent ? undefined : "it is not current");
   }
 
   setMembers(voters: readonly PeerId[]): void {
@@ -189,22 +179,22 @@ export class StreamReplica implements StateMachine {
   /** Makes the group's only member a plain stream, which is running. If it rejects, this is still a replica. */
   async dissolve(): Promise<Stream> {
     const { context } = this.#parts;
-    const [tenure, copy] = [this.#tenure, this.#copy];
+    const [tenure, copy] = [this.#tenure, this.copy];
     if (tenure?.stream === undefined || copy === undefined) throw new LeadershipLost();
     this.#porch = new Porch(this.config, context);
     tenure.retire("Hand-over");
     await tenure.log.drained();
     let journals;
     try {
-      journals = await this.#withFiles(() => copy.folder && makePlain(copy, copy.folder));
+      journals = await this.#custody.inOrder(() => copy.folder && makePlain(copy, copy.folder));
       if (this.#isClosed) throw new LeadershipLost();
     } catch (error) {
       // Whatever was done to the folder, its checkpoint stands.
-      if (this.#trouble === undefined && copy.folder !== undefined) this.#onTrouble(error, false);
+      if (this.#custody.trouble === undefined && copy.folder !== undefined) this.#onTrouble(error, false);
       throw error;
     }
     const porch = this.#porch;
-    this.#porch = this.#copy = undefined;
+    this.#porch = this.#custody.copy = undefined;
     this.#stop("Hand-over");
     this.group.remove();
     void copy.release();
@@ -219,10 +209,9 @@ export class StreamReplica implements StateMachine {
   }
 
   async close(): Promise<void> {
-    if (this.#isClosed) return await this.#fileWork;
     if (!this.#isDetached) this.group.close();
     this.#stop("Server Shutdown");
-    await this.#withFiles(() => this.#copy?.close());
+    await this.#custody.close();
   }
 
   /** Deletes this server's copy of the stream, and its log. `isGone` says that the other copies go too. */
@@ -230,15 +219,15 @@ export class StreamReplica implements StateMachine {
     if (this.#isDetached) this.#parts.host.discard(this.#spec.group);
     else this.group.remove();
     this.#stop(isGone ? "Consumer Deleted" : "Leadership Change");
-    await this.#withFiles(() => this.#dropCopy());
+    await Promise.all([this.#custody.discard(), this.#custody.close()]);
   }
 
   apply(entry: Uint8Array, index: number): boolean {
-    if (this.#trouble !== undefined) return false;
-    const copy = this.#copy ?? this.#found(entry);
+    if (this.#custody.trouble !== undefined) return false;
+    const config = this.copy?.applier?.state.config;
+    const copy = this.copy ?? this.#custody.found(entry);
     if (copy === undefined) return false;
     const applier = applierOf(copy);
-    const { config } = applier.state;
     if (isCommandBatch(entry)) applier.apply(entry);
     else copy.applyToJournal(readEntry(entry));
     if (!copy.isSound) return false;
@@ -252,8 +241,8 @@ export class StreamReplica implements StateMachine {
   }
 
   persist(): Promise<void> {
-    if (this.#trouble !== undefined) return Promise.reject(new Error(this.#trouble));
-    return this.#copy?.checkpoint() ?? Promise.resolve();
+    if (this.#custody.trouble !== undefined) return Promise.reject(new Error(this.#custody.trouble));
+    return this.copy?.checkpoint() ?? Promise.resolve();
   }
 
   onLeader(leader: PeerId | undefined): void {
@@ -273,43 +262,32 @@ export class StreamReplica implements StateMachine {
   }
 
   describeHeld(): Uint8Array {
-    return describeCopy(this.#copy);
+    return describeCopy(this.copy);
   }
 
   openSnapshot(held: Uint8Array): SnapshotSource {
-    const copy = this.#copy;
-    if (this.#trouble !== undefined) throw new Error(this.#trouble);
+    const copy = this.copy;
+    if (this.#custody.trouble !== undefined) throw new Error(this.#custody.trouble);
     return copy === undefined ? BLANK_SNAPSHOT : new LiveSnapshot(copy, applierOf(copy), held);
   }
 
   receiveSnapshot(): SnapshotSink {
     const { clock, log } = this.#parts.context;
+    this.#closeReads();
     return new SnapshotInstaller({
-      prepare: (opening) => this.#withFiles(() => this.#prepareFor(opening)),
-      clear: () => this.#withFiles(() => this.#dropCopy()),
+      prepare: (opening) => this.#custody.prepare(opening),
+      clear: () => this.#custody.discard(),
       onInstalled: () => {
-        log.info(`${this.#label} has caught up, to sequence ${this.store?.lastSequence ?? 0}`);
-        if (this.#copy?.isSound !== false) this.#trouble = undefined;
+        log.info(`${this.#custody.label} has caught up, to sequence ${this.store?.lastSequence ?? 0}`);
+        if (this.copy?.isSound !== false) this.#custody.trouble = undefined;
         this.#reviewReads();
       },
     }, clock);
   }
 
-  async #load(): Promise<void> {
-    const { name, storage } = this.#spec.definition.config;
-    this.#trouble = undefined;
-    try {
-      this.#copy = storage === "file" ? await StreamCopy.load(name, this.#place) : undefined;
-    } catch (error) {
-      this.#trouble = `its files cannot be opened: ${errorMessage(error)}`;
-      if (PASSING_ERRORS.has(errorCode(error))) throw error;
-      this.#parts.context.log.error(`${this.#label} awaits repair, because ${this.#trouble}`);
-    }
-  }
-
   #join(voters: readonly PeerId[]): void {
     const { group: id, preferredLeader, definition } = this.#spec;
-    const copy = this.#copy;
+    const copy = this.copy;
     this.group = this.#parts.host.open({
       id,
       machine: this,
@@ -318,59 +296,42 @@ export class StreamReplica implements StateMachine {
       preferredLeader,
       foundsWithMajority: this.#spec.isNew && this.group === undefined,
       isVolatile: definition.config.storage === "memory",
-      damage: this.#trouble,
+      damage: this.#custody.trouble,
       needsSnapshot: copy !== undefined && copy.applier === undefined,
     });
     this.#isDetached = false;
     if (this.#wantedMembers !== undefined) this.group.setMembers(this.#wantedMembers);
   }
 
-  /** Undefined if there is no room for the stream yet. */
-  #found(entry: Uint8Array): StreamCopy | undefined {
-    const first = isCommandBatch(entry) ? undefined : readEntry(entry);
-    if (first?.kind !== EntryKind.found) throw new Error("its files are gone");
-    const definition = decodeText(first.body);
-    try {
-      this.#copy = StreamCopy.create(fromJsonText(STREAM_DEFINITION, definition), this.#place);
-    } catch (error) {
-      this.#parts.context.warnSparingly(`${this.#label} cannot be stored: ${errorMessage(error)}`);
-      return undefined;
-    }
-    this.#copy.complete(0, { definition }, new JournalBook());
-    void this.#copy.checkpoint();
-    this.#reviewReads();
-    return this.#copy;
-  }
-
   /** A group with no sound quorum left turns to an unsound replica. One with files declines, so that they all stay. */
   #leadIfFit(): void {
-    const isWhole = this.#copy === undefined || this.#copy.applier !== undefined;
-    if (isWhole && this.#trouble === undefined) return this.#lead();
+    const isWhole = this.copy === undefined || this.copy.applier !== undefined;
+    if (isWhole && this.#custody.trouble === undefined) return this.#lead();
     if (this.config.storage === "memory") {
-      this.#trouble = undefined;
-      void this.#dropCopy();
+      this.#custody.trouble = undefined;
+      this.#custody.abandon();
       this.#lead();
-    } else if (this.#copy?.isSound !== false) this.group.reportDamage(this.#trouble ?? HALF_INSTALLED);
+    } else if (this.copy?.isSound !== false) this.group.reportDamage(this.#custody.trouble ?? HALF_INSTALLED);
   }
 
   #lead(): void {
-    if (this.#trouble !== undefined) return;
+    if (this.#custody.trouble !== undefined) return;
+    const giveUp = () => {
+      tenure.retire("Leadership Change");
+      if (this.#tenure === tenure) void this.#handOver(tenure, undefined);
+    };
     const tenure: Tenure = new Tenure(
       this.group,
       this.#parts.context,
       this.#parts,
-      () =>
-        queueMicrotask(() => {
-          tenure.retire("Leadership Change");
-          if (this.#tenure === tenure) void this.#handOver(tenure, undefined);
-        }),
+      () => queueMicrotask(giveUp),
     );
     this.#tenure = tenure;
     this.#reviewReads();
-    if (this.#copy === undefined) tenure.found(this.#spec.definition);
+    if (this.copy === undefined) tenure.found(this.#spec.definition);
     tenure.log.whenApplied((error) => {
       if (error !== undefined) return;
-      tenure.serve(this.#copy!);
+      tenure.serve(this.copy!);
       this.#porch?.close(tenure.stream);
       this.#porch = undefined;
     });
@@ -400,31 +361,13 @@ export class StreamReplica implements StateMachine {
     const isDue = !this.#isDetached && this.#tenure === undefined && this.isCurrent &&
       this.config.allow_direct;
     if (isDue === (this.#reads !== undefined)) return;
+    if (!isDue) return this.#closeReads();
+    this.#reads = new FollowerReads(this.config.name, this.store!, this.group, this.#parts.context);
+  }
+
+  #closeReads(): void {
     this.#reads?.close();
-    this.#reads = isDue
-      ? new FollowerReads(this.config.name, this.store!, this.group, this.#parts.context)
-      : undefined;
-  }
-
-  async #prepareFor({ definition, isDifference }: Opening): Promise<StreamCopy> {
-    const old = this.#copy;
-    if (this.#isClosed || (isDifference && !old?.isSound)) throw new Error("its replica has stopped");
-    old?.makePartial();
-    this.#reviewReads();
-    if (isDifference) return old!;
-    await this.#dropCopy();
-    return this.#copy = StreamCopy.create(fromJsonText(STREAM_DEFINITION, definition), this.#place);
-  }
-
-  async #dropCopy(): Promise<void> {
-    const copy = this.#copy;
-    this.#copy = undefined;
-    this.#reviewReads();
-    if (copy?.isSound) return await copy.destroy();
-    await copy?.close().catch(() => {});
-    const { name, storage } = this.#spec.definition.config;
-    const { directory, context: { exchange } } = this.#parts;
-    if (storage === "file") await directory.discardStream(exchange.account.name, name);
+    this.#reads = undefined;
   }
 
   #onSaved(index: number): void {
@@ -434,19 +377,16 @@ export class StreamReplica implements StateMachine {
 
   /** It comes in the middle of a read or a write, so all but the silence has to wait. */
   #onTrouble(error: unknown, isDamage: boolean): void {
-    const trouble = this.#trouble = errorMessage(error);
+    const trouble = this.#custody.trouble = errorMessage(error);
     this.#tenure?.silence();
     queueMicrotask(() => {
       if (this.#isDetached) return;
-      const copy = this.#copy;
-      const needsRepair = isDamage || copy?.folder === undefined;
+      const needsRepair = isDamage || this.copy?.folder === undefined;
       const outlook = needsRepair ? "awaits repair" : "starts over from its checkpoint";
-      this.#parts.context.log.error(`${this.#label} ${outlook}, because ${trouble}`);
-      this.#copy = undefined;
+      this.#parts.context.log.error(`${this.#custody.label} ${outlook}, because ${trouble}`);
       this.#endTenure("Leadership Change");
-      this.#reviewReads();
-      void copy?.release();
-      this.#withFiles(() => copy?.close()).catch(() => {});
+      this.#closeReads();
+      this.#custody.abandon();
       if (needsRepair) return this.group.reportDamage(trouble);
       this.#isDetached = true;
       this.group.close();
@@ -462,16 +402,9 @@ export class StreamReplica implements StateMachine {
   }
 
   #reload(): void {
-    this.#withFiles(async () => {
-      await this.#load();
-      if (!this.#isClosed) this.#join(this.group.members.voters);
-    }).catch(() => this.#reloadLater());
-  }
-
-  #withFiles<T>(work: () => T | Promise<T>): Promise<T> {
-    const result = this.#fileWork.then(work);
-    this.#fileWork = result.then(() => {}, () => {});
-    return result;
+    this.#custody.load().then(() => this.#isClosed || this.#join(this.group.members.voters)).catch(() =>
+      this.#reloadLater()
+    );
   }
 
   #stop(ending: Ending): void {
@@ -479,8 +412,7 @@ export class StreamReplica implements StateMachine {
     this.#retry.cancel();
     this.#endTenure(ending);
     this.#porch?.close(undefined);
-    this.#reads?.close();
-    this.#reads = undefined;
+    this.#closeReads();
   }
 }
 
