@@ -1,5 +1,5 @@
 import { ByteWriter } from "../../base/byte_writer.ts";
-import { StoredMessage } from "../../store/message_store.ts";
+import { type LostMessages, StoredMessage } from "../../store/message_store.ts";
 import { SubjectFilter } from "../../subject/filter.ts";
 import { addFrames, addIdentifier } from "../../transport/s2/frames.ts";
 import { addConsumer, addEnd, addEntry, addOpening } from "../reference/message_archive.ts";
@@ -15,6 +15,7 @@ export class ArchiveWriter {
   readonly state: object;
   isDone = false;
   readonly #stream: Stream;
+  readonly #lostAtStart: LostMessages | undefined;
   readonly #message = new StoredMessage();
   readonly #plain = new ByteWriter(STEP_BYTES);
   /** How much of `#plain` is compressed already. */
@@ -35,6 +36,7 @@ export class ArchiveWriter {
       : [];
     this.#stream = stream;
     this.state = { ...streamState(stream), consumer_count: consumers.length };
+    this.#lostAtStart = store.lost;
     this.#next = store.firstSequence;
     this.#through = store.lastSequence;
     this.#expected = store.messages;
@@ -69,6 +71,9 @@ export class ArchiveWriter {
         addEnd(plain);
         this.#hasEnd = true;
       }
+    }
+    if (store.lost !== this.#lostAtStart) {
+      throw new Error("the stream is damaged: a new backup will hold what is left");
     }
   }
 

@@ -3,6 +3,7 @@ import { formatTime } from "../../base/time.ts";
 import { isValidLiteral } from "../../subject/syntax.ts";
 import { type Call, orRefuse } from "../api/call.ts";
 import { reportStreamConfig } from "../config/api_level.ts";
+import { withOrigins } from "../config/origins.ts";
 import { newStreamConfig } from "../config/stream.ts";
 import { errors } from "../errors.ts";
 import { decodeBody, isEmptyRequest } from "../wire/body.ts";
@@ -72,7 +73,8 @@ export function restoreStream(call: Call): Promise<object> {
   const given = decodeBody(RESTORE_REQUEST, body, call.strictness).config;
   if (given.name !== "" && given.name !== name) throw errors.streamNameMismatch();
   if (hasPathSeparator(name)) throw errors.streamNameHasPathSeparators();
-  const config = newStreamConfig({ config: { ...given, name }, pedantic: false }, settings.configLimits);
+  const alone = newStreamConfig({ config: { ...given, name }, pedantic: false }, settings.configLimits);
+  const config = withOrigins(alone, false, (other) => call.registry.streams.get(other)?.config);
   checkVacancy(config, call);
   const label = `${exchange.account.name} > ${name}`;
   const start = formatTime(clock.wallNanos());

@@ -1,9 +1,11 @@
 import { errorMessage } from "../../base/errors.ts";
+import { Span } from "../../base/span.ts";
 import type { StagedStream } from "../../store/directory/store_directory.ts";
 import { noJournal } from "../../store/journal.ts";
 import type { MessageStore, StoredMessage } from "../../store/message_store.ts";
 import type { Call } from "../api/call.ts";
 import { resolvedConsumerConfig } from "../config/consumer.ts";
+import { feedsStream, isPull } from "../config/consumer_settings.ts";
 import type { Definition } from "../definition.ts";
 import type { Destination, SavedConsumer } from "../reference/destination.ts";
 import { streamInfo } from "../stream/info.ts";
@@ -19,7 +21,7 @@ import { StreamBuilder } from "./stream_builder.ts";
 /** The consumers are held in memory until the archive has proved whole. */
 const MAX_CONSUMERS_BYTES = 128 * 1024 * 1024;
 
-type Surroundings = Pick<Call, "catalog" | "registry" | "context">;
+type Surroundings = Pick<Call, "catalog" | "registry" | "context" | "sender">;
 
 /** Throws an `ApiError` unless the account could have that stream now. */
 export function checkVacancy(config: StreamConfig, { catalog, registry }: Surroundings): void {
@@ -62,10 +64,10 @@ export class Newcomer implements Destination {
   }
 
   addConsumer(consumer: SavedConsumer): void {
-    const { quota } = this.#surroundings.context;
+    const { context: { quota }, sender } = this.#surroundings;
     const { name } = consumer;
     const stream = this.#config;
-    quota.checkConsumer(stream, this.#consumers.size);
+    if (!feedsStream(consumer.config)) quota.checkConsumer(stream, this.#consumers.size);
     // The stream may be restored with fewer replicas than it had.
     const num_replicas = Math.min(consumer.config.num_replicas, stream.num_replicas);
     let config;
@@ -84,6 +86,9 @@ export class Newcomer implements Destination {
           hasInterest: () => false,
         },
       );
+      if (!isPull(config) && sender?.mayDirect(Span.of(config.deliver_subject)) === false) {
+        throw new Error("the user may neither publish nor subscribe to the deliver subject");
+      }
     } catch (cause) {
       throw new Error(`consumer ${quote(name)}: ${errorMessage(cause)}`, { cause });
     }

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
-import { readdirSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
 import { test } from "node:test";
 import {
   api,
@@ -15,7 +16,10 @@ import { HOUR, Inbox } from "../../compat/jetstream/session.ts";
 import { connectTo, sharedServer, startCluster, until } from "../../support/mod.ts";
 
 const ACCOUNTS = `accounts {
-  BIG { jetstream: on, users: [{ user: big, password: p }] }
+  BIG { jetstream: on, users: [
+    { user: big, password: p }
+    { user: bound, password: p, permissions { publish: "$JS.>", subscribe: "_INBOX.>" } }
+  ] }
   SMALL { jetstream { max_file: 200000, max_consumers: 1 }, users: [{ user: small, password: p }] }
 }, no_auth_user: big`;
 const server = await sharedServer({ config: `jetstream { store_dir: store }\n${ACCOUNTS}` });
@@ -68,6 +72,23 @@ test("a restore is held to the account's limits", async () => {
   assert.equal((await restore(small, await backupOfGone(nc, "LARGE"))).error.err_code, 10047);
   assert.equal((await restore(small, await backupOfGone(nc, "BUSY", "A", "B"))).error.err_code, 10026);
   assert.equal((await api(small, "INFO")).storage, 0);
+});
+
+test("neither job sends where its user may not", async () => {
+  await using nc = await connectTo(server);
+  await api(nc, "STREAM.CREATE.PUSH", { name: "PUSH" });
+  await api(nc, "CONSUMER.CREATE.PUSH.C", {
+    stream_name: "PUSH",
+    config: { durable_name: "C", deliver_subject: "private" },
+  });
+  const backup = await backUp(nc, "PUSH");
+  await using bound = await connectTo(server, { user: "bound", pass: "p" });
+  assert.equal(
+    (await ask(bound, "STREAM.SNAPSHOT.PUSH", { deliver_subject: "private" })).error.err_code,
+    10015,
+  );
+  await api(nc, "STREAM.DELETE.PUSH");
+  assert.match((await restore(bound, backup)).error.description, /may neither publish nor subscribe/);
 });
 
 test("a stream that is made during a restore wins", async () => {
@@ -149,4 +170,15 @@ test("an encrypted cluster backs up and restores a replicated stream through any
     "a new leader",
   );
   assert.deepEqual(await restoredContentOf(survivor, "R"), expected);
+  await Promise.all(cluster.running.map((member) => member.kill()));
+  for (const { folder } of cluster.servers) {
+    const files = readdirSync(folder.path, { recursive: true, withFileTypes: true }).filter((entry) =>
+      entry.isFile()
+    );
+    assert.ok(files.some(({ parentPath }) => parentPath.endsWith("raft")));
+    for (const { parentPath, name } of files) {
+      const bytes = readFileSync(join(parentPath, name));
+      assert.ok(!bytes.includes(noise(0).subarray(0, 32)) && !bytes.includes("ack_wait"), name);
+    }
+  }
 });

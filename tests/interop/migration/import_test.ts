@@ -31,7 +31,9 @@ function filesUnder(server, folder) {
   const paths = readdirSync(server.folder.file(folder), { recursive: true }).map((name) =>
     server.folder.file(join(folder, name))
   );
-  return new Map(paths.filter((path) => statSync(path).isFile()).map((path) => [path, readFileSync(path)]));
+  return new Map(
+    paths.filter((path) => statSync(path).isFile()).map((path) => [path, readFileSync(path, "latin1")]),
+  );
 }
 
 async function everything(server) {
