@@ -209,9 +209,9 @@ export class Applier implements Replica, Outcomes, StreamObserver {
       this.state.store.flush();
     } catch (error) {
       failure = error instanceof Error ? error : new Error(String(error));
-      this.onDiverged?.(failure);
       this.state.onUndone();
       this.owner?.onUndone(failure, releasesIn(batch));
+      this.onDiverged?.(failure);
     }
     this.#writeIds();
     return failure;

@@ -21,6 +21,7 @@ import { recurrenceOf } from "./recurrence.ts";
 import { Rewriter } from "./rewriter.ts";
 
 export interface IntakeOwner extends GatedStream {
+  readonly isProvisional: boolean;
   isWanted(subject: Span): boolean;
 }
 
@@ -31,6 +32,9 @@ export interface Entrance {
   /** `earlierBytes` are those of messages that go before it, and have not been proposed yet. */
   verdictOn(message: Message, earlierBytes: number): Verdict;
 }
+
+/** A message or an atomic batch travels between replicas in one piece, which a route must be able to queue. */
+const MAX_REPLICATED_BYTES = 32 * 1024 * 1024;
 
 const altered = new Message();
 const cleanedBytes = new ByteWriter(256);
@@ -108,7 +112,9 @@ export class Intake implements Backlog, Entrance {
 
   verdictOn({ subject, header, payload }: Message, earlierBytes: number): Verdict {
     const { config, store } = this.#stream;
-    const comingBytes = this.#proposer.gatheredBytes + earlierBytes;
+    // What other replicas have yet to take is not in the store, and so not in its usage.
+    const comingBytes = (this.#stream.isProvisional ? this.pendingBytes : this.#proposer.gatheredBytes) +
+      earlierBytes;
     if (this.#allowance.usedBytes + comingBytes > this.#allowance.maxBytes) {
       this.#context.warnSparingly(`JetStream ${config.storage} resource limits exceeded for server`);
       return Verdict.noRoom;
@@ -152,6 +158,9 @@ export class Intake implements Backlog, Entrance {
   }
 
   #propose(message: Message, received: Message): void {
+    if (this.#isTooLarge(message.size)) {
+      return this.#answer(received, errors.storeFailed("message too large"));
+    }
     if (message !== received) message.reply.aimAt(steeringReplyOf(received));
     if (this.#gate?.admits(message.reply) === false) return this.#answer(received, errors.tooManyBatches());
     this.#proposer.publish(message, message.header, this.#verdictOnPublish(message, 0));
@@ -174,8 +183,13 @@ export class Intake implements Backlog, Entrance {
   #stage(batchId: string, message: Message): void {
     this.#staging ??= new AtomicStaging(this.#stream.config.name, this.#context);
     const outcome = this.#staging.add(batchId, message);
-    if (Array.isArray(outcome)) this.#commit(outcome);
-    else this.#answer(message, outcome);
+    if (!Array.isArray(outcome)) this.#answer(message, outcome);
+    else if (!this.#isTooLarge(outcome.reduce((sum, { size }) => sum + size, 0))) this.#commit(outcome);
+    else this.#answer(message, errors.storeFailed("atomic batch too large to replicate"));
+  }
+
+  #isTooLarge(bytes: number): boolean {
+    return bytes > MAX_REPLICATED_BYTES && this.#stream.isProvisional;
   }
 
   #answer({ reply }: Message, refusal: ApiError | undefined): void {
