@@ -1,4 +1,4 @@
-import { errorMessage } from "../../base/errors.ts";
+import { errorCode, errorMessage } from "../../base/errors.ts";
 import type { Span } from "../../base/span.ts";
 import type { Disk } from "../disk/disk.ts";
 import { isEncrypted } from "../encryption/plain_files.ts";
@@ -213,11 +213,12 @@ export class FileStore extends IndexedStore<FileSegment> implements MessageStore
   }
 
   protected override recoverFrom(error: unknown): void {
-    if (!(error instanceof UnreadableMessage)) throw error;
-    if (this.#maintenance.keeper !== undefined) {
+    const isUnreadable = error instanceof UnreadableMessage;
+    if (this.#maintenance.keeper !== undefined && (isUnreadable || isGoneForGood(error))) {
       this.#maintenance.keeper.onDamage();
       throw new Error(`${this.#writer.path} is damaged`);
     }
+    if (!isUnreadable) throw error;
     if (this.#fruitlessRecounts >= MAX_FRUITLESS_RECOUNTS) {
       this.#fruitlessRecounts = 0;
       throw new Error(`${this.#writer.path} does not read back the same way twice`);
@@ -282,4 +283,8 @@ export class FileStore extends IndexedStore<FileSegment> implements MessageStore
     this.#writer.stop(new Error(`${this.#writer.path} is closed`));
     for (const segment of this.index.segments) segment.close();
   }
+}
+
+function isGoneForGood(error: unknown): boolean {
+  return errorCode(error) === "ENOENT" || errorCode(error) === "EIO";
 }
