@@ -21,6 +21,8 @@ export class SimulatedDisk {
   maxFreeBytes = 2 ** 40;
   /** While it says yes for a path, that operation fails with `EIO`. */
   shouldFail: (operation: "sync" | "read" | "write", path: string) => boolean = () => false;
+  /** Added to the time that each sync takes. */
+  syncDelayMillis = 0;
   readonly counts = { writes: 0, syncs: 0, reads: 0, bytesRead: 0 };
   readonly random: SeededRandom;
   readonly root = new DirectoryNode();
@@ -244,7 +246,7 @@ export class Mount implements FileSystem {
     const end = node.beginSync();
     disk.counts.syncs++;
     return new Promise((resolve, reject) => {
-      this.#clock.after(disk.random.below(MAX_SYNC_MILLIS + 1), () => {
+      this.#clock.after(disk.syncDelayMillis + disk.random.below(MAX_SYNC_MILLIS + 1), () => {
         if (this.isDead) return reject(failure("ESRCH", path));
         const fails = disk.shouldFail("sync", path);
         end(!fails);

@@ -5,7 +5,7 @@ import type { AppendReply } from "./messages.ts";
 import { Progress } from "./progress.ts";
 import { hasQuorum, isDecisive, type Stance } from "./quorum.ts";
 import type { RaftState } from "./state.ts";
-import { HAND_OVER_TICKS, HEARTBEAT_TICKS, PREFERENCE_TICKS } from "./timing.ts";
+import { HAND_OVER_TICKS, HEARTBEAT_TICKS, PREFERENCE_TICKS, STUCK_DISK_TICKS } from "./timing.ts";
 
 const MAX_APPEND_BYTES = 512 * 1024;
 /** For each follower: what it has been sent and has not stored. */
@@ -29,6 +29,8 @@ export class Leadership implements MemberFacts {
   readonly #state: RaftState;
   #ticks = 0;
   #commitAtLastTick = 0;
+  #storedAtLastTick = 0;
+  #stuckTicks = 0;
   #isGoingQuiet = false;
 
   constructor(state: RaftState, wanted: readonly PeerId[] | undefined) {
@@ -78,11 +80,12 @@ export class Leadership implements MemberFacts {
     if (!follower.isQuiet) this.#state.isQuiet = false;
   }
 
-  /** False once it has lost its quorum. */
+  /** False once it has lost its quorum, or its disk has stopped while the others' go on. */
   tick(): boolean {
     const state = this.#state;
     const isHeartbeatDue = ++this.#ticks % HEARTBEAT_TICKS === 0;
-    let isIdle = this.#commitAtLastTick === state.log.lastIndex && this.handOver === undefined;
+    let isIdle = Math.min(this.#commitAtLastTick, state.log.storedIndex) === state.log.lastIndex &&
+      this.handOver === undefined;
     let isAllQuiet = true;
     for (const follower of this.followers.values()) {
       follower.silentTicks++;
@@ -104,7 +107,7 @@ export class Leadership implements MemberFacts {
       }
     }
     this.#isGoingQuiet = isIdle;
-    return this.isBackedBy((follower) => follower.isResponsive);
+    return !this.#isDiskStuck() && this.isBackedBy((follower) => follower.isResponsive);
   }
 
   /** Whether this leader and the followers who pass the test can decide something. */
@@ -150,6 +153,13 @@ export class Leadership implements MemberFacts {
   /** Only an entry of its own term is committed by counting: an older one could still be replaced. */
   mayCommit(index: number): boolean {
     return index >= this.firstIndex;
+  }
+
+  #isDiskStuck(): boolean {
+    const { log: { storedIndex }, commitIndex } = this.#state;
+    if (storedIndex >= commitIndex || storedIndex !== this.#storedAtLastTick) this.#stuckTicks = 0;
+    this.#storedAtLastTick = storedIndex;
+    return ++this.#stuckTicks > STUCK_DISK_TICKS;
   }
 
   #commit(): void {

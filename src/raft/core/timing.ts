@@ -6,6 +6,7 @@ export const SILENCE_TICKS = 12;
 export const HAND_OVER_TICKS = 15;
 /** How long a hand-over waits for the preferred successor, before it takes any. */
 export const PREFERENCE_TICKS = 7;
+export const STUCK_DISK_TICKS = 30;
 export const MAJORITY_FOUNDING_TICKS = 20;
 
 const BRISK_ATTEMPTS = 3;

@@ -12,7 +12,7 @@ export const FIXED_HEAD_BYTES = 42;
 /** Frames count bytes, as TCP does, which shows what was lost and how much is still on its way. */
 export interface FrameHead {
   readonly isCompressed: boolean;
-  /** Random for each start of the sender. */
+  /** Random for each time that the sender starts to count. */
   readonly boot: number;
   readonly start: number;
   readonly end: number;

@@ -1,7 +1,6 @@
 import { describeFault, errorMessage } from "../../base/errors.ts";
 import { encodeText, quote } from "../../base/text.ts";
 import type { GroupOptions, GroupStatus, RaftGroup } from "../api.ts";
-import type { Leadership } from "../core/leadership.ts";
 import type { Entry, Position } from "../core/log.ts";
 import { everyMember } from "../core/membership.ts";
 import type { Append } from "../core/messages.ts";
@@ -11,8 +10,8 @@ import type { Members, PeerId, StateMachine } from "../state_machine.ts";
 import type { StoredGroup } from "../wal/records.ts";
 import { Arena } from "./arena.ts";
 import type { GroupContext } from "./context.ts";
-import { Currency } from "./currency.ts";
 import { GroupStorage } from "./group_storage.ts";
+import { type DriverOwner, MachineDriver } from "./machine_driver.ts";
 import { openState } from "./opening.ts";
 import { statusOf } from "./status.ts";
 import { type TransferOwner, Transfers } from "./transfers.ts";
@@ -22,34 +21,23 @@ const MEBIBYTE = 1024 * 1024;
 const MAX_PENDING_BYTES = 64 * MEBIBYTE;
 /** Reached only if the machine cannot persist. */
 const MAX_UNPERSISTED_BYTES = 256 * MEBIBYTE;
-const APPLY_SLICE_BYTES = MEBIBYTE;
 /** Messages wait while promises are synced. Raft sends again what is dropped beyond this. */
 const MAX_HELD_MESSAGES = 256;
 
 /** Runs one replica: it joins a `RaftNode` to the log, the peers and the machine. */
-export class Group implements RaftGroup, TransferOwner {
+export class Group implements RaftGroup, DriverOwner, TransferOwner {
   readonly id: string;
   readonly node: RaftNode;
   readonly machine: StateMachine;
   readonly storage: GroupStorage;
-  leader: PeerId | undefined;
-  members: Members;
   isClosed = false;
   readonly #context: GroupContext;
   readonly #state: RaftState;
   readonly #encodedId: Uint8Array;
   readonly #isVolatile: boolean;
   readonly #transfers: Transfers;
-  readonly #currency: Currency;
+  readonly #driver: MachineDriver;
   readonly #arena = new Arena();
-  /** The term as leader that the machine was told of. */
-  #announced: Leadership | undefined;
-  #isCurrent = false;
-  /** The last index that the machine was given. */
-  #machineIndex: number;
-  #isRefused = false;
-  #isRetryDue = false;
-  #hasNewMembers = false;
   #persisting: Promise<void> | undefined;
   #onSteppedDown: ((hasStopped: boolean) => void)[] = [];
 
@@ -59,7 +47,6 @@ export class Group implements RaftGroup, TransferOwner {
     this.#context = context;
     this.#encodedId = encodeText(options.id);
     this.#isVolatile = options.isVolatile ?? false;
-    this.#machineIndex = options.appliedIndex;
     const { state, damage } = openState(context.self, options, stored, {
       random: context.random,
       isOnline: (peer) => context.link(peer).isOnline,
@@ -67,7 +54,6 @@ export class Group implements RaftGroup, TransferOwner {
     });
     this.#state = state;
     state.mayLead = context.mayLead;
-    this.members = state.log.positionAt(state.appliedIndex).members;
     this.node = new RaftNode(state);
     this.node.foundsWithMajority = options.foundsWithMajority ?? false;
     this.storage = new GroupStorage(
@@ -78,7 +64,7 @@ export class Group implements RaftGroup, TransferOwner {
     );
     this.storage.isAlwaysSynced = options.isAlwaysSynced ?? false;
     this.#transfers = new Transfers(this, context);
-    this.#currency = new Currency(this.node);
+    this.#driver = new MachineDriver(this, options.appliedIndex);
     if (damage !== undefined) this.#onDamage(damage, options.appliedIndex);
     if (options.preferredLeader === context.self || state.log.members.voters.length === 1) this.node.stand();
     else if (options.preferredLeader !== undefined && state.term === 0) this.node.standBack();
@@ -88,12 +74,21 @@ export class Group implements RaftGroup, TransferOwner {
     return `Raft group ${quote(this.id)}`;
   }
 
+  get leader(): PeerId | undefined {
+    return this.#driver.leader;
+  }
+
+  get members(): Members {
+    return this.#driver.members;
+  }
+
   get isLeader(): boolean {
-    return this.#announced !== undefined;
+    return this.#driver.leadership !== undefined;
   }
 
   get isCurrent(): boolean {
-    return this.#isCurrent && !this.#state.promises.needsSnapshot && this.#currency.isInTouch(this.#context);
+    const { isCurrent, currency } = this.#driver;
+    return isCurrent && !this.#state.promises.needsSnapshot && currency.isInTouch(this.#context);
   }
 
   get lastIndex(): number {
@@ -113,13 +108,22 @@ export class Group implements RaftGroup, TransferOwner {
     return !this.isClosed && (!isQuiet || appliedIndex < commitIndex || !this.#transfers.isIdle);
   }
 
-  get hasUnpersisted(): boolean {
-    return this.#state.appliedIndex > this.storage.persisted.index && !this.#state.promises.needsSnapshot;
+  get mayApply(): boolean {
+    return !this.isClosed && !this.#state.promises.needsSnapshot && !this.#transfers.isReceiving;
+  }
+
+  /** The entries in memory. */
+  get heldBytes(): number {
+    return this.#state.log.bytesAfter(0);
+  }
+
+  get unpersistedBytes(): number {
+    return this.#state.log.bytesBetween(this.storage.persisted.index, this.#state.appliedIndex);
   }
 
   propose(entry: Uint8Array): number {
     const { leadership } = this.node;
-    if (leadership === undefined || leadership !== this.#announced || this.isClosed) return 0;
+    if (leadership === undefined || leadership !== this.#driver.leadership || this.isClosed) return 0;
     if (leadership.handOver !== undefined || this.#isFull || this.#context.wal.failure !== undefined) {
       return 0;
     }
@@ -190,21 +194,20 @@ export class Group implements RaftGroup, TransferOwner {
   tick(): void {
     if (!this.#state.isQuiet) this.node.tick();
     this.#transfers.tick();
-    this.#currency.tick();
-    this.#isRetryDue = true;
+    this.#driver.tick();
   }
 
   /** The first half of a round: to the log, and to the peers. */
   exchange(): void {
     const { node, storage } = this;
     const state = this.#state;
-    const mayLead = this.#context.mayLead && !this.#isRefused;
+    const mayLead = this.#context.mayLead && !this.#driver.isRefusing;
     if (mayLead !== state.mayLead) {
       state.mayLead = mayLead;
       node.announceChange();
     }
     // A sole voter has nobody to make way for.
-    const isStuck = this.#isRefused || this.#context.wal.failure !== undefined;
+    const isStuck = this.#driver.isRefusing || this.#context.wal.failure !== undefined;
     if (isStuck && state.log.members.voters.length > 1) node.resign();
     if (state.log.base.index > storage.persisted.index) storage.rebase(state.log.base);
     for (let hasMore = true; hasMore;) {
@@ -226,19 +229,19 @@ export class Group implements RaftGroup, TransferOwner {
   /** The second half of a round, and the only place where the machine is called. */
   serve(): void {
     try {
-      this.#announceLeader();
-      this.#apply();
+      this.#driver.apply();
       if (!this.isClosed) this.#transfers.advance();
-      this.#announceLeader();
-      this.#announceRest();
+      this.#driver.announce();
     } catch (error) {
       this.reportDamage(describeFault(error));
     }
+    if (this.#onSteppedDown.length === 0 || this.node.leadership?.handOver !== undefined) return;
+    for (const resolve of this.#onSteppedDown.splice(0)) resolve(this.node.leadership === undefined);
   }
 
   /** Resolves however it ends. */
   persist(): Promise<void> {
-    if (this.isClosed || !this.hasUnpersisted || this.#transfers.isReceiving) return Promise.resolve();
+    if (!this.mayApply || this.unpersistedBytes <= 0) return Promise.resolve();
     return this.#persisting ??= this.#persist().finally(() => this.#persisting = undefined);
   }
 
@@ -268,10 +271,7 @@ export class Group implements RaftGroup, TransferOwner {
     if (promises.isSound && position.index < log.base.index) return;
     this.node.finishSnapshot(position);
     this.storage.rebase(position);
-    this.#machineIndex = position.index;
-    this.#isRefused = false;
-    this.members = position.members;
-    this.#hasNewMembers = true;
+    this.#driver.onInstalled(position);
     this.#context.log.debug(`${this.name} took a snapshot up to entry ${position.index}`);
   }
 
@@ -280,7 +280,7 @@ export class Group implements RaftGroup, TransferOwner {
     // A follower's uncommitted entries may need later ones to be committed or replaced.
     const through = this.node.leadership === undefined ? commitIndex : log.lastIndex;
     return log.bytesBetween(appliedIndex, through) >= MAX_PENDING_BYTES ||
-      log.bytesBetween(this.storage.persisted.index, appliedIndex) >= MAX_UNPERSISTED_BYTES;
+      this.unpersistedBytes >= MAX_UNPERSISTED_BYTES;
   }
 
   /** With entries of its own, or with none if it has too many already. */
@@ -301,73 +301,9 @@ export class Group implements RaftGroup, TransferOwner {
     return true;
   }
 
-  #apply(): void {
-    const state = this.#state;
-    const { log } = state;
-    if (this.#isRefused && !this.#isRetryDue) return;
-    this.#isRetryDue = false;
-    const startIndex = state.appliedIndex;
-    // Only what is on its own disk, so that the machine is never ahead of the log.
-    while (state.appliedIndex < Math.min(state.commitIndex, log.storedIndex) && this.#mayApply) {
-      if (log.bytesBetween(startIndex, state.appliedIndex) >= APPLY_SLICE_BYTES) return this.wake();
-      const index = state.appliedIndex + 1;
-      const { data, members } = log.at(index);
-      // It is moved first, for a machine that reports it as persisted within the call.
-      state.appliedIndex = index;
-      const wasRefused = this.#isRefused;
-      this.#isRefused = data !== undefined && this.machine.apply(data, index) === false;
-      if (this.#isRefused !== wasRefused) this.wake();
-      if (!this.#mayApply) return;
-      if (this.#isRefused) return void (state.appliedIndex = index - 1);
-      if (data !== undefined) this.#machineIndex = index;
-      if (members !== undefined) {
-        this.members = members;
-        this.machine.onMembers?.(members);
-      }
-      if (data === undefined) this.#announceLeader();
-    }
-    if (state.appliedIndex === startIndex || this.isClosed) return;
-    if (this.node.leadership?.handOver !== undefined) this.wake();
-  }
-
-  get #mayApply(): boolean {
-    return !this.isClosed && !this.#state.promises.needsSnapshot && !this.#transfers.isReceiving;
-  }
-
-  #announceLeader(): void {
-    const { leadership, following } = this.node;
-    if (this.#announced !== undefined && this.#announced !== leadership) this.#tellLeader(following?.leader);
-    if (leadership === undefined) {
-      if (this.leader !== following?.leader) this.#tellLeader(following?.leader);
-    } else if (this.#announced === undefined) {
-      if (this.#state.appliedIndex >= leadership.firstIndex) this.#tellLeader(this.#state.self, leadership);
-      else if (this.leader !== undefined) this.#tellLeader(undefined);
-    }
-  }
-
-  #tellLeader(leader: PeerId | undefined, leadership?: Leadership): void {
-    if (this.isClosed) return;
-    this.leader = leader;
-    this.#announced = leadership;
-    this.machine.onLeader(leader);
-  }
-
-  #announceRest(): void {
-    if (this.#onSteppedDown.length > 0 && this.node.leadership?.handOver === undefined) {
-      for (const resolve of this.#onSteppedDown.splice(0)) resolve(this.node.leadership === undefined);
-    }
-    if (this.#hasNewMembers && !this.isClosed) {
-      this.#hasNewMembers = false;
-      this.machine.onMembers?.(this.members);
-    }
-    if (this.isClosed || this.#currency.judge(this.isLeader) === this.#isCurrent) return;
-    this.#isCurrent = !this.#isCurrent;
-    this.machine.onCurrent?.(this.#isCurrent);
-  }
-
   async #persist(): Promise<void> {
     const { log, appliedIndex } = this.#state;
-    const machineIndex = Math.min(this.#machineIndex, appliedIndex);
+    const machineIndex = Math.min(this.#driver.index, appliedIndex);
     const checkpoint = { ...log.positionAt(appliedIndex), machineIndex };
     try {
       if (!this.#isVolatile && checkpoint.machineIndex > this.storage.persisted.machineIndex) {
@@ -387,7 +323,7 @@ export class Group implements RaftGroup, TransferOwner {
     this.#transfers.stopReceiving();
     this.node.becomeUnsound(appliedIndex);
     this.storage.rebase(this.#state.log.base);
-    this.#isRefused = false;
+    this.#driver.isRefusing = false;
     this.wake();
   }
 
@@ -396,8 +332,7 @@ export class Group implements RaftGroup, TransferOwner {
     this.storage.write();
     this.#sendOutbox();
     this.isClosed = true;
-    this.#isCurrent = false;
-    this.leader = this.#announced = undefined;
+    this.#driver.stop();
     this.#transfers.close();
     for (const resolve of this.#onSteppedDown.splice(0)) resolve(true);
     return this.storage;

@@ -65,6 +65,10 @@ export class GroupStorage {
     if (promises !== this.#writtenPromises) {
       this.#writeState(wal);
       this.#promiseTicket = wal.demandSync();
+    } else if (this.#recorded !== this.persisted && log.base.index === this.persisted.index) {
+      // A start then need not keep, and write again, the entries before it.
+      this.#recorded = this.persisted;
+      this.#writeState(wal);
     }
     const writes = this.#writes;
     if (log.writtenIndex < log.lastIndex) {

@@ -73,7 +73,7 @@ export class Host implements RaftHost, GroupContext {
     this.log = log;
     this.random = (bound) => random.below(bound);
     this.#inTurn = options.inTurn ?? ((work) => work());
-    this.#linkParts = { self, clock, transport, boot: 1 + random.below(2 ** 30) };
+    this.#linkParts = { self, clock, transport, random: this.random };
 
     const folder = new WalFolder(parts, options.path);
     const { groups: dormant, damage, freeNumber } = recover(folder, cipher);
@@ -296,7 +296,7 @@ export class Host implements RaftHost, GroupContext {
       group.reportDamage(describeFault(error));
     }
     if (group.storage.isWaiting) this.#awaitingDisk.add(group);
-    if (group.node.state.log.bytesAfter(0) > 0) this.#upkeep.watch(group);
+    if (group.heldBytes > 0) this.#upkeep.watch(group);
   }
 
   #flushLinks(): void {

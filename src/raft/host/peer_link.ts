@@ -2,7 +2,7 @@ import { ByteWriter } from "../../base/byte_writer.ts";
 import type { Clock, Timer } from "../../runtime/clock.ts";
 import { encodeBlock } from "../../transport/s2/encode.ts";
 import type { PeerTransport } from "../api.ts";
-import { SILENCE_TICKS } from "../core/timing.ts";
+import { type Random, SILENCE_TICKS } from "../core/timing.ts";
 import { addName, addSizedBytes } from "../entry_format.ts";
 import type { PeerId } from "../state_machine.ts";
 import { FIXED_HEAD_BYTES, type FrameHead, setHead } from "./frame.ts";
@@ -28,7 +28,7 @@ const FRAMES_AFTER_POOR_RATIO = 16;
 
 export interface LinkParts {
   readonly self: PeerId;
-  readonly boot: number;
+  readonly random: Random;
   readonly clock: Clock;
   readonly transport: PeerTransport;
 }
@@ -42,6 +42,7 @@ export class PeerLink {
   heardAtMillis: number | undefined;
   silentTicks: number = SILENCE_TICKS;
   readonly #parts: LinkParts;
+  readonly #boot: number;
   #buffer = new ByteWriter(BUFFER_BYTES);
   readonly #headBytes: number;
   #sentEnd = 0;
@@ -60,6 +61,7 @@ export class PeerLink {
   constructor(id: PeerId, parts: LinkParts) {
     this.id = id;
     this.#parts = parts;
+    this.#boot = 1 + parts.random(2 ** 30);
     this.#begin();
     this.#headBytes = this.#buffer.length;
   }
@@ -119,7 +121,7 @@ export class PeerLink {
     this.#seenEnd = frame.end;
     this.silentTicks = 0;
     const now = this.heardAtMillis = this.#parts.clock.monotonicMillis();
-    if (frame.seenBoot === this.#parts.boot) this.#confirm(frame.seenEnd, now);
+    if (frame.seenBoot === this.#boot) this.#confirm(frame.seenEnd, now);
     return isNext ? "next" : "uncertain";
   }
 
@@ -137,7 +139,8 @@ export class PeerLink {
   }
 
   #send(): void {
-    const { boot, clock, transport } = this.#parts;
+    const { clock, transport } = this.#parts;
+    const boot = this.#boot;
     const buffer = this.#buffer;
     const isCompressed = this.#compress();
     const start = this.#sentEnd;

@@ -23,7 +23,7 @@ export class Upkeep {
   /** The groups that may have entries in memory. */
   readonly #holding = new Set<Group>();
   #ticks = 0;
-  #persisting: Promise<void> | undefined;
+  #persisting: Promise<unknown> | undefined;
   #compacting: Promise<void> | undefined;
   /** What the last compaction had to write again. It must not be what brings on the next. */
   #carriedBytes = 0;
@@ -43,9 +43,15 @@ export class Upkeep {
 
   tick(): void {
     const isDue = ++this.#ticks % PERSIST_TICKS === 0;
-    if (this.#persisting !== undefined || this.#holding.size === 0) return;
-    if (!isDue && this.#heldBytes() <= this.#parts.retainedBytes / 2) return;
-    this.#persisting = this.#persistAll().finally(() => this.#persisting = undefined);
+    const { retainedBytes } = this.#parts;
+    if (this.#holding.size === 0) return;
+    let [heldBytes, unpersistedBytes] = [0, 0];
+    for (const group of this.#holding) {
+      heldBytes += group.heldBytes;
+      unpersistedBytes += group.unpersistedBytes;
+    }
+    if (heldBytes > retainedBytes) this.#trimLargest(heldBytes - retainedBytes);
+    if (isDue || unpersistedBytes > retainedBytes / 2) void this.#persistAll();
   }
 
   onRotated(): void {
@@ -62,30 +68,26 @@ export class Upkeep {
     await this.#compacting;
   }
 
-  #heldBytes(): number {
-    let bytes = 0;
-    for (const group of this.#holding) bytes += group.node.state.log.bytesAfter(0);
-    return bytes;
-  }
-
-  async #persistAll(): Promise<void> {
+  #persistAll(): Promise<unknown> {
+    if (this.#persisting !== undefined) return this.#persisting;
     const queue = [...this.#holding].values();
     const work = async () => {
       for (const group of queue) {
         await group.persist();
         group.trim(false);
-        if (group.node.state.log.bytesAfter(0) === 0) this.#holding.delete(group);
+        if (group.heldBytes === 0) this.#holding.delete(group);
       }
     };
-    await Promise.all(Array.from({ length: MAX_PERSISTING }, work));
-    let excess = this.#heldBytes() - this.#parts.retainedBytes;
-    if (excess <= 0) return;
-    const sizeOf = (group: Group) => group.node.state.log.bytesAfter(0);
-    for (const group of [...this.#holding].sort((a, b) => sizeOf(b) - sizeOf(a))) {
-      if (excess <= 0) break;
-      excess -= sizeOf(group);
+    const workers = Array.from({ length: MAX_PERSISTING }, work);
+    return this.#persisting = Promise.all(workers).finally(() => this.#persisting = undefined);
+  }
+
+  #trimLargest(excessBytes: number): void {
+    for (const group of [...this.#holding].sort((a, b) => b.heldBytes - a.heldBytes)) {
+      if (excessBytes <= 0) return;
+      excessBytes -= group.heldBytes;
       group.trim(true);
-      excess += sizeOf(group);
+      excessBytes += group.heldBytes;
     }
   }
 
@@ -96,7 +98,7 @@ export class Upkeep {
     const oldIndexes = new Map([...groups.values()].map((group) => [group, group.node.state.log.lastIndex]));
     // A round that is running may have passed some groups already.
     await this.#persisting;
-    await (this.#persisting ??= this.#persistAll().finally(() => this.#persisting = undefined));
+    await this.#persistAll();
     if (this.#isStopped) return;
     const before = wal.records.length;
     for (const group of groups.values()) group.storage.carryOver(oldIndexes.get(group) ?? Infinity);

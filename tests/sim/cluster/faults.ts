@@ -100,6 +100,11 @@ export class Faults {
     disk.capacityBytes = disk.usedBytes() + leftBytes;
   }
 
+  slowDisk({ name, disk }: Machine, millis: number): void {
+    this.#tell(`syncs on ${name} take ${millis} ms`);
+    disk.syncDelayMillis = millis;
+  }
+
   replaceDisk(machine: Machine): void {
     this.#tell(`replace the disk of ${machine.name}`);
     machine.replaceDisk();
@@ -154,6 +159,7 @@ export class Faults {
     network.linkBetween = () => QUICK_LINK;
     for (const machine of this.cluster.machines) {
       machine.disk.capacityBytes = Infinity;
+      machine.disk.syncDelayMillis = 0;
       machine.disk.killAfter(Infinity);
       machine.process.resume();
       this.restart(machine);

@@ -40,6 +40,7 @@ export async function nemesis(faults: Faults): Promise<void> {
     () => machines.forEach((machine) => crash("losePower", machine)),
     () => faults.stop(target()),
     () => faults.fillDisk(target(), random.below(3000)),
+    () => faults.slowDisk(target(), random.pick([20, 200, 1000])),
     () => crash("replaceDisk", victim),
     () => faults.damage(victim, /./, "flip"),
     () => {

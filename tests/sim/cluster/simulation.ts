@@ -17,6 +17,8 @@ export interface Plan {
   readonly replicas?: number;
   /** The clients work until it resolves. Without one the faults are random, and a third workload is too. */
   readonly schedule?: (faults: Faults) => Promise<void>;
+  /** In the place of the usual ones. */
+  readonly workloads?: (cluster: SimulatedCluster) => Workload[];
   /** False leaves it to the clients to notice what Raft gets wrong. */
   readonly hasWitness?: boolean;
   /** How long recovery may take. */
@@ -79,7 +81,7 @@ async function run(cluster: SimulatedCluster, plan: Plan): Promise<number> {
     () => [cache(cluster, "file")],
     () => random.pick(Object.values(FEATURE_WORKLOADS))(cluster),
   ];
-  const workloads: Workload[] = [
+  const workloads: Workload[] = plan.workloads?.(cluster) ?? [
     log(cluster),
     new Register(cluster),
     ...hasExtras ? random.pick(extras)() : [],

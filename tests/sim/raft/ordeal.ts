@@ -112,6 +112,7 @@ class Ordeal {
       () =>
         Object.assign(rig, { lossChance: 0.1, maxDelayMillis: random.pick([5, 200]), overtakingChance: 0.2 }),
       () => node.process.pause(),
+      () => node.disk.syncDelayMillis = random.pick([30, 700]),
       () => node.process.timerStretch = random.pick([0.5, 2]),
       () => node.isUp && node.host!.suspect(other.name),
       () => this.#restart(node, () => node.kill()),
@@ -134,6 +135,7 @@ class Ordeal {
     this.#world.network.heal();
     for (const node of this.rig.nodes) {
       node.disk.capacityBytes = Infinity;
+      node.disk.syncDelayMillis = 0;
       node.disk.killAfter(Infinity);
       node.process.resume();
       for (const { machine } of node.replicas.values()) machine.isFull = false;
@@ -181,12 +183,11 @@ class Ordeal {
     if (files.length === 0) return;
     const [path, file] = random.pick(files);
     const position = random.below(file.seen.view().findLastIndex((byte) => byte !== 0) + 1);
-    const mount = node.disk.mount(this.#world.clock);
     random.pick([
       () => node.disk.flipBit(path, position),
       () => node.disk.flipBit(path, position),
-      () => mount.open(path, "modify").truncate(position),
-      () => mount.remove(path),
+      () => node.disk.shorten(path, position),
+      () => node.disk.mount(this.#world.clock).remove(path),
     ])();
   }
 

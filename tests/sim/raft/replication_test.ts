@@ -43,6 +43,34 @@ test("a follower that is behind what the leader retains gets a snapshot, while w
     await rig.agreeOn(items);
   }));
 
+test("entries kept for an absent follower do not make the machine persist more often", () =>
+  scenario({ host: { retainedBytes: 100_000 } }, async (rig, a, _b, c) => {
+    c.kill();
+    await rig.commit(a, "x".repeat(70_000));
+    await rig.world.sleep(200);
+    const { machine } = a.replica;
+    const persist = machine.persist.bind(machine);
+    let calls = 0;
+    machine.persist = () => (calls++, persist());
+    for (let count = 0; count < 20; count++) {
+      await Promise.all([rig.commit(a, `${count}`), rig.world.sleep(100)]);
+    }
+    assert(calls <= 1 && a.replica.group.status().logBytes > 70_000);
+  }));
+
+test("servers that had forgotten each other in a long partition can share a group again", () =>
+  scenario({ size: 2, group: { voters: ["A"] } }, async (rig, a, b) => {
+    a.replica.group.setMembers(["A", "B"]);
+    await rig.commit(a, "x".repeat(50_000));
+    await rig.agreeOn(["x".repeat(50_000)]);
+    rig.isolate(a);
+    a.replica.group.close();
+    await rig.world.sleep(610_000);
+    rig.world.network.heal();
+    a.open("list");
+    await rig.agreeOn(["x".repeat(50_000)], [a, b]);
+  }));
+
 test("entries are compressed for a distant peer, and not for a near one", async () => {
   for (const delayMillis of [0.1, 20]) {
     await scenario({}, async (rig, a, b, c) => {

@@ -72,6 +72,14 @@ test("a full disk stops one server's part, which resumes when there is room", ()
     assert.equal(a.host.failure, undefined);
   }));
 
+test("a leader whose disk hangs makes way", () =>
+  scenario({}, async (rig, a, b, c) => {
+    a.disk.syncDelayMillis = 1e9;
+    a.propose("one");
+    await rig.commit(await rig.leader([b, c]), "two");
+    await rig.agreeOn(["one", "two"], [b, c]);
+  }));
+
 test("nothing is confirmed after a failed sync, until a restart", () =>
   scenario({ size: 2 }, async (rig, a, b) => {
     b.disk.shouldFail = (operation) => operation === "sync";
