@@ -159,7 +159,7 @@ test("an encrypted cluster backs up and restores a replicated stream through any
   await api(nc, "STREAM.DELETE.R");
   assert.equal((await restore(nc, backup)).error, undefined);
   await until(async () => {
-    const { replicas = [] } = (await api(nc, "STREAM.INFO.R")).cluster;
+    const { replicas = [] } = (await ask(nc, "STREAM.INFO.R")).cluster ?? {};
     return replicas.filter(({ current }) => current).length === 2;
   }, "the replicas to catch up");
   const leader = await leaderOf(nc);

@@ -13,7 +13,7 @@ import process from "node:process";
 import { test } from "node:test";
 import { headers } from "@nats-io/transport-node";
 import { api, contentOf, pull, request } from "../../compat/jetstream/backups.ts";
-import { connectTo, startServer, TARGET } from "../../support/mod.ts";
+import { connectTo, startServer, TARGET, until } from "../../support/mod.ts";
 import { programNamedBy, serverCommand } from "../../support/target.ts";
 import { PATIENCE_MILLIS } from "../../support/until.ts";
 import { fill, SECRET, STREAMS } from "./content.ts";
@@ -61,9 +61,10 @@ for (const [variable, settings] of CASES) {
   test(`what ${variable} stored with { ${settings} } is the same after import`, { skip }, async () => {
     await using server = await filled(asReference(settings, variable));
     const expected = await everything(server);
+    const block = server.folder.file("store/jetstream/SHOP/streams/ORDERS/msgs/3.blk");
+    if (settings === "") await until(() => readFileSync(block, "latin1").startsWith("cmp"), "compression");
     await server.stop();
     const originals = filesUnder(server, "store/jetstream");
-    assert.equal([...originals.values()].some((bytes) => bytes.includes("cmp\x01")), settings === "");
     if (settings !== "") {
       await assert.rejects(server.restart(asNatter("key: wrong")), /neither jetstream.key nor prev_key/);
       await assert.rejects(server.restart(asNatter()), /jetstream.key is not set/);

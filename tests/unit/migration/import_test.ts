@@ -31,7 +31,7 @@ async function start(rig, isClustered = false) {
     error: (line) => files.isDead || rig.errors.push(line),
   };
   return rig.directory = await clock.until(
-    openStore({ files, clock, random: rig.random }, { path: "/data", log }, isClustered),
+    openStore({ files, clock, random: rig.random }, { path: "/data", log, ...rig.options }, isClustered),
   );
 }
 
