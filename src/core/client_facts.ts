@@ -2,7 +2,7 @@ import { formatTime, millisToNanos } from "../base/time.ts";
 import type { Sid } from "../protocol/sid.ts";
 import type { Clock } from "../runtime/clock.ts";
 import type { Address, TlsSession } from "../runtime/network.ts";
-import type { Client } from "./client.ts";
+import type { Member } from "./member.ts";
 import type { ClientSubscription } from "./client_subscription.ts";
 import type { CloseReason } from "./close_reason.ts";
 import type { ConnectionType, Grant } from "./gatekeeper.ts";
@@ -26,6 +26,7 @@ export interface ClientFacts {
   readonly details: Grant["details"];
   readonly tls: TlsSession | undefined;
   readonly proxyKey: string | undefined;
+  readonly mqttClientId?: string;
   readonly name: string;
   readonly lang: string;
   readonly version: string;
@@ -43,7 +44,7 @@ export interface ClientFacts {
 /** A closed client's record lists no more subscriptions than this. Its count is still exact. */
 const MAX_REMEMBERED_SUBSCRIPTIONS = 1000;
 
-export function factsOf(client: Client): ClientFacts {
+export function factsOf(client: Member): ClientFacts {
   const { id, remote, user, startMillis, lastActivityMillis, rttMillis, pendingBytes, traffic } = client;
   const { name, lang, version } = client.request;
   return {
@@ -56,6 +57,7 @@ export function factsOf(client: Client): ClientFacts {
     details: client.grant?.details,
     tls: client.tls,
     proxyKey: client.grant?.proxyKey,
+    mqttClientId: client.mqttClientId,
     name,
     lang,
     version,
@@ -86,6 +88,7 @@ export function eventFactsOf(client: ClientFacts, clock: Clock): object {
     ...client.details,
     kind: kindOf(client.type),
     client_type: protocolOf(client.type),
+    client_id: client.mqttClientId,
   };
 }
 
@@ -98,7 +101,7 @@ export function protocolOf(type: ConnectionType): "nats" | "websocket" | "mqtt" 
   return type === "WEBSOCKET" ? "websocket" : type.startsWith("MQTT") ? "mqtt" : "nats";
 }
 
-export function finalFactsOf(client: Client, stopMillis: number, reason: CloseReason): ClientFacts {
+export function finalFactsOf(client: Member, stopMillis: number, reason: CloseReason): ClientFacts {
   const subscriptions: SubscriptionFacts[] = [];
   for (const subscription of client.subscriptions.values()) {
     if (subscriptions.push(detach(subscription)) === MAX_REMEMBERED_SUBSCRIPTIONS) break;

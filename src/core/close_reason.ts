@@ -22,6 +22,7 @@ export type CloseReason =
   | "Proxy Not Trusted"
   | "Proxy Required"
   | "Kicked"
+  | "Duplicate Client ID"
   | "Incorrect Port"
   | "Duplicate Route"
   | "Route Removed"

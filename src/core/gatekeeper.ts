@@ -20,6 +20,7 @@ export interface Applicant {
   readonly id: number;
   readonly type: ConnectionType;
   readonly request: ConnectRequest;
+  readonly mqttClientId?: string;
   /** What its INFO gave it to sign. */
   readonly nonce: string | undefined;
   readonly remote: Address;

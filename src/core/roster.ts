@@ -1,6 +1,6 @@
 import type { Clock } from "../runtime/clock.ts";
 import type { Account } from "./account.ts";
-import type { Client } from "./client.ts";
+import type { Member } from "./member.ts";
 import { type ClientFacts, finalFactsOf } from "./client_facts.ts";
 import { type CloseReason, isSlowConsumer } from "./close_reason.ts";
 import { ACCOUNT_IS_FULL } from "./gatekeeper.ts";
@@ -14,7 +14,7 @@ export interface RosterObserver {
 
 /** Who is connected, who was lately, and the totals of everyone who ever was. */
 export class Roster {
-  readonly open: Map<number, Client> = new Map();
+  readonly open: Map<number, Member> = new Map();
   totalClients = 0;
   slowConsumers = 0;
   staleConnections = 0;
@@ -27,8 +27,8 @@ export class Roster {
   #lastId = 0;
   readonly #pastTraffic = new Traffic();
   /** Open clients, and closed ones whose last output is still being written. */
-  readonly #withStreams = new Set<Client>();
-  readonly #members = new Map<Account, Set<Client>>();
+  readonly #withStreams = new Set<Member>();
+  readonly #members = new Map<Account, Set<Member>>();
   #onEmpty: (() => void) | undefined;
 
   constructor(clock: Clock, maxClosed: number) {
@@ -52,14 +52,14 @@ export class Roster {
     return ++this.#lastId;
   }
 
-  add(client: Client): void {
+  add(client: Member): void {
     this.totalClients++;
     this.open.set(client.id, client);
     this.#withStreams.add(client);
   }
 
   /** The clients that were admitted to the account, oldest first. */
-  clientsOf(account: Account): Client[] {
+  clientsOf(account: Account): Member[] {
     return [...this.#members.get(account) ?? []];
   }
 
@@ -68,7 +68,7 @@ export class Roster {
   }
 
   /** Moves the client from the account that it is in. Returns false if the new one has no room. */
-  enrol(client: Client, account: Account): boolean {
+  enrol(client: Member, account: Account): boolean {
     const members = this.#members.get(account) ?? new Set();
     if (members.has(client)) return true;
     if (members.size + account.tally.remoteClients >= account.limits.maxConnections) return false;
@@ -93,7 +93,7 @@ export class Roster {
   }
 
   /** Called while the client's subscriptions can still be listed. */
-  onClosed(client: Client, reason: CloseReason): void {
+  onClosed(client: Member, reason: CloseReason): void {
     this.#withdraw(client);
     this.open.delete(client.id);
     this.#pastTraffic.add(client.traffic);
@@ -108,7 +108,7 @@ export class Roster {
     this.observer?.onClosed(client.account, facts);
   }
 
-  onGone(client: Client): void {
+  onGone(client: Member): void {
     this.#withStreams.delete(client);
     if (this.#withStreams.size === 0) this.#onEmpty?.();
   }
@@ -125,7 +125,7 @@ export class Roster {
     timer.cancel();
   }
 
-  #withdraw(client: Client): void {
+  #withdraw(client: Member): void {
     const members = this.#members.get(client.account);
     if (members?.delete(client) && members.size === 0) this.#members.delete(client.account);
   }

@@ -6,6 +6,7 @@ import { DEFAULT_TLS_TIMEOUT_MILLIS } from "../config/settings/tls.ts";
 import { Client } from "../core/client.ts";
 import type { ClientContext } from "../core/client_context.ts";
 import type { CloseReason } from "../core/close_reason.ts";
+import type { Member } from "../core/member.ts";
 import { throttled } from "../log/throttle.ts";
 import { infoLine } from "../protocol/encoder.ts";
 import type { Address, ByteStream, Listener } from "../runtime/network.ts";
@@ -151,8 +152,9 @@ export class ClientListener {
     this.#ocspCache = rules && new OcspCache(rules, this.#runtime, this.#context.log);
   }
 
-  #checkPin(client: Client): void {
-    const tls = client.type === "WEBSOCKET" ? this.webSocket!.tls : this.#tls;
+  #checkPin(client: Member): void {
+    if (client.type === "MQTT") return;
+    const tls = client.type === "STANDARD" ? this.#tls : this.webSocket?.tls;
     if (client.tls === undefined || tls?.isPinned(client.tls) !== false) return;
     this.#context.log.info(`${client.label} - Its certificate is no longer pinned`);
     client.close("TLS Handshake Failure");

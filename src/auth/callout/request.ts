@@ -38,6 +38,7 @@ export function describeApplicant(
       name_tag: entry?.user.name,
       kind: applicant.type.startsWith("LEAFNODE") ? "Leafnode" : "Client",
       type: CLIENT_TYPES[applicant.type],
+      mqtt_id: applicant.mqttClientId,
       nonce: sig && applicant.nonce,
     }),
     connect_opts: withoutBlanks({ jwt, nkey, sig, auth_token, user, pass, name, lang, version, protocol }),
