@@ -52,15 +52,19 @@ class Load {
   }
 
   async #publish(name: string): Promise<void> {
-    const { world } = this.#crew;
+    const { world, definition: { config: { allow_msg_ttl } } } = this.#crew;
     for (let number = 1; !this.#isStopped; number++) {
       const id = `${name}${number}`;
       const body = id.padEnd(world.random.below(600), ".");
       const subject = `s.${world.random.below(12)}`;
+      const headers = {
+        "Nats-Msg-Id": id,
+        ...allow_msg_ttl && world.random.chance(0.5) && { "Nats-TTL": "1" },
+      };
       let ack;
       while (!ack?.seq) {
         ack = await this.#crew.publish(subject, body, {
-          headers: { "Nats-Msg-Id": id },
+          headers,
           patienceMillis: 500,
         });
       }
@@ -191,12 +195,15 @@ test("a stream in memory loses nothing while one replica at a time restarts", ()
     checkBodies(crew, load);
   }));
 
-test("replicas stay the same through limits, expiry, purges and new configurations", () =>
+test("replicas stay the same through limits, expiry, markers, purges and new configurations", () =>
   simulateMany(2, async (world) => {
     const settings = () => ({
       max_msgs_per_subject: 1 + world.random.below(5),
       max_age: (2 + world.random.below(3)) * SECOND,
       duplicate_window: (1 + world.random.below(2)) * SECOND / 4,
+      allow_msg_ttl: true,
+      subject_delete_marker_ttl: SECOND,
+      allow_rollup_hdrs: true,
       compression: world.random.pick(["s2", "none"]),
     });
     const order = (work: (node: Node) => Promise<unknown>): Fault => async (crew) =>

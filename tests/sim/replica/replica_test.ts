@@ -4,8 +4,10 @@ import { StreamReplica } from "../../../src/jetstream/replica/stream_replica.ts"
 import { LeadershipLost } from "../../../src/jetstream/stream/command_log.ts";
 import { MemoryStorage } from "../../../src/jetstream/stream/storage.ts";
 import { encodeStreamDefinition, Stream } from "../../../src/jetstream/stream/stream.ts";
+import { Message } from "../../../src/protocol/message.ts";
 import { simulate } from "../world.ts";
 import { type Answer, contentsOf, Crew, sequenceOf } from "./crew.ts";
+import type { Node } from "./node.ts";
 
 const DIRECT_GET = "$JS.API.DIRECT.GET.S";
 const PULL = "$JS.API.CONSUMER.MSG.NEXT.S.C";
@@ -102,22 +104,33 @@ test("a replica that is far behind is sent only what it lacks, while publishing 
     assert.ok(crew.sentBytes > 300_000 && crew.sentBytes < 1_000_000, `${crew.sentBytes} bytes`);
   }));
 
-test("a leader that meets damage denies no message, steps down and is repaired", () =>
-  simulate(6, async (world) => {
-    const crew = await Crew.start(world, { allow_direct: true });
-    await crew.addConsumer("C");
-    await crew.fill(600, () => "s.a");
-    const old = await crew.leader();
-    old.disk.flipBit(old.files(/2\.seg$/)[0], 5000);
-    const sequences = new Set<number>();
-    for (let round = 0; round < 60; round++) {
-      for (const each of await crew.pull("C", 100)) sequences.add(sequenceOf(each));
-    }
-    assert.equal(sequences.size, 600);
-    assert.match(old.errors.join(), /awaits repair/);
-    await crew.converge();
-    assert.equal(contentsOf(old.replica!.store).length, 600);
-  }));
+const HARMS = {
+  "a flipped bit": ({ disk }: Node, path: string) => disk.flipBit(path, 5000),
+  "a file that was cut short": ({ process }: Node, path: string) =>
+    process!.files.writeFile(path, new Uint8Array(9)),
+  "a file that is gone": ({ process }: Node, path: string) => process!.files.remove(path),
+};
+
+for (const [name, harm] of Object.entries(HARMS)) {
+  test(`a leader that meets ${name} skips no message, steps down and is repaired`, () =>
+    simulate(6, async (world) => {
+      const crew = await Crew.start(world);
+      await crew.addConsumer("C", { ack_wait: 3600e9 });
+      await crew.fill(600, () => "s.a");
+      const old = await crew.leader();
+      // Its idle files are closed by then.
+      await world.sleep(20_000);
+      harm(old, old.files(/2\.seg$/)[0]);
+      const sequences = new Set<number>();
+      for (let round = 0; round < 60; round++) {
+        for (const each of await crew.pull("C", 100)) sequences.add(sequenceOf(each));
+      }
+      assert.equal(sequences.size, 600);
+      assert.match(old.errors.join(), /awaits repair/);
+      await crew.converge();
+      assert.equal(contentsOf(old.replica!.store).length, 600);
+    }));
+}
 
 test("a damaged replica has no vote until it is repaired", () =>
   simulate(7, async (world) => {
@@ -227,6 +240,20 @@ for (const storage of ["file", "memory"]) {
       assert.deepEqual(folder.listConsumers().names, ["C"]);
     }));
 }
+
+test("a burst beyond what the group takes at once is stored, and a message that no route could carry is refused", () =>
+  simulate(12, async (world) => {
+    const crew = await Crew.start(world, { storage: "memory" });
+    const { stream } = await crew.leader();
+    const payload = new Uint8Array(2 ** 25 + 1);
+    for (let count = 0; count < 6; count++) {
+      stream!.accept(Message.of({ subject: "s.a", payload: payload.subarray(0, 4 * 2 ** 20) }));
+      stream!.settle();
+    }
+    stream!.accept(Message.of({ subject: "s.a", payload }));
+    await stream!.whenApplied();
+    assert.deepEqual([stream!.isClosed, stream!.store.messages], [false, 6]);
+  }));
 
 test("an idle replica writes nothing", () =>
   simulate(11, async (world) => {
