@@ -5,6 +5,7 @@ import { runCli, sharedCluster, until } from "../support/mod.ts";
 
 const cluster = await sharedCluster({ size: 4, jetstream: true, config: SYSTEM_USER });
 const [server] = cluster.servers;
+const nats = (...args) => runCli(server, "--timeout", "10s", ...args);
 const AS_OPERATOR = ["--user", "sys", "--password", "sys"];
 
 test("the CLI moves a stream's leader, and removes one of its peers", async () => {
@@ -12,27 +13,27 @@ test("the CLI moves a stream's leader, and removes one of its peers", async () =
   await session.create({ num_replicas: 3 });
   await session.fill("ab");
   const { leader } = await session.settled("STREAM.INFO.%", 3);
-  await runCli(server, "stream", "cluster", "step-down", session.name, "--force");
+  await nats("stream", "cluster", "step-down", session.name, "--force");
   const { replicas: [{ name }] } = await session.settled(
     "STREAM.INFO.%",
     3,
     (place) => place.leader !== leader,
   );
-  await runCli(server, "stream", "cluster", "peer-remove", session.name, name, "--force");
+  await nats("stream", "cluster", "peer-remove", session.name, name, "--force");
   await session.settled("STREAM.INFO.%", 3, (place) => !serversOf(place).includes(name));
   await session.untilHeld(1, 2);
 });
 
 test("the CLI moves the meta leader, and removes a server that is down", async () => {
   const old = await cluster.metaLeader();
-  await runCli(server, "server", "cluster", "step-down", "--force", ...AS_OPERATOR);
+  await nats("server", "cluster", "step-down", "--force", ...AS_OPERATOR);
   await until(async () => await cluster.metaLeader() !== old);
   const leader = await cluster.metaLeader();
   const victim = cluster.servers.find((each) => each !== leader && each !== server);
   await victim.kill();
   const meta = async () => (await (await cluster.metaLeader()).report("/jsz")).meta_cluster;
   await until(async () => (await meta()).replicas?.some(({ offline }) => offline));
-  await runCli(server, "server", "cluster", "peer-remove", victim.name, "--force", ...AS_OPERATOR);
+  await nats("server", "cluster", "peer-remove", victim.name, "--force", ...AS_OPERATOR);
   await until(async () => (await meta()).cluster_size === 3);
   assert(!(await meta()).replicas.some(({ name }) => name === victim.name));
 });

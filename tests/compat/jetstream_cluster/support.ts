@@ -21,14 +21,23 @@ export class ClusterSession extends Session {
     }, () => `an answer to ${subject}, instead of ${last instanceof Error ? last : last.string()}`);
   }
 
-  /** Servers can be placed on only once they have told the leader of themselves. */
-  override async create(settings) {
+  /** Until its servers have all heard of each other, a cluster can also refuse what it will soon accept. */
+  override async api(call, body) {
     let reply;
     await until(async () => {
-      reply = await this.ask("STREAM.CREATE.%", this.streamConfig(settings));
+      reply = await this.ask(call, body);
       return reply.error === undefined;
-    }, () => `a stream, instead of ${JSON.stringify(reply.error)}`);
+    }, () => `${call} to succeed, instead of ${JSON.stringify(reply.error)}`);
     return reply;
+  }
+
+  async untilRefused(errorCode, call, body) {
+    let reply;
+    await until(async () => {
+      reply = await this.ask(call, body);
+      return reply.error?.err_code === errorCode;
+    }, () => `error ${errorCode} from ${call}, instead of ${JSON.stringify(reply)}`);
+    return reply.error;
   }
 
   /** The `cluster` of an info, once it has a leader, that many current replicas in all, and whatever else. */
