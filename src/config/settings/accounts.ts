@@ -5,13 +5,13 @@ import type { PermissionRules } from "../../core/permissions.ts";
 import { quote } from "../errors.ts";
 import { treeFromObject } from "../language/from_object.ts";
 import { block, type Review } from "../table/block.ts";
-import { internal, refused, setting, type Values, type ValueType } from "../table/declarations.ts";
+import { internal, setting, type Values, type ValueType } from "../table/declarations.ts";
 import { count, type Range, size, storageSize, ZERO_IS_UNLIMITED } from "../table/number_types.ts";
 import { boolean, listOf, mapOf, oneOf, refine, text } from "../table/value_types.ts";
 import { switchWord } from "./jetstream.ts";
 import { mappingSettings } from "./mappings.ts";
 import { permissionsBlock } from "./permissions.ts";
-import { sharingSettings } from "./sharing.ts";
+import { sharingSettings, tracingBlock } from "./sharing.ts";
 import { checkSharing } from "./sharing_checks.ts";
 import { type User, userBlock, withDefaultPermissions } from "./users.ts";
 
@@ -131,10 +131,16 @@ const accountBlock = block({
   }),
   ...sharingSettings,
   ...mappingSettings,
-  msg_trace: refused({ aliases: ["trace_dest"] }),
+  msg_trace: setting({
+    aliases: ["trace_dest"],
+    type: tracingBlock,
+    unset: "off",
+    reloads: true,
+    about: "Traces the messages whose `traceparent` header says that they are sampled.",
+  }),
 }, {
   finish: (
-    { users, default_permissions, limits, jetstream, exports, imports, mappings },
+    { users, default_permissions, limits, jetstream, exports, imports, mappings, msg_trace },
   ): AccountOptions => ({
     users: withDefaultPermissions(users, default_permissions),
     defaultPermissions: default_permissions,
@@ -143,6 +149,7 @@ const accountBlock = block({
     exports,
     imports,
     mappings,
+    ...msg_trace && { tracing: msg_trace },
   }),
 });
 

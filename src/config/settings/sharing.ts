@@ -1,8 +1,9 @@
 import type { ExportSpec, ImportSpec } from "../../core/sharing/specs.ts";
+import type { TracingSpec } from "../../core/tracer.ts";
 import { covers, isValidLiteral, isValidPattern, tokensOf } from "../../subject/syntax.ts";
 import { quote } from "../errors.ts";
 import { block } from "../table/block.ts";
-import { refused, setting, type ValueType } from "../table/declarations.ts";
+import { setting, type ValueType } from "../table/declarations.ts";
 import { count, duration, ZERO_IS_DEFAULT } from "../table/number_types.ts";
 import { boolean, listOf, oneOf, refine, text } from "../table/value_types.ts";
 import { percentage } from "./mappings.ts";
@@ -83,7 +84,12 @@ const exportBlock = block({
     about: "How long a request waits for its first or its next response.",
   }),
   latency: setting({ type: latencyBlock, reloads: true, about: "Measures how long the service takes." }),
-  allow_trace: refused({ unless: [false] }),
+  allow_trace: setting({
+    type: boolean,
+    default: false,
+    reloads: true,
+    about: "Lets the trace of a request go on inside this account.",
+  }),
 }, {
   finish(values, review): ExportSpec | undefined {
     const { stream, service, accounts, account_token_position: position, latency } = values;
@@ -92,7 +98,7 @@ const exportBlock = block({
     if (subject === undefined || (stream !== undefined && service !== undefined)) {
       return review.error(["service"], "an export needs either a stream or a service");
     }
-    for (const name of ["response_type", "response_threshold", "latency"] as const) {
+    for (const name of ["response_type", "response_threshold", "latency", "allow_trace"] as const) {
       if (stream !== undefined && review.given(name)) review.error([name], `a stream has no ${name}`);
     }
     if (position !== undefined && tokensOf(subject)[position - 1] !== "*") {
@@ -110,6 +116,7 @@ const exportBlock = block({
       responseType,
       responseThresholdMillis: values.response_threshold,
       latency,
+      ...values.allow_trace && { allowTrace: true },
     };
   },
 });
@@ -152,21 +159,49 @@ const importBlock = block({
     reloads: true,
     about: "Tells a service which client asks, and not just from which account.",
   }),
-  allow_trace: refused({ unless: [false] }),
+  allow_trace: setting({
+    type: boolean,
+    default: false,
+    reloads: true,
+    about: "Lets the trace of a stream's message go on inside this account.",
+  }),
 }, {
-  finish({ stream, service, to, prefix, share }, review): ImportSpec | undefined {
+  finish({ stream, service, to, prefix, share, allow_trace }, review): ImportSpec | undefined {
     if (stream !== undefined && service === undefined) {
       if (share) review.warn(["share"], "share has no effect on a stream import");
-      if (prefix === undefined) return { kind: "stream", ...stream, localSubject: to };
+      const source = { ...stream, ...allow_trace && { allowTrace: true } };
+      if (prefix === undefined) return { kind: "stream", ...source, localSubject: to };
       if (to !== undefined) return review.error(["to"], "an import cannot have both a prefix and to");
-      return { kind: "stream", ...stream, localSubject: `${prefix}.${stream.subject}` };
+      return { kind: "stream", ...source, localSubject: `${prefix}.${stream.subject}` };
     }
     if (service === undefined || stream !== undefined) {
       return review.error(["service"], "an import needs either a stream or a service");
     }
+    if (review.given("allow_trace")) {
+      review.error(["allow_trace"], "for a service, allow_trace belongs in the export");
+    }
     if (prefix !== undefined) review.warn(["prefix"], "prefix has no effect on a service import: use to");
     return { kind: "service", ...service, localSubject: to, share };
   },
+});
+
+export const tracingBlock = block({
+  dest: setting({
+    type: literal,
+    unset: "required",
+    reloads: true,
+    about: "Where the traces are published.",
+  }),
+  sampling: setting({
+    type: percentage(1),
+    default: 100,
+    reloads: true,
+    about: "The share of those messages to trace.",
+  }),
+}, {
+  abbreviation: refine(text, (dest) => ({ dest }), "subject"),
+  finish: ({ dest, sampling }, review): TracingSpec | undefined =>
+    dest === undefined ? review.error([], "msg_trace needs a dest") : { subject: dest, sampling },
 });
 
 export const sharingSettings = {
