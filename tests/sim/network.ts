@@ -245,6 +245,8 @@ class Socket implements ByteStream {
       this.#lastArrivalMillis - now,
       () =>
         this.#network.pass(this.owner.host, this.remote.host, () => {
+          // A process that died unnoticed is found out by whoever next writes to it.
+          if (other.owner.isDead) return other.close();
           arrive(other);
           other.#read();
         }),
