@@ -73,7 +73,10 @@ test("the leaders of a stream and of a consumer step down", async () => {
       return success && (await session.settled(info, 3)).leader === preferred;
     });
   }
-  assertHas(await elected.event(), { type: "advisory.v1.stream_leader_elected", stream: session.name });
+  assertHas((await elected.next()).json(), {
+    type: "io.nats.jetstream.advisory.v1.stream_leader_elected",
+    stream: session.name,
+  });
   await session.untilRefused(10005, "STREAM.LEADER.STEPDOWN.%", { placement: { preferred: "nobody" } });
   await session.untilRefused(10040, "STREAM.PEER.REMOVE.%", { peer: "nobody" });
 });

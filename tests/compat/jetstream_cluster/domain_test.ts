@@ -14,7 +14,7 @@ test("a domain is another name for the API, and shows in what JetStream says", a
   const manager = await jetstreamManager(nc, { domain: "hub" });
   assert.equal((await manager.getAccountInfo()).domain, "hub");
   await manager.streams.add({ name: "S" });
-  assert.equal((await created.event()).domain, "hub");
+  assert.equal((await created.next()).json().domain, "hub");
   assert.equal((await jetstream(nc).publish("S", "a")).domain, "hub");
   await manager.consumers.add("S", { durable_name: "C", ack_policy: "explicit" });
   const consumer = await jetstream(nc, { domain: "hub" }).consumers.get("S", "C");
