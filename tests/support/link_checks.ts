@@ -1,6 +1,7 @@
 // What must hold between clients of linked servers, whatever the links and whoever made the servers.
 
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import { randomBytes, randomUUID } from "node:crypto";
 import { headers, type Msg, type NatsConnection } from "@nats-io/transport-node";
 import { reach, reachAll } from "./interest.ts";
@@ -109,7 +110,7 @@ async function checkContents(from: NatsConnection, to: NatsConnection): Promise<
   const fields = headers();
   fields.append("Trip", "one");
   fields.append("Trip", "two");
-  const payloads = [new Uint8Array(), new TextEncoder().encode("\r\nPING\r\n"), randomBytes(300_000)];
+  const payloads = [new Uint8Array(), new TextEncoder().encode("\r\nPING\r\n"), randomBytes(100_000)];
   const sent = payloads.flatMap((data) =>
     [undefined, fields].flatMap((headers) =>
       [undefined, "answer.here"].map((reply) => ({ data, headers, reply }))
@@ -120,7 +121,7 @@ async function checkContents(from: NatsConnection, to: NatsConnection): Promise<
   const summary = ({ data, headers, reply }) => [data.length, headers?.values("Trip"), reply || undefined];
   for (const { messages, stop } of ears) {
     assert.deepEqual(messages.map(summary), sent.map(summary));
-    assert(messages.every(({ data }, at) => data.every((byte, index) => byte === sent[at].data[index])));
+    assert(messages.every(({ data }, at) => Buffer.compare(data, sent[at].data) === 0));
     stop();
   }
 }

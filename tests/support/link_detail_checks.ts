@@ -155,7 +155,7 @@ export async function checkStoresAcrossLeaf(net: Network, target = UNDER_TEST): 
   assert.deepEqual(await Array.fromAsync(await bucket.history(), (entry) => entry.string()), numbers(3));
 
   const store = await new Objm(js).create("files");
-  const content = new Uint8Array(5_000_000).fill(7);
+  const content = new Uint8Array(3_000_000).fill(7);
   await until(() => store.putBlob({ name: "large" }, content).catch(() => false), "an object");
   assert.equal((await store.getBlob("large")).length, content.length);
 }

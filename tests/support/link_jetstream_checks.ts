@@ -19,7 +19,13 @@ export async function checkRemoteJetStream(client: NatsConnection, name: string,
   const manager = await managerOf(client, domain);
   const js = jetstream(client, { domain, ...PATIENT });
   const texts = numbers(10);
-  await manager.streams.add({ name, subjects: [`${name}.*`], allow_direct: true });
+  // A new cluster may not yet know of a server to place it on.
+  let refusal;
+  const config = { name, subjects: [`${name}.*`], allow_direct: true };
+  await until(
+    () => manager.streams.add(config).catch((error) => void (refusal = error)),
+    () => `${name}: ${refusal}`,
+  );
   for (const text of texts) {
     // The stream's interest may be behind the answer that it exists. The ID keeps a second attempt harmless.
     const publish = () => js.publish(`${name}.${text}`, text, { msgID: text, timeout: 1000 });

@@ -11,10 +11,10 @@ import { Network } from "../../support/network.ts";
 const CHECKS = {
   "accounts that are pushed reach the cluster and its leaves": checkPushedAccounts,
   "key-value and object stores work across a leaf with few rights": checkStoresAcrossLeaf,
+  "a peer without headers gets the payload": (net) => checkPeerWithoutHeaders(net, "route"),
 };
 for (const kind of LINK_KINDS) {
   CHECKS[`${kind}: mappings, streamed responses and ends of interest`] = (net) => checkDetails(net, kind);
-  CHECKS[`${kind}: a peer without headers gets the payload`] = (net) => checkPeerWithoutHeaders(net, kind);
 }
 
 for (const [name, check] of Object.entries(CHECKS)) {

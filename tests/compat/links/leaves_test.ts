@@ -155,7 +155,8 @@ test("a new link replaces its own stale one", async () => {
   pair.relay.abandon();
   await until(async () => (await pair.links(pair.acceptor)).every(({ id }) => !stale.includes(id)));
   await pair.formed();
-  await checkOneCopyEach(await pair.clients(), (await pair.clients()).slice(1));
+  const clients = await pair.clients();
+  await checkOneCopyEach(clients, clients.slice(1));
 });
 
 test("a hub refuses a leaf that is too old, and isolates all if told to", async () => {

@@ -6,17 +6,22 @@ import { LinkPair } from "../../support/link_pair.ts";
 import { reachAll, until } from "../../support/mod.ts";
 import { Network, routeConfig } from "../../support/network.ts";
 
-test("a reload adds and removes a route, and cannot move the port", async () => {
+test("a reload adds and removes a route between servers without a cluster name, and cannot move the port", async () => {
   await using net = new Network();
   const servers = await net.reserve("one", "two");
   const [one, two] = servers;
-  await Promise.all(servers.map((server) => server.start({ config: routeConfig(server) })));
-  assert(await two.reload(routeConfig(two, [one.routeUrl()])));
+  await Promise.all(servers.map((server) => server.start({ config: routeConfig(server, [], "") })));
+  assert(await two.reload(routeConfig(two, [one.routeUrl()], "")));
   await routesFormed(servers);
   await reachAll(...await net.clientsOf(servers));
-  assert(await two.reload(routeConfig(two)));
+  const origins = async (server) =>
+    (await server.report("/routez")).routes.flatMap((
+      { did_solicit, is_configured },
+    ) => [did_solicit, is_configured]);
+  assert.deepEqual([await origins(one), await origins(two)], [Array(8).fill(false), Array(8).fill(true)]);
+  assert(await two.reload(routeConfig(two, [], "")));
   await Promise.all(servers.map((server) => routesFormed([server])));
-  assert(!await two.reload(routeConfig(two, [], "name: C, port: -1").replace(/listen: \S+/, "")));
+  assert(!await two.reload(routeConfig(two, [], "port: -1").replace(/listen: \S+/, "")));
 });
 
 test("a reload gives an account its own route, resizes the pool and starts compression", async () => {

@@ -9,10 +9,13 @@ import { Network, routeConfig } from "../../support/network.ts";
 const net = Network.shared();
 const mesh = await net.reserve("seed", "second", "third");
 const [seed, second, third] = mesh;
-// The cluster has no name, and its members know only the seed, which is in its own list.
-const meshConfig = (member) => routeConfig(member, [seed.routeUrl()], "") + PLAIN_ACCOUNTS;
-for (const member of mesh) await member.start({ config: meshConfig(member) });
-await routesFormed(mesh);
+// Only the seed knows the cluster's name. The members know only the seed, which is in its own list.
+const meshConfig = (member) =>
+  routeConfig(member, [seed.routeUrl()], member === seed ? "name: C" : "") + PLAIN_ACCOUNTS;
+for (const [at, member] of mesh.entries()) {
+  await member.start({ config: meshConfig(member) });
+  await routesFormed(mesh.slice(0, at + 1));
+}
 
 const total = (routes, field) => routes.reduce((sum, route) => sum + route[field], 0);
 const routesOf = async (server, query = "") => (await server.report(`/routez${query}`)).routes ?? [];
@@ -26,8 +29,7 @@ async function infoOf(server) {
 test("gossip makes a full mesh from one seed, under one name", async () => {
   await checkOneCopyEach(await net.clientsOf(mesh, "A"));
   const names = await Promise.all(mesh.map(async (server) => (await infoOf(server)).cluster));
-  assert.equal(new Set(names).size, 1);
-  assert.ok(names[0]);
+  assert.deepEqual(names, ["C", "C", "C"]);
 });
 
 test("/routez shows each route, with its interest and traffic", async () => {
@@ -40,9 +42,9 @@ test("/routez shows each route, with its interest and traffic", async () => {
 
   const report = await seed.report("/routez?subs=1");
   assert.deepEqual([report.server_name, report.num_routes], ["seed", 8]);
-  const [toSecond, toThird] = ["second", "third"].map((name) =>
-    report.routes.filter((r) => r.remote_name === name)
-  );
+  const isPooledTo = (name) => (route) => route.remote_name === name && !route.account;
+  const toSecond = report.routes.filter(({ remote_name }) => remote_name === "second");
+  const toThird = report.routes.filter(isPooledTo("third"));
   assert.deepEqual(toSecond.map(({ account }) => account).sort(), ["$SYS", undefined, undefined, undefined]);
   const route = toSecond.find(({ subscriptions_list }) => subscriptions_list?.includes("counted"));
   const earlier = before.find(({ rid }) => rid === route.rid);
@@ -51,10 +53,10 @@ test("/routez shows each route, with its interest and traffic", async () => {
   assert(route.out_msgs - earlier.out_msgs >= 500);
   assert.deepEqual([route.ip, route.pending_size >= 0, route.compression], ["127.0.0.1", true, "off"]);
   assert(route.subscriptions > 0 && Date.parse(route.start) > 0 && route.uptime && route.idle);
-  assert(total(toThird.filter(({ account }) => !account), "out_bytes") < 2500 + total(before, "out_bytes"));
+  assert(total(toThird, "out_bytes") - total(before.filter(isPooledTo("third")), "out_bytes") < 2500);
 
   const [arrival] = (await routesOf(second)).filter((each) => each.in_msgs >= 500);
-  assert.deepEqual([arrival.remote_name, arrival.did_solicit, arrival.is_configured], ["seed", true, true]);
+  assert.equal(arrival.remote_name, "seed");
   const varz = await seed.report("/varz");
   assert.deepEqual([varz.routes, varz.remotes, varz.cluster.cluster_port], [8, 2, seed.routePort]);
   assert.equal(varz.cluster.pool_size, 3);
@@ -62,7 +64,7 @@ test("/routez shows each route, with its interest and traffic", async () => {
 
 test("a queue's messages are shared by the number of members on each server", async () => {
   const [publisher, few, many] = await net.clientsOf(mesh, "A");
-  const [one] = [new Ear(few, "jobs", "q")];
+  const one = new Ear(few, "jobs", "q");
   const nine = numbers(9).map(() => new Ear(many, "jobs", "q"));
   const shares = async () => {
     await Promise.all([reach(publisher, few), reach(publisher, many)]);

@@ -55,7 +55,9 @@ test("a cluster shares its WebSocket and leaf addresses, and a lame duck's are w
   await using net = new Network();
   const cluster = await net.reserveCluster({
     size: 2,
-    config: (member, at) => leafConfig(member, [], `no_advertise: ${at === 1}`) + webSocketConfig(member),
+    config: (member, at) =>
+      leafConfig(member, [], `no_advertise: ${at === 1}`) + webSocketConfig(member) +
+      'lame_duck_grace_period: "1m"',
   });
   const [open, quiet] = (await cluster.start()).servers;
   await until(async () => (await open.report("/varz")).ws_connect_urls?.length === 2);

@@ -20,7 +20,10 @@ const SETUPS = {
     link: [SECURED, `${SECURED}, compression: s2_better`],
     login: "peer:secret",
   }],
-  "a route of its own for an account": ["route", { link: "accounts: [A], pool_size: 2", routesPerPeer: 4 }],
+  "a route of its own for an account, in a cluster without a name": ["route", {
+    link: 'name: "", accounts: [A], pool_size: 2',
+    routesPerPeer: 4,
+  }],
   "a route to a server without a pool or compression": ["route", {
     link: ["", "pool_size: -1, compression: off"],
     routesPerPeer: 1,

@@ -13,10 +13,10 @@ import {
 } from "../../support/network.ts";
 import { testEachWay } from "./support.ts";
 
-testEachWay("a mesh without a name, from one seed", async (net, target) => {
+testEachWay("a mesh from one seed, which alone knows its name", async (net, target) => {
   const servers = await net.reserve("seed", "second", "third", "fourth");
   for (const [at, server] of servers.entries()) {
-    const config = routeConfig(server, at === 0 ? [] : [servers[0].routeUrl()], "");
+    const config = routeConfig(server, at === 0 ? [] : [servers[0].routeUrl()], at === 0 ? "name: C" : "");
     await server.start({ config, target: target[[0, 1, 0, 1][at]] });
     await routesFormed(servers.slice(0, at + 1));
   }
