@@ -1,5 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { describeCopy, SnapshotInstaller } from "../../../src/jetstream/replica/snapshot_sink.ts";
+import { StreamCopy } from "../../../src/jetstream/replica/stream_copy.ts";
 import { StreamReplica } from "../../../src/jetstream/replica/stream_replica.ts";
 import { LeadershipLost } from "../../../src/jetstream/stream/command_log.ts";
 import { MemoryStorage } from "../../../src/jetstream/stream/storage.ts";
@@ -102,6 +104,31 @@ test("a replica that is far behind is sent only what it lacks, while publishing 
     while (!late.replica!.isCurrent) await crew.fill(1, () => `s.${world.random.below(1500)}`);
     await crew.converge();
     assert.ok(crew.sentBytes > 300_000 && crew.sentBytes < 1_000_000, `${crew.sentBytes} bytes`);
+  }));
+
+test("a snapshot that breaks off is resumed, and passes on what is removed behind it", () =>
+  simulate(13, async (world) => {
+    const crew = await Crew.start(world, { max_msgs_per_subject: 1 });
+    await crew.fill(200, (index) => `s.${index}`, "x".repeat(5000));
+    const { replica, parts } = await crew.leader();
+    const place = { ...parts, group: "other", onSaved() {}, onTrouble: assert.fail };
+    const copy = new StreamCopy(new MemoryStorage(world.random), crew.definition, place);
+    const receiver = { prepare: () => Promise.resolve(copy), clear: assert.fail, onInstalled() {} };
+    let overwritten = 0;
+    const transfer = async (maxChunks: number) => {
+      const source = replica!.openSnapshot(describeCopy(copy));
+      const sink = new SnapshotInstaller(receiver, world.clock);
+      let count = 0;
+      for (let chunk; count < maxChunks && (chunk = await source.read()); count++) {
+        await sink.write(chunk.slice());
+        if (count < 2) await crew.fill(3, () => `s.${overwritten += 2}`);
+      }
+      source.close();
+      return count;
+    };
+    await transfer(1);
+    assert.equal(await transfer(Infinity), 3);
+    assert.deepEqual(contentsOf(copy.storage.messages), contentsOf(replica!.store));
   }));
 
 const HARMS = {
