@@ -100,7 +100,7 @@ export function readHeader(header: Span): { properties: Properties; marks: Marks
     else if (name === "Nmqtt-From") marks.publisher = value;
     else if (name === "Nmqtt-Property") addUser(...value.split("=", 2).map(unescaped));
     else if (name.toLowerCase() === "content-type") properties.contentType = asString(value);
-    else if (!name.startsWith("Nmqtt-") && !value.startsWith(RELEASE_ID_PREFIX)) {
+    else if (!name.startsWith("Nmqtt-") && !line.startsWith(`Nats-Msg-Id:${RELEASE_ID_PREFIX}`)) {
       addUser(asString(name), asString(value));
     }
   }
