@@ -79,7 +79,8 @@ const totals = { failures: 0, millis: 0, messages: 0 };
 const startMillis = performance.now();
 for (; seed < first + count && totals.failures < MAX_FAILURES; seed++) {
   const outcome: Outcome = await runSimulation(seed);
-  const failure = outcome.failure ?? strays.splice(0).at(0) as Error | undefined;
+  const [stray] = strays.splice(0);
+  const failure = outcome.failure ?? stray as Error | undefined;
   totals.millis += outcome.simulatedMillis;
   totals.messages += outcome.messages;
   if (flags.verbose) console.log(outcome.story.join("\n"));

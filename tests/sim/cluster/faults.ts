@@ -132,13 +132,13 @@ export class Faults {
     this.#request(`STREAM.UPDATE.${stream.name}`, { ...stream, num_replicas: replicas });
   }
 
-  removePeer(stream: string, { name }: Machine): void {
-    this.#request(`STREAM.PEER.REMOVE.${stream}`, { peer: name });
+  removePeer(stream: string, { name }: Machine): Promise<boolean> {
+    return this.#request(`STREAM.PEER.REMOVE.${stream}`, { peer: name });
   }
 
   /** It joins again when it is restarted. */
-  removeServer({ name }: Machine): void {
-    this.#request("SERVER.REMOVE", { peer: name }, SYSTEM_LOGIN);
+  removeServer({ name }: Machine): Promise<boolean> {
+    return this.#request("SERVER.REMOVE", { peer: name }, SYSTEM_LOGIN);
   }
 
   stepDown(stream: string, preferred?: Machine): void {
@@ -171,17 +171,19 @@ export class Faults {
     await Promise.all(this.#pending);
   }
 
-  #request(route: string, request?: object, login?: object): void {
+  /** Resolves to whether it is known to be done. */
+  #request(route: string, request?: object, login?: object): Promise<boolean> {
     this.#tell(`${route} ${request?.peer ?? request?.num_replicas ?? ""}`);
     const caller = new Caller(this.cluster, login);
-    this.#track(
-      caller.attempt(route, request).then((reply) => {
-        this.cluster.tell(
-          `${route}: ${reply === undefined ? "no answer" : reply.error?.description ?? "done"}`,
-        );
-        caller.leave();
-      }),
-    );
+    const outcome = caller.attempt(route, request).then((reply) => {
+      this.cluster.tell(
+        `${route}: ${reply === undefined ? "no answer" : reply.error?.description ?? "done"}`,
+      );
+      caller.leave();
+      return reply !== undefined && reply.error === undefined;
+    });
+    this.#track(outcome);
+    return outcome;
   }
 
   #track(work: Promise<unknown>): void {

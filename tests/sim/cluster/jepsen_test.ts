@@ -108,7 +108,7 @@ test("repeated kills of random nodes lose nothing", () =>
   }));
 
 test("removing and adding peers during partitions loses nothing", async () => {
-  const { story } = await passSimulation(1, {
+  await passSimulation(1, {
     size: 5,
     replicas: 3,
     schedule: async (faults) => {
@@ -117,22 +117,19 @@ test("removing and adding peers during partitions loses nothing", async () => {
         const leader = await faults.cluster.until("there is a leader", () => faults.leaderOf(stream));
         faults.partition([leader, world.random.pick(machines)]);
         await faults.lurk(2000);
-        for (let tries = 0; tries < 3; tries++) faults.removePeer(stream, leader);
+        await faults.cluster.until("the peer is removed", () => faults.removePeer(stream, leader));
         await faults.lurk(1000);
         faults.heal();
         await faults.lurk(500);
       }
-      const outcast = faults.leaderOf("meta");
+      const outcast = await faults.cluster.until("there is a leader", () => faults.leaderOf("meta"));
       faults.partition([outcast]);
       await faults.lurk(2000);
-      for (let tries = 0; tries < 5; tries++) faults.removeServer(outcast);
+      await faults.cluster.until("the server is removed", () => faults.removeServer(outcast));
       await faults.lurk(1000);
       faults.kill(outcast);
     },
   });
-  for (const change of ["STREAM.PEER.REMOVE.LOG", "SERVER.REMOVE"]) {
-    assert(story.join().includes(`${change}: done`), change);
-  }
 });
 
 test("a node that comes back with an empty disk loses nothing, even beside one that is behind", () =>
