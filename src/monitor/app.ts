@@ -3,6 +3,8 @@ import { Hono } from "hono/tiny";
 import { describeFault } from "../base/errors.ts";
 import { stringifyJson } from "../base/json.ts";
 import type { Log } from "../log/log.ts";
+import { nextSlice } from "../runtime/alarm.ts";
+import type { Clock } from "../runtime/clock.ts";
 import type { HttpHandler } from "../runtime/network.ts";
 import type { Job } from "../system/jobs.ts";
 import { RequestError } from "../system/request_options.ts";
@@ -30,13 +32,29 @@ function* buildJson(build: Build, server: MonitorView, query: Query): Job<Uint8A
   return yield* encodeJson(report, 2);
 }
 
+/** Handing megabytes to a socket at once would take as long as many slices. */
+function pacedBody(chunks: Uint8Array[], clock: Clock): ReadableStream<Uint8Array> {
+  chunks.reverse();
+  return new ReadableStream({
+    async pull(controller) {
+      await nextSlice(clock);
+      controller.enqueue(chunks.pop()!);
+      if (chunks.length === 0) controller.close();
+    },
+  });
+}
+
 /** The monitoring port's routes, under `basePath`. */
 export function monitorApp(server: MonitorView, basePath: string, log: Log): HttpHandler {
   let openRequests = 0;
   const respondWith = async (job: Job<Uint8Array[]>, headers: HeadersInit) => {
     if (openRequests >= MAX_OPEN_HTTP_REQUESTS) throw new RequestError("too many requests are waiting", 429);
     openRequests++;
-    return new Response(Buffer.concat(await server.jobs.run(job).finally(() => openRequests--)), { headers });
+    const chunks = await server.jobs.run(job).finally(() => openRequests--);
+    return new Response(
+      chunks.length === 1 ? Buffer.concat(chunks) : pacedBody(chunks, server.runtime.clock),
+      { headers },
+    );
   };
   const routes: Record<string, Respond> = {
     ...Object.fromEntries(

@@ -47,12 +47,12 @@ export function* connz(server: MonitorView, query: Query): Job<object> {
   }
   const { offset, limit } = id > 0 ? { ...query.page(), limit: 1 } : query.page();
   const [showsAuth, depth] = [query.flag("auth"), query.subscriptionDepth()];
-  // No connection is MQTT.
-  const candidates = query.text("mqtt_client") === undefined ? connectionsIn(server, state) : [];
+  const mqttClientId = query.text("mqtt_client");
 
   const matches: ClientFacts[] = [];
-  for (const client of candidates) {
+  for (const client of connectionsIn(server, state)) {
     yield;
+    if (mqttClientId !== undefined && client.mqttClientId !== mqttClientId) continue;
     if (account !== undefined && client.account !== account) continue;
     if ((id > 0 && client.id !== id) || (user !== undefined && client.user !== user)) continue;
     if (subject === undefined || (yield* subscribesWithin(client, subject))) matches.push(client);
@@ -128,6 +128,7 @@ function describe(client: ClientFacts, now: Moment, showsCertificates: boolean):
     name: client.name || undefined,
     lang: client.lang || undefined,
     version: client.version || undefined,
+    mqtt_client: client.mqttClientId,
     ...client.tls && tlsFacts(client.tls, showsCertificates),
     proxy: client.proxyKey && { key: client.proxyKey },
   };

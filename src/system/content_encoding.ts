@@ -1,4 +1,3 @@
-import { Buffer } from "node:buffer";
 import { encodeHeader } from "../protocol/headers.ts";
 import type { Job } from "./jobs.ts";
 
@@ -17,8 +16,19 @@ export async function encoderFor(accepted: string | undefined): Promise<Encoder>
     ? (await import("./compressors.ts"))[name]
     : undefined;
   return function* (chunks) {
-    return { header, payload: Buffer.concat(compress ? yield* compress(chunks) : chunks) };
+    return { header, payload: yield* join(compress ? yield* compress(chunks) : chunks) };
   };
+}
+
+function* join(chunks: readonly Uint8Array[]): Job<Uint8Array> {
+  const whole = new Uint8Array(chunks.reduce((sum, { length }) => sum + length, 0));
+  let at = 0;
+  for (const chunk of chunks) {
+    whole.set(chunk, at);
+    at += chunk.length;
+    yield;
+  }
+  return whole;
 }
 
 function nameFor(accepted: string): "snappy" | "gzip" | "identity" | undefined {
