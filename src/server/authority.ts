@@ -4,7 +4,7 @@ import type { Options } from "../config/options.ts";
 import { everyUser } from "../config/settings/authorization.ts";
 import { hasOperator } from "../config/settings/operator.ts";
 import { hasOnlyGlobalAccount } from "./accounts.ts";
-import { webSocketUserRules } from "./websocket_clients.ts";
+import { portUserRules } from "./websocket_clients.ts";
 
 /**
  * Chooses who decides on connections. It throws for what it cannot honour, and has no effect until started.
@@ -38,7 +38,7 @@ async function withCallout(options: Options, users: Authority, parts: AuthorityP
 }
 
 function userRules(options: Options): UserRules {
-  const { authorization, no_auth_user, websocket, leafnodes } = options;
+  const { authorization, no_auth_user, websocket, leafnodes, mqtt } = options;
   const rules = {
     users: everyUser(options),
     token: authorization.token,
@@ -50,8 +50,11 @@ function userRules(options: Options): UserRules {
     timeoutMillis: authorization.timeout,
   };
   const leaf = leafnodes && { ...rules, mapsCertificates: leafnodes.tls?.verify_and_map };
+  const device = mqtt && portUserRules(rules, options, mqtt);
   const byType = {
-    WEBSOCKET: websocket && webSocketUserRules(rules, options, websocket),
+    MQTT: device,
+    MQTT_WS: device,
+    WEBSOCKET: websocket && portUserRules(rules, options, websocket),
     LEAFNODE: leaf,
     LEAFNODE_WS: leaf && websocket && { ...leaf, anonymousUser: websocket.no_auth_user ?? no_auth_user },
   };

@@ -30,12 +30,13 @@ function loweredStoreLimits({ jetstream: old }: Options, { jetstream: fresh }: O
 
 /** What the table cannot see: a port that comes or goes with its whole block, and the entries of a list. */
 function fixedLinkChanges(old: Options, fresh: Options): string[] {
-  const changes = (["cluster", "gateway", "leafnodes", "websocket"] as const)
+  const changes = (["cluster", "gateway", "leafnodes", "websocket", "mqtt"] as const)
     .filter((name) => old[name]?.port !== fresh[name]?.port)
     .map((name) => `${name}.port`);
   const dialled = ({ gateway }: Options) => gateway?.gateways.map(({ name, urls }) => ({ name, urls })) ?? [];
   if (!isDeepStrictEqual(dialled(old), dialled(fresh))) changes.push("gateway.gateways");
   if (!old.cluster && old.cluster_name !== fresh.cluster_name) changes.push("cluster.name");
   if (!old.websocket?.tls !== !fresh.websocket?.tls) changes.push("websocket.tls");
+  if (!old.mqtt?.tls !== !fresh.mqtt?.tls) changes.push("mqtt.tls");
   return changes;
 }

@@ -29,6 +29,7 @@ import { jetStreamDomain } from "./jetstream_settings.ts";
 import { LameDuck } from "./lame_duck.ts";
 import { LinkKeeper } from "./links.ts";
 import { MonitorListener } from "./monitor_listener.ts";
+import type { MqttListener } from "./mqtt_listener.ts";
 import { writePidFile, writePortsFile } from "./process_files.ts";
 import { checkReload } from "./reload_rules.ts";
 import { clientSettings, proxyRules, reportedSettings } from "./settings.ts";
@@ -58,6 +59,7 @@ export class Server implements ServerView {
   #options: Options;
   #loadedNanos: bigint;
   #authority: Authority | undefined;
+  #mqtt: MqttListener | undefined;
   #removePortsFile: (() => void) | undefined;
   /** Reloads and the stop happen one at a time. */
   #lastChange: Promise<unknown> = Promise.resolve();
@@ -175,7 +177,8 @@ export class Server implements ServerView {
       log,
       roster: this.roster,
       options: () => this.#options,
-      stopAccepting: () => this.#listener.stopAccepting(),
+      stopAccepting: async () =>
+        void await Promise.all([this.#listener.stopAccepting(), this.#mqtt?.stopAccepting()]),
       withdraw: async () => {
         this.links.enterLameDuck();
         this.operations.announceLameDuck();
@@ -218,7 +221,7 @@ export class Server implements ServerView {
       cluster: {},
       gateway: {},
       leaf: {},
-      mqtt: {},
+      mqtt: this.#mqtt?.settings ?? {},
       websocket: this.#listener.webSocket?.settings ?? {},
     };
   }
@@ -291,6 +294,7 @@ export class Server implements ServerView {
     await (await this.#jetStream.prepare(this.#options)).commit();
     this.#listener.open();
     this.links.open();
+    this.#mqtt?.open();
     // Only now: a second server that fails to get the port must not overwrite the first one's pid.
     this.#writeProcessFiles();
   }
@@ -299,6 +303,8 @@ export class Server implements ServerView {
   async #prepare(options: Options): Promise<() => Promise<void>> {
     const authority = await createAuthority(options, this.#authorityParts, this.#authority);
     const commits = [this.#listener.prepare(options), this.#monitor.prepare(options)];
+    if (options.mqtt !== undefined) this.#mqtt ??= await this.#createMqtt(options);
+    const commitMqtt = this.#mqtt?.prepare(options);
     const systemAccount = authority.systemAccount ?? systemAccountOf(options);
     const commitLinks = this.links.prepare(options, systemAccount);
     return async () => {
@@ -318,10 +324,24 @@ export class Server implements ServerView {
       this.#clients.gatekeeper = new ProxyGuard(authority, proxyRules(options));
       await authority.start();
       this.operations.commit();
+      commitMqtt?.();
       this.#accounts.reviewClients();
       this.roster.shed(options.max_connections);
       await served;
     };
+  }
+
+  async #createMqtt(options: Options): Promise<MqttListener> {
+    const { MqttListener } = await import("./mqtt_listener.ts");
+    return new MqttListener(options, {
+      runtime: this.runtime,
+      clients: this.#clients,
+      listener: this.#listener,
+      serverName: this.#identity.server_name,
+      accounts: this.accounts,
+      clusterSize: () =>
+        1 + this.peers.all().filter((peer) => peer.kind === "route" && peer.hasJetStream).length,
+    });
   }
 
   #writeProcessFiles(): void {
@@ -351,6 +371,7 @@ export class Server implements ServerView {
   async #release(): Promise<void> {
     this.lameDuck.cancel();
     await this.#listener.close();
+    await this.#mqtt?.close();
     this.#authority?.stop();
     await this.#jetStream.stop();
     this.operations.stop();

@@ -8,13 +8,16 @@ import type { Arrival, ClientContext } from "../core/client_context.ts";
 import type { Gatekeeper } from "../core/gatekeeper.ts";
 import type { Upgrade } from "../transport/websocket/upgrade_answer.ts";
 
+/** What the `mqtt` block has in common with it, and is treated alike in. */
+type PortLogin = Pick<WebSocketOptions, "authorization" | "no_auth_user" | "tls">;
+
 /** With any of these, the block's own way to log in takes the place of the server's. */
-export function hasOwnLogin({ authorization: { user, token }, no_auth_user }: WebSocketOptions): boolean {
+export function hasOwnLogin({ authorization: { user, token }, no_auth_user }: PortLogin): boolean {
   return (user ?? token ?? no_auth_user) !== undefined;
 }
 
 /** The server's rules, as they hold on the WebSocket port. */
-export function webSocketUserRules(usual: UserRules, options: Options, own: WebSocketOptions): UserRules {
+export function portUserRules(usual: UserRules, options: Options, own: PortLogin): UserRules {
   const mapsCertificates = own.tls?.verify_and_map;
   if (!hasOwnLogin(own)) return { ...usual, mapsCertificates };
   const { user, password = "", token } = own.authorization;
@@ -32,7 +35,7 @@ export function webSocketUserRules(usual: UserRules, options: Options, own: WebS
 }
 
 /** It follows the server's context through reloads, which cannot change anything else of the block's. */
-export function webSocketContext(context: ClientContext, own: WebSocketOptions): ClientContext {
+export function webSocketContext(context: ClientContext, own: PortLogin): ClientContext {
   const { timeout } = own.authorization;
   return {
     ...context,

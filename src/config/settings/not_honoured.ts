@@ -1,6 +1,6 @@
 // The rest of nats-server's top-level keys. A feature that arrives takes its keys to a file of its own.
 
-import { internal, refused } from "../table/declarations.ts";
+import { internal } from "../table/declarations.ts";
 import { count } from "../table/number_types.ts";
 import { boolean } from "../table/value_types.ts";
 
@@ -14,8 +14,4 @@ export const internalSettings = {
   }),
   prof_port: internal({ type: anyNumber, about: "Go's profiler." }),
   prof_block_rate: internal({ type: anyNumber, about: "Go's profiler." }),
-};
-
-export const refusedSettings = {
-  mqtt: refused({ unless: [{}] }),
 };

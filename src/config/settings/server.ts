@@ -11,7 +11,8 @@ import { limitSettings, resolveLimits } from "./limits.ts";
 import { checkLinks, linkSettings, resolveCluster } from "./links.ts";
 import { checkRotation, loggingSettings, resolveTracing } from "./logging.ts";
 import { checkMonitoring, monitoringSettings } from "./monitoring.ts";
-import { internalSettings, refusedSettings } from "./not_honoured.ts";
+import { checkMqtt, mqttSettings } from "./mqtt.ts";
+import { internalSettings } from "./not_honoured.ts";
 import { ocspSettings } from "./ocsp.ts";
 import { checkOidc } from "./oidc.ts";
 import { checkOperator, hasOperator, operatorSettings } from "./operator.ts";
@@ -31,10 +32,10 @@ export const serverTable = {
   ...monitoringSettings,
   ...jetStreamSettings,
   ...linkSettings,
+  ...mqttSettings,
   ...lameDuckSettings,
   ...featureFlagSettings,
   ...internalSettings,
-  ...refusedSettings,
 };
 
 /** The top level of a configuration. */
@@ -52,6 +53,15 @@ export const serverBlock = block(serverTable, {
     checkMapping(values.tls, everyUser(values), review);
     checkLinks(values, review);
     checkLameDuck(values, review);
+    const jetstream = resolveJetStream(values, review);
+    checkMqtt(values.mqtt, {
+      users: everyUser(values).map(({ name }) => name).filter((name) => name !== values.authorization.user),
+      hasOperator: hasOperator(values),
+      hasServerName: values.server_name !== undefined,
+      isInCluster: (values.cluster?.port ?? values.gateway?.port) !== undefined,
+      hasLeafNodes: values.leafnodes !== undefined,
+      hasJetStream: jetstream !== undefined,
+    }, review);
     const { store_dir: _folded, ...kept } = values;
     return {
       ...kept,
@@ -65,7 +75,7 @@ export const serverBlock = block(serverTable, {
       has_authorization: review.given("authorization") !== undefined,
       http_host: values.http_host ?? values.host,
       ...resolveDomain(values),
-      jetstream: resolveJetStream(values, review),
+      jetstream,
     };
   },
 });

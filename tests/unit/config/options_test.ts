@@ -128,12 +128,12 @@ test("users", () => {
 
 test("every error is reported at once, in order, with a suggestion", () => {
   assert.deepEqual(
-    problem("max_paylod: 1\njetstream {\n  stroe_dir: x\n}\n  port: x\nmqtt { port: 1 }").split("\n"),
+    problem("max_paylod: 1\njetstream {\n  stroe_dir: x\n}\n  port: x\nmqtt { prot: 1 }").split("\n"),
     [
       'n.conf:1:1: unknown field "max_paylod"; did you mean "max_payload"?',
       'n.conf:3:3: unknown field "stroe_dir" in jetstream; did you mean "store_dir"?',
       "n.conf:5:3: port must be a port number, without quotes, not text",
-      "n.conf:6:1: mqtt is not supported by this version of natter",
+      'n.conf:6:8: unknown field "prot" in mqtt; did you mean "port"?',
     ],
   );
   assert.equal(problem("constructor: 1"), 'n.conf:1:1: unknown field "constructor"');
@@ -190,7 +190,7 @@ test("no security setting is ignored, even one that is also a variable", () => {
     const text of [
       "tls { cert_store: WindowsCurrentUser }",
       "jetstream { tpm { keys_file: x } }",
-      "MQTT { a: b }; server_metadata: $MQTT",
+      "tls { CERT_STORE: a, cert_file: $CERT_STORE }",
     ]
   ) assert.match(problem(text), /^n.conf:1:\d+: \S+ is not supported by this version of natter$/, text);
 });
@@ -255,7 +255,10 @@ test("an object gives the same options as the file that says the same", () => {
 test("an object is checked like a file, and must be plain data", () => {
   const check = (input) => refusal(() => optionsFromObject(input));
   assert.equal(check({ prot: 1 }), 'unknown field "prot"; did you mean "port"?');
-  assert.equal(check({ mqtt: { port: 1 } }), "mqtt is not supported by this version of natter");
+  assert.equal(
+    check({ mqtt: { port: 1 } }),
+    "mqtt needs JetStream, on this server or on one that it is linked to",
+  );
   assert.equal(check({ max_subs: NaN }), "max_subs must be a finite number");
   assert.match(
     check({ authorization: { users: [new Date(0)] } }),
