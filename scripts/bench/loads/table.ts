@@ -11,6 +11,7 @@ import { gatewayed, leafed, routed, withWebSocket } from "./links.ts";
 import { importAndBackUp } from "./migration.ts";
 import { NKEY_USER, nkeyConnections } from "./nkeys.ts";
 import { failover, idleReplicatedStreams, latencyDuringSnapshots } from "./replicas.ts";
+import { stallsDuringReports } from "./reports.ts";
 import { expiry, filteredPurge, fullPurge, purgeWithKeep, stallDuring, suddenExpiry } from "./stalls.ts";
 import { FILE_STREAM, MEMORY_STREAM, REPLICATED_STREAM } from "./stream.ts";
 import { withTls } from "./tls.ts";
@@ -94,6 +95,7 @@ export const LOADS: readonly Load[] = [
     { name: "import-backup", run: importAndBackUp(1_000_000) },
     { name: "large-bucket", run: largeBucket(1_000_000) },
     { name: "idle-consumers", run: idleConsumers({ consumers: 10_000, messages: 1_000_000 }) },
+    { name: "reports", ...stallsDuringReports({ connections: 10_000, streams: 1000 }) },
     { name: "purge", run: stallDuring(fullPurge, 3_000_000) },
     { name: "purge-filter", run: stallDuring(filteredPurge, 3_000_000) },
     { name: "purge-keep", run: stallDuring(purgeWithKeep, 3_000_000) },
