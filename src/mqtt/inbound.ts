@@ -82,8 +82,14 @@ export class Inbound {
       if (qos === 1) publisher.enqueue(message, receipt);
       else receipt.finishStep();
     }
-    if (properties.responseTopic !== undefined) this.#addReply(message, properties);
-    peer.account.publish(message, message.subject, undefined);
+    if (properties.responseTopic === undefined) {
+      return void peer.account.publish(message, message.subject, undefined);
+    }
+    // As a message of the server's, its reply subject may be an inbox that the device's permissions do not name.
+    const request = new Message();
+    for (const part of ["subject", "header", "payload"] as const) request[part].aimAt(message[part]);
+    this.#addReply(request, properties);
+    peer.account.publish(request, request.subject, undefined);
   }
 
   onRelease(id: number): void {

@@ -106,10 +106,12 @@ export class Store {
     return await this.#get(stream, { seq: 1, next_by_subj: pattern }) !== undefined;
   }
 
-  /** Resolves to whether the message was still there. */
-  async remove({ name }: StreamPlan, seq: number): Promise<boolean> {
-    const removed = this.#call(`STREAM.MSG.DELETE.${name}`, { seq, no_erase: true });
-    return await removed.catch(unless(Refused.NO_SUCH_SEQUENCE, Refused.NOT_DELETED)) !== undefined;
+  /** One that is gone already is no failure. */
+  async remove({ name }: StreamPlan, seq: number): Promise<void> {
+    await this.#call(`STREAM.MSG.DELETE.${name}`, { seq, no_erase: true }).catch((error) => {
+      const isGone = error.code === Refused.NOT_DELETED && /no message found|EOF/.test(error.message);
+      if (!isGone) unless(Refused.NO_SUCH_SEQUENCE)(error);
+    });
   }
 
   async purge({ name }: StreamPlan, filter: string): Promise<void> {
