@@ -14,7 +14,7 @@ const [[entry, peer], [far]] = [east.servers, west.servers];
 const operators = await net.clientsOf([entry, peer, far], "sys");
 await reachAll(...operators);
 const [near, distant] = await net.clientsOf([entry, far], { user: "a", pass: "a", name: "app" });
-await ask(near, "$JS.API.STREAM.CREATE.S", { name: "S", num_replicas: 2 });
+await until(async () => !(await ask(near, "$JS.API.STREAM.CREATE.S", { name: "S", num_replicas: 2 })).error);
 
 const as = (user, line) => ["--user", user, "--password", user, "--timeout", "30s", ...line.split(" ")];
 

@@ -21,7 +21,7 @@ async function stage(target) {
   return { hub, peer, far: west.servers[0], leaf };
 }
 
-test("the reports on links have the reference's fields and types, and its message counts", async () => {
+test("the reports on links have the reference's fields and types", async () => {
   const twins = await Promise.all([stage(undefined), stage("reference")]);
   for (const { hub, peer, far, leaf } of twins) {
     const [publisher, ...subscribers] = [
@@ -88,7 +88,9 @@ test("natter and the reference answer for each other across routes and gateways,
   await reachAll(...operators);
   await net.clientsOf(east.servers, "a");
   for (const [at, sys] of operators.entries()) {
-    await until(() => counts[at].seen.filter(({ conns }) => conns === 1).length >= 2);
+    await until(() =>
+      new Set(counts[at].seen.filter(({ conns }) => conns === 1).map(({ server }) => server.id)).size === 2
+    );
     await ask(sys, `$SYS.REQ.SERVER.${sys.info.server_id}.IDZ`);
   }
   for (const server of servers) {

@@ -2,7 +2,16 @@ import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
 import process from "node:process";
 import { test } from "node:test";
+import { ask } from "../../compat/system/support.ts";
 import { startServer, until } from "../../support/mod.ts";
+import {
+  gatewayConfig,
+  gatewaysFormed,
+  leafConfig,
+  leavesFormed,
+  Network,
+  remote,
+} from "../../support/network.ts";
 import { SCENE_CONFIG, setScene } from "./scene.ts";
 
 /** The value of the one sample of that metric whose labels include the text. */
@@ -46,4 +55,32 @@ test("/metrics passes promtool, and holds what happened", async () => {
   ];
   for (const [name, labels, value] of expected) assert.equal(sample(page, name, labels), value, name);
   assert(sample(page, "natter_sync_duration_seconds_bucket", 'le="+Inf"') >= 5);
+});
+
+test("so does it on a server with routes, a gateway, a leaf node and Raft groups", async () => {
+  await using net = new Network();
+  const [far, leaf] = await net.reserve("W1", "L");
+  const accounts = `system_account: SYS\n${SCENE_CONFIG.replace("{", "{ SYS {}\n")}\n`;
+  const config = (member) =>
+    gatewayConfig(member, "E", { W: [far.gatewayUrl()] }) + leafConfig(member) + accounts;
+  const cluster = await net.reserveCluster({ name: "E", size: 2, jetstream: true, config });
+  const [hub] = cluster.servers;
+  await far.start({ config: gatewayConfig(far, "W") + accounts });
+  await cluster.start();
+  await leaf.start({ config: leafConfig(leaf, [remote(hub.leafUrl("a:a"))]) });
+  await Promise.all([leavesFormed(hub, 1), gatewaysFormed([...cluster.servers, far])]);
+  const client = await net.connect(hub, "a");
+  await until(async () =>
+    !(await ask(client, "$JS.API.STREAM.CREATE.R", { name: "R", num_replicas: 2 })).error
+  );
+
+  const page = await until(async () => {
+    const text = await (await hub.fetch("/metrics")).text();
+    return /^natter_raft_has_leader.*stream_name="R".* 1$/m.test(text) && text;
+  });
+  assertWellFormed(page);
+  assert(sample(page, "natter_raft_term", 'group="_meta_"') >= 1);
+  assert.equal(sample(page, "gnatsd_leafz_info", 'name="L"'), 1);
+  assert.equal(sample(page, "gnatsd_gatewayz_outbound_gateway_configured", 'remote_gateway_name="W"'), 1);
+  assert.equal(page.match(/^natter_route_sent_bytes_total\{.*remote_name="E2"/gm).length, 4);
 });

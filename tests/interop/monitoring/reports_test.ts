@@ -63,11 +63,13 @@ test("the reports over HTTP are alike after the same traffic", async () => {
 });
 
 test("so are the system account's answers and events", async () => {
+  // It includes these very requests, and their answers differ in length. `/varz` has been held to the same counters.
+  const ownTraffic = /statsz\.(sent|received)\w*\.(msgs|bytes) is \d/;
   const subjects =
     `SERVER.PING SERVER.PING.IDZ SERVER.PING.HEALTHZ SERVER.PING.ROUTEZ ACCOUNT.A.CONNZ ACCOUNT.A.INFO
     ACCOUNT.A.STATZ ACCOUNT.A.CONNS ACCOUNT.A.LEAFZ USER.INFO`;
   for (const subject of subjects.split(/\s+/)) {
-    await assertAlike(subject, twins, ({ sys }) => ask(sys, `$SYS.REQ.${subject}`));
+    await assertAlike(subject, twins, ({ sys }) => ask(sys, `$SYS.REQ.${subject}`), [ownTraffic]);
   }
 
   const events = await Promise.all(twins.map(async ({ server, sys, connect }) => {
