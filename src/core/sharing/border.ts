@@ -8,6 +8,9 @@ import type { ExportSpec } from "./specs.ts";
 const INITIAL_BYTES = 256;
 const MAX_KEPT_HEADER_BYTES = 64 * 1024;
 
+/** One that was published in another account than the one that is delivering it. */
+export class ImportedMessage extends Message {}
+
 /** A message as it enters another account, with room for the parts that change. */
 export class Crossing {
   kind: "stream" | "request" | "response" = "stream";
@@ -16,7 +19,7 @@ export class Crossing {
   /** These two are set for a request. */
   service: ExportSpec | undefined = undefined;
   requester: Requester | undefined = undefined;
-  readonly message: Message = new Message();
+  readonly message: Message = new ImportedMessage();
   readonly address: Span = new Span();
   readonly addressBytes: ByteWriter = new ByteWriter(INITIAL_BYTES);
   readonly mappedBytes: ByteWriter = new ByteWriter(INITIAL_BYTES);
