@@ -134,7 +134,7 @@ export interface RaftGroup {
   setMembers(voters: readonly PeerId[]): void;
   /**
    * Commits and applies what is pending, then hands over to `preferred` if that is fit, or else to the fittest
-   * voter. Resolves within two seconds, to whether this server has stopped leading.
+   * voter. Resolves within two seconds, to whether this server has stopped leading, and the machine knows.
    */
   stepDown(preferred?: PeerId): Promise<boolean>;
   /** Says unasked what `persist` promises, up to that index, which frees the log's memory sooner. */

@@ -132,12 +132,11 @@ export class Leadership implements MemberFacts {
     return hasMore;
   }
 
-  /** False if nobody could take over. */
-  beginHandOver(preferred: PeerId | undefined): boolean {
-    if (this.#successors().length === 0) return false;
+  /** It does nothing if nobody could take over. */
+  beginHandOver(preferred: PeerId | undefined): void {
+    if (this.#successors().length === 0) return;
     this.handOver ??= { preferred, ticks: 0, isOffered: false };
     this.wake();
-    return true;
   }
 
   isReachable(peer: PeerId): boolean {

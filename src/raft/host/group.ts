@@ -105,7 +105,8 @@ export class Group implements RaftGroup, DriverOwner, TransferOwner {
 
   get needsTicks(): boolean {
     const { isQuiet, appliedIndex, commitIndex } = this.#state;
-    return !this.isClosed && (!isQuiet || appliedIndex < commitIndex || !this.#transfers.isIdle);
+    const hasWork = appliedIndex < commitIndex || !this.#transfers.isIdle || this.#onSteppedDown.length > 0;
+    return !this.isClosed && (!isQuiet || hasWork);
   }
 
   get mayApply(): boolean {
@@ -139,8 +140,8 @@ export class Group implements RaftGroup, DriverOwner, TransferOwner {
 
   stepDown(preferred?: PeerId): Promise<boolean> {
     const { leadership } = this.node;
-    if (leadership === undefined || this.isClosed) return Promise.resolve(true);
-    if (!leadership.beginHandOver(preferred)) return Promise.resolve(false);
+    if ((leadership === undefined && !this.isLeader) || this.isClosed) return Promise.resolve(true);
+    leadership?.beginHandOver(preferred);
     this.wake();
     return new Promise((resolve) => this.#onSteppedDown.push(resolve));
   }
@@ -195,6 +196,9 @@ export class Group implements RaftGroup, DriverOwner, TransferOwner {
     if (!this.#state.isQuiet) this.node.tick();
     this.#transfers.tick();
     this.#driver.tick();
+    // No sooner, so that a caller who then proposes, is refused and steps down again does not spin.
+    const { leadership } = this.node;
+    if (leadership !== undefined && leadership.handOver === undefined) this.#answerStepDowns(false);
   }
 
   /** The first half of a round: to the log, and to the peers. */
@@ -235,8 +239,7 @@ export class Group implements RaftGroup, DriverOwner, TransferOwner {
     } catch (error) {
       this.reportDamage(describeFault(error));
     }
-    if (this.#onSteppedDown.length === 0 || this.node.leadership?.handOver !== undefined) return;
-    for (const resolve of this.#onSteppedDown.splice(0)) resolve(this.node.leadership === undefined);
+    if (this.#onSteppedDown.length > 0 && this.node.leadership === undefined) this.#answerStepDowns(true);
   }
 
   /** Resolves however it ends. */
@@ -290,6 +293,10 @@ export class Group implements RaftGroup, DriverOwner, TransferOwner {
     return { ...append, entries: this.#isFull ? [] : append.entries.map(own) };
   }
 
+  #answerStepDowns(hasStopped: boolean): void {
+    for (const resolve of this.#onSteppedDown.splice(0)) resolve(hasStopped);
+  }
+
   #sendOutbox(): boolean {
     const { outbox } = this.#state;
     if (!this.storage.arePromisesSafe) {
@@ -334,7 +341,7 @@ export class Group implements RaftGroup, DriverOwner, TransferOwner {
     this.isClosed = true;
     this.#driver.stop();
     this.#transfers.close();
-    for (const resolve of this.#onSteppedDown.splice(0)) resolve(true);
+    this.#answerStepDowns(true);
     return this.storage;
   }
 }

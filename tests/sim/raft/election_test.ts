@@ -73,6 +73,19 @@ test("stepping down applies what is pending, and hands over to the preferred vot
     assert.equal(await rig.leader(), d);
   }));
 
+test("stepping down never resolves at once while the machine takes itself for the leader", async () => {
+  // Otherwise one that leads afresh after each refusal would spin, and hold up the whole server.
+  for (const size of [1, 3]) {
+    await scenario({ size }, async ({ world: { clock } }, { replica: { group, machine } }) => {
+      if (size === 3) group.node.resign();
+      const start = clock.monotonicMillis();
+      assert.equal(await group.stepDown(), size === 3);
+      assert.equal(machine.leader === "A", size === 1);
+      assert(clock.monotonicMillis() > start);
+    });
+  }
+});
+
 test("a leader with nobody to hand over to goes on", () =>
   scenario({ size: 1 }, async (rig, a) => {
     assert.equal(await a.replica.group.stepDown(), false);
