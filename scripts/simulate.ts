@@ -2,6 +2,7 @@
 
 import process from "node:process";
 import { parseArgs } from "node:util";
+import { errorCode } from "../src/base/errors.ts";
 
 const USAGE = `Usage: deno task simulate [--seed N] [--seeds COUNT] [--verbose] [--plant BUG]
 
@@ -73,7 +74,8 @@ if (flags.plant !== undefined) {
 
 let seed = first;
 const strays: unknown[] = [];
-process.on("unhandledRejection", (error) => strays.push(error));
+// A simulated process that is killed in the middle of a step runs to the end of it, and its disk throws ESRCH.
+process.on("unhandledRejection", (error) => errorCode(error) === "ESRCH" || strays.push(error));
 
 const totals = { failures: 0, millis: 0, messages: 0 };
 const startMillis = performance.now();

@@ -193,6 +193,7 @@ class Socket implements ByteStream {
 
   start(handler: StreamHandler): void {
     this.#handler = handler;
+    if (this.#unread.length > 0 || this.#ending !== undefined) this.#network.clock.soon(() => this.#read());
   }
 
   write(bytes: Uint8Array, start: number, end: number): number {
@@ -258,7 +259,7 @@ class Socket implements ByteStream {
   }
 
   #readNow(): void {
-    if (this.#isGone || this.#isPaused) return;
+    if (this.#isGone || this.#isPaused || this.#handler === undefined) return;
     const { random, clock } = this.#network;
     const unread = this.#unread;
     if (unread.length === 0) {
