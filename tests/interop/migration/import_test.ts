@@ -11,6 +11,7 @@ import {
 import { join } from "node:path";
 import process from "node:process";
 import { test } from "node:test";
+import { isDeepStrictEqual } from "node:util";
 import { headers } from "@nats-io/transport-node";
 import { api, contentOf, pull, request } from "../../compat/jetstream/backups.ts";
 import { connectTo, startServer, TARGET, until } from "../../support/mod.ts";
@@ -42,11 +43,27 @@ async function everything(server) {
   return await Promise.all(STREAMS.map((name) => contentOf(nc, name)));
 }
 
+/**
+ * The reference can exit in the middle of writing a consumer's state. So the store counts as filled only once the
+ * reference itself reads it back whole, and is otherwise made anew.
+ */
 async function filled(setup) {
-  const server = await startServer(setup);
-  await using nc = await connectTo(server);
-  await fill(nc).catch((error) => server[Symbol.asyncDispose]().then(() => Promise.reject(error)));
-  return server;
+  for (let attempt = 0; attempt < 5; attempt++) {
+    await using cleanup = new AsyncDisposableStack();
+    const server = cleanup.use(await startServer(setup));
+    {
+      await using nc = await connectTo(server);
+      await fill(nc);
+    }
+    const consumersNow = async () => (await everything(server)).map(({ consumers }) => consumers);
+    const written = await consumersNow();
+    // Version 2.10 miscounts its own compressed messages after a restart, so it cannot be asked.
+    if (setup.command[0] !== process.env.NATS_SERVER_OLD) await server.restart(setup);
+    if (!isDeepStrictEqual(await consumersNow(), written)) continue;
+    cleanup.move();
+    return server;
+  }
+  assert.fail("the reference keeps losing the state of its consumers");
 }
 
 const CASES = [
