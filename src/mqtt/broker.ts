@@ -3,6 +3,7 @@ import { quote } from "../base/text.ts";
 import { nanosToMillis } from "../base/time.ts";
 import type { Account } from "../core/account.ts";
 import { InternalSubscription } from "../core/subscription.ts";
+import { throttled } from "../log/throttle.ts";
 import type { Message } from "../protocol/message.ts";
 import type { Timer } from "../runtime/clock.ts";
 import type { MqttContext } from "./context.ts";
@@ -57,6 +58,7 @@ export class Broker {
   readonly #absent = new Map<string, Absence>();
   readonly #lastJobs = new Map<string, Promise<unknown>>();
   readonly #awaitingSlot = new Set<() => void>();
+  readonly #warn: (message: string) => void;
   #atWork = 0;
   #streams: Promise<void> | undefined = undefined;
   #hasSwept = false;
@@ -66,6 +68,7 @@ export class Broker {
     this.#account = account;
     this.#context = context;
     this.#domain = named;
+    this.#warn = throttled(context.clock, (message) => context.log.warn(message));
     this.serverId = hashOf(context.mqtt.serverName);
     this.sessionsPrefix = SESSIONS.prefix + (named === undefined ? "" : `${named}.`);
     this.courier = new Courier(account, this.serverId, context);
@@ -285,7 +288,7 @@ export class Broker {
   }
 
   #report(error: unknown): void {
-    this.#context.log.warn(`MQTT in account ${quote(this.#account.name)}: ${errorMessage(error)}`);
+    this.#warn(`MQTT in account ${quote(this.#account.name)}: ${errorMessage(error)}`);
   }
 }
 

@@ -5,6 +5,7 @@ import { DOT, readDecimal } from "../base/ascii.ts";
 import type { Span } from "../base/span.ts";
 import { encodeText } from "../base/text.ts";
 import { ClientSubscription, type Subscriber } from "../core/client_subscription.ts";
+import { ImportedMessage } from "../core/sharing/border.ts";
 import { Subscription } from "../core/subscription.ts";
 import { Message } from "../protocol/message.ts";
 import { publishedQos } from "./headers.ts";
@@ -57,7 +58,9 @@ export class Tap extends ClientSubscription {
 
   override deliver(message: Message, address: Span): boolean {
     if (!this.accepts(message, address)) return false;
-    if (this.feed !== undefined && publishedQos(message.header) > 0) return true;
+    // The feed brings it, unless it is another account's and so in another account's stream.
+    const isQueued = this.feed !== undefined && publishedQos(message.header) > 0;
+    if (isQueued && !(message instanceof ImportedMessage)) return true;
     if (!this.owner.deliver(message, this)) return false;
     this.delivered++;
     return true;

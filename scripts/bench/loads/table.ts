@@ -9,6 +9,7 @@ import { bucketGet, bucketPut, streamPublish, streamPull } from "./jetstream.ts"
 import { idleConsumers, largeBucket, largeStream } from "./jetstream_scale.ts";
 import { gatewayed, leafed, routed, withWebSocket } from "./links.ts";
 import { importAndBackUp } from "./migration.ts";
+import { mqttDevices, mqttFlow, withMqtt } from "./mqtt.ts";
 import { NKEY_USER, nkeyConnections } from "./nkeys.ts";
 import { failover, idleReplicatedStreams, latencyDuringSnapshots } from "./replicas.ts";
 import { stallsDuringReports } from "./reports.ts";
@@ -84,6 +85,12 @@ export const LOADS: readonly Load[] = [
     },
     { name: "r3-pull-ack", run: streamPull(REPLICATED_STREAM, { count: 200_000, acks: "explicit" }) },
   ]),
+  ...group<ThroughputLoad>({ kind: "throughput", group: "mqtt", config: withMqtt }, [
+    { name: "mqtt-qos0", run: mqttFlow({ count: 2_000_000, qos: 0, batch: 1000, batches: 8 }) },
+    { name: "mqtt-qos1", run: mqttFlow({ count: 100_000, qos: 1, batch: 100, batches: 5 }) },
+    { name: "mqtt-qos1-single", run: mqttFlow({ count: 20_000, qos: 1, batch: 1, batches: 1 }) },
+  ]),
+  { kind: "scale", group: "mqtt-scale", name: "mqtt-devices", config: withMqtt, run: mqttDevices(5000) },
   ...group<ScaleLoad>({ kind: "scale", group: "core-scale" }, [
     { name: "idle", run: idleServer },
     { name: "connections", run: idleConnections(10_000) },

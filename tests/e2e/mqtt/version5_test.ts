@@ -126,3 +126,18 @@ test("the settings for QoS 2 are stated and kept, and a shutdown is announced", 
   assert.equal(await own.stop(), 0);
   assert.equal((await last.next("disconnect")).reasonCode, 0x8b);
 });
+
+test("a message of QoS 1 from another account reaches a subscription of QoS 1", async () => {
+  await using own = await startServer({
+    config: `${JETSTREAM}\n${mqttBlock()}\naccounts {
+      A { jetstream: on, users: [{ user: a, password: p }], exports: [{ stream: news }] }
+      B { jetstream: on, users: [{ user: b, password: p }], imports: [{ stream: { account: A, subject: news }, prefix: a }] }
+    }`,
+  });
+  const connect = async (username) => Device.connect(await mqttPortOf(own), { username, password: "p" });
+  using subscriber = await connect("b");
+  using publisher = await connect("a");
+  await subscriber.subscribe("a/news", 1);
+  await publisher.publish("news", "m", 1);
+  assert.deepEqual(await subscriber.lines(), ["a/news m 0"]);
+});
