@@ -1,8 +1,8 @@
 import type { Backlog } from "../core/turn.ts";
 import type { Clock } from "../runtime/clock.ts";
 
-/** A link waits for its subscribers at most this share of the time, and at most that long at a stretch. */
-const WAITING_SHARE = 0.75;
+/** Each millisecond of reading earns a link this many of waiting, up to that many in all. */
+const CREDIT_PER_MILLI = 3;
 const MAX_CREDIT_MILLIS = 2000;
 const MIN_WAIT_MILLIS = 20;
 
@@ -24,7 +24,7 @@ export class Forbearance {
 
   /** Returns false, and never calls back, if the link has waited enough of late. */
   wait(backlog: Backlog, done: () => void): boolean {
-    this.#settle(WAITING_SHARE);
+    this.#settle(CREDIT_PER_MILLI);
     this.#isSpent = this.#creditMillis < (this.#isSpent ? MAX_CREDIT_MILLIS : MIN_WAIT_MILLIS);
     if (this.#isSpent) return false;
     let isOver = false;
@@ -32,7 +32,7 @@ export class Forbearance {
       if (isOver) return;
       isOver = true;
       timer.cancel();
-      this.#settle(WAITING_SHARE - 1);
+      this.#settle(-1);
       done();
     };
     const timer = this.#clock.after(this.#creditMillis, finish);
