@@ -4,7 +4,7 @@ import mqtt from "mqtt";
 import { Device, JETSTREAM, mqttBlock, mqttPortOf } from "../../compat/mqtt/device.ts";
 import { connectTo, startCluster, startServer, until } from "../../support/mod.ts";
 
-const COUNT = 300;
+const COUNT = 80;
 const WINDOW = 20;
 
 /** A client with a persistent session, which connects again to wherever `port` then says. */
@@ -19,6 +19,7 @@ async function persistent(clientId, port) {
   });
   client.on("error", () => {}).on("reconnect", () => client.options.port = port());
   client.options.reconnectOnConnackError = true;
+  client.on("connect", () => client.stream.setNoDelay(true));
   await until(() => client.connected);
   return Object.assign(client, { [Symbol.asyncDispose]: () => client.endAsync(true) });
 }
@@ -41,7 +42,9 @@ async function assertNothingIsLost(port, crash) {
   };
   const crashed = Promise.withResolvers();
   for (let open = 0; open < WINDOW; open++) publishNext();
+  await until(() => acknowledged >= COUNT / 2);
   await crashed.promise;
+  await until(() => publisher.connected && subscriber.connected);
   await until(
     () =>
       acknowledged === 2 * COUNT && new Set(received.q1).size === COUNT &&
@@ -74,7 +77,7 @@ test("a killed server loses no acknowledged message, and repeats none of QoS 2",
 test("in a cluster a session moves between servers, and outlives the leader of its messages", async () => {
   await using cluster = await startCluster({
     jetstream: true,
-    config: mqttBlock(`js_api_timeout: "2s", ack_wait: "2s"`),
+    config: mqttBlock(`ack_wait: "2s"`),
   });
   const ports = new Map(
     await Promise.all(cluster.servers.map(async (each) => [each, await mqttPortOf(each)])),

@@ -141,3 +141,19 @@ test("a message of QoS 1 from another account reaches a subscription of QoS 1", 
   await publisher.publish("news", "m", 1);
   assert.deepEqual(await subscriber.lines(), ["a/news m 0"]);
 });
+
+test("a device shows in events, counts against max_connections, and can be kicked", async () => {
+  await using own = await startServer({
+    config: `${JETSTREAM}\n${mqttBlock()}\nmax_connections: 2\nno_auth_user: a
+      accounts { A { jetstream: on, users: [{ user: a, password: p }] }, $SYS { users: [{ user: sys, password: p }] } }`,
+  });
+  await using system = await connectTo(own, { user: "sys", pass: "p" });
+  const events = system.subscribe("$SYS.ACCOUNT.A.CONNECT")[Symbol.asyncIterator]();
+  await system.flush();
+  using device = await Device.connect(await mqttPortOf(own), { version: 5, clientId: "seen" });
+  const { server: { id }, client } = (await events.next()).value.json();
+  assert.deepEqual([client.client_type, client.client_id], ["mqtt", "seen"]);
+  await assert.rejects(Device.connect(await mqttPortOf(own)), /closed before connack/);
+  await system.request(`$SYS.REQ.SERVER.${id}.KICK`, JSON.stringify({ cid: client.id }), { timeout: 30_000 });
+  assert.equal((await device.next("disconnect")).reasonCode, 0x98);
+});
