@@ -21,8 +21,7 @@ export interface SoakOptions {
 /** Each publisher counts up, and sends a number only once the one before it is acknowledged. */
 class Load {
   readonly acknowledged = new Array<number>(PUBLISHERS).fill(0);
-  /** The longest time without any acknowledgement, since it was last reset. */
-  longestGapMillis = 0;
+  #longestGapMillis = 0;
   #lastAckMillis = performance.now();
   #giveUpMillis = Infinity;
 
@@ -32,6 +31,13 @@ class Load {
 
   async run(connections: NatsConnection[]): Promise<void> {
     await Promise.all(this.acknowledged.map((_, publisher) => this.#publish(publisher, connections)));
+  }
+
+  /** The longest time without any acknowledgement since the last call, one that still lasts included. */
+  takeLongestGapMillis(): number {
+    const longest = Math.max(this.#longestGapMillis, performance.now() - this.#lastAckMillis);
+    this.#longestGapMillis = 0;
+    return Math.round(longest);
   }
 
   end(): void {
@@ -49,7 +55,7 @@ class Load {
       }
       this.acknowledged[publisher] = number;
       const now = performance.now();
-      this.longestGapMillis = Math.max(this.longestGapMillis, now - this.#lastAckMillis);
+      this.#longestGapMillis = Math.max(this.#longestGapMillis, now - this.#lastAckMillis);
       this.#lastAckMillis = now;
     }
   }
@@ -100,7 +106,7 @@ async function strike(cluster: TestCluster, connection: NatsConnection, load: Lo
   const choice = Math.random();
   const victims = choice < 0.45 ? [cluster.named(leader)] : choice < 0.85 ? [one] : [one, other];
   const signal = Math.random() < 0.6 ? "SIGKILL" : "SIGSTOP";
-  load.longestGapMillis = 0;
+  load.takeLongestGapMillis();
   for (const victim of victims) victim.signal(signal);
   await sleep(200 + Math.random() * 4000);
   await Promise.all(victims.map(async (victim) => {
@@ -110,7 +116,7 @@ async function strike(cluster: TestCluster, connection: NatsConnection, load: Lo
   }));
   await sleep(500 + Math.random() * 3000);
   const names = victims.map(({ name }) => name === leader ? `${name} (leader)` : name).join(" and ");
-  return `${signal} to ${names}: no acks for ${Math.round(load.longestGapMillis)} ms, ${load.total} so far`;
+  return `${signal} to ${names}: no acks for ${load.takeLongestGapMillis()} ms, ${load.total} so far`;
 }
 
 /** Reads the whole stream from that server's replica. */
