@@ -25,14 +25,14 @@ export class Forbearance {
   /** Returns false, and never calls back, if the link has waited enough of late. */
   wait(backlog: Backlog, done: () => void): boolean {
     this.#settle(CREDIT_PER_MILLI);
-    this.#isSpent = this.#creditMillis < (this.#isSpent ? MAX_CREDIT_MILLIS : MIN_WAIT_MILLIS);
-    if (this.#isSpent) return false;
+    if (this.#isSpent && this.#creditMillis < MAX_CREDIT_MILLIS) return false;
     let isOver = false;
     const finish = () => {
       if (isOver) return;
       isOver = true;
       timer.cancel();
       this.#settle(-1);
+      this.#isSpent = this.#creditMillis < MIN_WAIT_MILLIS;
       done();
     };
     const timer = this.#clock.after(this.#creditMillis, finish);

@@ -11,7 +11,7 @@ import { Segment, UnreadableMessage } from "../index/segment.ts";
 import { hashSubject } from "../index/subject_hash.ts";
 import { SubjectSummary } from "../index/subject_summary.ts";
 import { MESSAGE, RecordView } from "../record.ts";
-import { decodeBlock } from "../s2/decode.ts";
+import { decodeBlock } from "../../transport/s2/decode.ts";
 import { Page, PAGE_BYTES, UNREADABLE } from "./page.ts";
 import type { PendingWrite } from "./pending_write.ts";
 import { segmentPath } from "./segment_files.ts";

@@ -1,1 +1,0 @@
-export * from "../../transport/s2/encode.ts";
