@@ -41,7 +41,7 @@ export async function startServer(settings: ServerOptions = {}): Promise<Running
     logger?.close();
     throw error;
   });
-  const { host, port } = server.address;
+  const { host, port } = server.address!;
   const stop = () => server.stop().finally(() => logger?.close());
   return {
     url: `nats://${joinHostPort(isEverywhere(host) ? "127.0.0.1" : host, port)}`,

@@ -5,6 +5,7 @@ import type { Address, Listener, Network } from "../../src/runtime/network.ts";
 import type { Load } from "./load.ts";
 
 const LOOPBACK = "127.0.0.1";
+const MAX_PORTS_PER_SERVER = 7;
 
 export interface ServerPlan {
   /** Unique, so that a stranger who took the port in the meantime is recognised and gets no load. */
@@ -22,10 +23,14 @@ export async function writeConfigFiles(
   { servers = 1, config }: Pick<Load, "servers" | "config">,
 ): Promise<ServerPlan[]> {
   // All are held until the last is chosen, so that no port is chosen twice.
+  const held: Listener[] = [];
+  while (held.length < servers * MAX_PORTS_PER_SERVER) {
+    held.push(await network.listen({ host: LOOPBACK, port: 0 }, (peer) => peer.close()));
+  }
   const reserved = new Map<string, Listener>();
   function port(purpose: string, server: number): number {
     const key = `${purpose} ${server}`;
-    const listener = reserved.get(key) ?? network.listen({ host: LOOPBACK, port: 0 }, (peer) => peer.close());
+    const listener = reserved.get(key) ?? held[reserved.size];
     reserved.set(key, listener);
     return listener.address.port;
   }
@@ -41,6 +46,6 @@ export async function writeConfigFiles(
       return { name, address, isWebSocket, configPath };
     });
   } finally {
-    await Promise.all([...reserved.values()].map((listener) => listener.close()));
+    await Promise.all(held.map((listener) => listener.close()));
   }
 }

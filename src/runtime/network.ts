@@ -79,19 +79,22 @@ export interface DatagramSender {
 /** An address for UDP, or the path of a Unix socket. */
 export type DatagramTarget = Address | { readonly path: string };
 
-/** TCP, always with no-delay. A failure to listen throws, with the POSIX name in the error's `code`. */
+/**
+ * TCP, always with no-delay. Node binds a port only by promise. A failure to listen throws or rejects, with the
+ * POSIX name in the error's `code`.
+ */
 export interface Network {
   /** `onFailure` hears of connections that could not be accepted, at any rate. The listener goes on. */
   listen(
     address: Address,
     accept: (stream: ByteStream) => void,
     onFailure?: (error: Error) => void,
-  ): Listener;
+  ): Listener | Promise<Listener>;
   /** Hands the stream over by callback, so that no data can arrive before it is started. */
   dial(address: Address, connected: (stream: ByteStream) => void): Promise<void>;
   /** Throws if nothing listens at a path. `onFailure` may hear of datagrams that were lost. */
   openDatagrams(target: DatagramTarget, onFailure?: (error: Error) => void): DatagramSender;
-  serveHttp(address: Address, handler: HttpHandler): Listener;
+  serveHttp(address: Address, handler: HttpHandler): Listener | Promise<Listener>;
   /** Resolves with any status, and follows no redirect. Rejects when a limit of the call is passed. */
   callHttp(call: HttpCall): Promise<HttpReply>;
   /** Throws if the profile is faulty, or if the engine cannot hold to it. */

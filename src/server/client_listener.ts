@@ -4,7 +4,7 @@ import { formatTime, millisToNanos } from "../base/time.ts";
 import type { Options } from "../config/options.ts";
 import { DEFAULT_TLS_TIMEOUT_MILLIS } from "../config/settings/tls.ts";
 import { Client } from "../core/client.ts";
-import type { ClientContext } from "../core/client_context.ts";
+import type { Arrival, ClientContext } from "../core/client_context.ts";
 import type { CloseReason } from "../core/close_reason.ts";
 import type { Member } from "../core/member.ts";
 import { throttled } from "../log/throttle.ts";
@@ -18,7 +18,6 @@ import { Opening, Throttled } from "../transport/opening.ts";
 import { ProxyHeaderError } from "../transport/proxy_header.ts";
 import { RateLimit } from "../transport/rate_limit.ts";
 import type { TlsEndpoint } from "../transport/tls_endpoint.ts";
-import type { Upgrade } from "../transport/websocket/upgrade_answer.ts";
 import { attemptListen } from "./start_error.ts";
 import { cacheRules, checkStapling, createAcceptingTls } from "./tls_setup.ts";
 import { hasOwnLogin, webSocketArrival, webSocketContext } from "./websocket_clients.ts";
@@ -33,6 +32,7 @@ export class ClientListener {
   readonly #handshakes: RateLimit;
   readonly #warnOfThrottling: (message: string) => void;
   #options: Options;
+  #isOpen = false;
   #listener: Listener | undefined;
   #tls: TlsEndpoint | undefined;
   #ocspCache: OcspCache | undefined;
@@ -47,10 +47,11 @@ export class ClientListener {
     const theirs = webSocketContext(context, options.websocket);
     this.webSocket = new WebSocketListener(options, runtime, context.log);
     this.webSocket.onRevoked = (rejection) => this.onRevoked?.(rejection);
-    this.webSocket.takers.client = (stream, upgrade) => this.#acceptUpgraded(stream, upgrade, theirs);
+    this.webSocket.takers.client = (stream, upgrade) =>
+      this.#acceptReady(stream, theirs, webSocketArrival(upgrade, this.#options.websocket!));
   }
 
-  /** Undefined until it is open. */
+  /** Undefined until it is open, and always with `dont_listen`. */
   get address(): Address | undefined {
     return this.#listener?.address;
   }
@@ -77,6 +78,7 @@ export class ClientListener {
   /** What INFO says about the transport. */
   infoFor(client: Client, isConnected: boolean): Record<string, unknown> {
     if (client.type === "WEBSOCKET") return this.#webSocketInfoFor(client);
+    if (client.type === "IN_PROCESS") return {};
     const { tls, allow_non_tls, proxy_protocol } = this.#options;
     return {
       tls_required: this.requiresTls || client.tls?.cameFirst || undefined,
@@ -105,7 +107,7 @@ export class ClientListener {
     };
   }
 
-  open(): void {
+  async open(): Promise<void> {
     const { host, port } = this.#options;
     const { log, clock } = this.#context;
     const complain = throttled(clock, (message) => log.error(message));
@@ -115,13 +117,22 @@ export class ClientListener {
         (stream) => this.#accept(stream),
         (error) => complain(`Error accepting a client connection: ${errorMessage(error)}`),
       );
-    this.webSocket?.open();
-    this.#listener = attemptListen("port", { host, port }, listen);
+    await this.webSocket?.open();
+    this.#isOpen = true;
+    if (this.#options.dont_listen) return;
+    this.#listener = await attemptListen("port", { host, port }, listen);
     log.info(`Listening for client connections on ${joinHostPort(host, this.#listener.address.port)}`);
     if (this.#tls) log.info(`TLS ${this.requiresTls ? "required" : "available"} for client connections`);
   }
 
+  /** Takes a client of this very process. Its bytes cross no network, so it is asked for no TLS. */
+  acceptInProcess(stream: ByteStream): void {
+    if (!this.#isOpen) throw new Error("the server accepts no more clients");
+    this.#acceptReady(stream, this.#context, { type: "IN_PROCESS" });
+  }
+
   async stopAccepting(): Promise<void> {
+    this.#isOpen = false;
     await Promise.all([this.#listener?.close(), this.webSocket?.close()]);
   }
 
@@ -175,14 +186,10 @@ export class ClientListener {
     if (isFull) this.#dismissAsSurplus(client);
   }
 
-  #acceptUpgraded(stream: ByteStream, upgrade: Upgrade, context: ClientContext): void {
+  /** For a stream that has no handshake left to make. */
+  #acceptReady(stream: ByteStream, context: ClientContext, arrival: Arrival): void {
     const isFull = this.#isFull;
-    const client = new Client(
-      this.#context.roster.nextId(),
-      stream,
-      context,
-      webSocketArrival(upgrade, this.#options.websocket!),
-    );
+    const client = new Client(this.#context.roster.nextId(), stream, context, arrival);
     this.#enrol(client, stream);
     client.greet();
     if (isFull) this.#dismissAsSurplus(client);

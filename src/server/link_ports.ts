@@ -44,26 +44,37 @@ export class LinkPorts {
     return open && { host: open.host, port: open.listener.address.port };
   }
 
-  open(options: Options, { mesh, leafPort, superCluster }: Links): void {
+  async open(options: Options, { mesh, leafPort, superCluster }: Links): Promise<void> {
+    // While the name of a later port is being resolved, the links have not started. Peers dial again.
+    let areAllOpen = false;
     const takers = { gateway: superCluster, leafnodes: leafPort, cluster: mesh };
     for (const name of ["gateway", "leafnodes", "cluster"] as const) {
       const { host, port } = options[name] ?? {};
       if (host !== undefined && port !== undefined) {
-        this.#listen(name, { host, port }, (stream) => takers[name]!.accept(stream));
+        await this.#listen(
+          name,
+          { host, port },
+          (stream) => areAllOpen ? takers[name]!.accept(stream) : stream.close(),
+        );
       }
     }
+    areAllOpen = true;
   }
 
   async close(): Promise<void> {
     await Promise.all(Array.from(this.#open.values(), ({ listener }) => listener.close()));
   }
 
-  #listen(name: LinkPortName, address: Address, accept: (stream: ByteStream) => void): void {
+  async #listen(name: LinkPortName, address: Address, accept: (stream: ByteStream) => void): Promise<void> {
     const { clock, network } = this.#runtime;
     const complain = throttled(clock, (message) => this.#log.error(message));
     const onFailure = (error: Error) =>
       complain(`Error accepting a connection on the ${name} port: ${errorMessage(error)}`);
-    const listener = attemptListen(`${name} port`, address, () => network.listen(address, accept, onFailure));
+    const listener = await attemptListen(
+      `${name} port`,
+      address,
+      () => network.listen(address, accept, onFailure),
+    );
     this.#open.set(name, { host: address.host, listener });
     this.#log.info(
       `Listening for ${NOUNS[name]} connections on ${joinHostPort(address.host, listener.address.port)}`,

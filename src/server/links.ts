@@ -68,14 +68,14 @@ export class LinkKeeper implements AccountWatcher {
   }
 
   /** The clients' ports must be open, since other servers are told of them. */
-  open(): void {
+  async open(): Promise<void> {
     const { listener, clients: { log, roster } } = this.#parts;
     const links = this.current;
     this.#isOpen = true;
     if (links === undefined) return;
     if (links.mesh !== undefined) log.info(`Cluster name is ${links.mesh.name.value}`);
     if (links.mesh?.name.isMadeUp) log.warn("Cluster name was dynamically generated, consider setting one");
-    this.ports.open(this.#parts.options(), links);
+    await this.ports.open(this.#parts.options(), links);
     if (links.leafPort !== undefined && listener.webSocket !== undefined) {
       listener.webSocket.takers.leaf = (stream, upgrade) => links.leafPort!.acceptWebSocket(stream, upgrade);
     }
@@ -129,14 +129,14 @@ export class LinkKeeper implements AccountWatcher {
 
   #start(): void {
     const { listener, authorityParts: { runtime } } = this.#parts;
-    const { host, client_advertise, cluster, leafnodes, gateway, websocket } = this.#parts.options();
+    const { client_advertise, cluster, leafnodes, gateway, websocket } = this.#parts.options();
     const links = this.current!;
     const urlsOf = (address: Address | undefined, advertised: HostPort | undefined) =>
       address === undefined ? [] : reachableUrls(address, advertised, runtime);
     const leaf = urlsOf(this.ports.addressOf("leafnodes"), leafnodes?.advertise).slice(0, 1);
     if (links.leafPort !== undefined) links.leafPort.ownUrl = leaf[0];
     this.#addresses.setOwn({
-      client: urlsOf({ host, port: listener.address!.port }, client_advertise),
+      client: urlsOf(listener.address, client_advertise),
       webSocket: urlsOf(listener.webSocket?.address, websocket?.advertise),
       leaf: leafnodes?.no_advertise ? [] : leaf,
       gateway: urlsOf(this.ports.addressOf("gateway"), gateway?.advertise).slice(0, 1),

@@ -55,12 +55,12 @@ export class MonitorListener {
     };
   }
 
-  open(): void {
+  async open(): Promise<void> {
     const { http_host: host, http_port, https_port, http_base_path } = this.#options;
     const port = https_port ?? http_port;
     if (port === undefined) return;
     const app = monitorApp(this.#server, http_base_path, this.#log);
-    this.#listener = attemptListen(
+    this.#listener = await attemptListen(
       "the monitor port",
       { host, port },
       () => this.#listen({ host, port }, app),
@@ -73,7 +73,7 @@ export class MonitorListener {
     this.#https?.close();
   }
 
-  #listen(address: Address, app: HttpHandler): Listener {
+  #listen(address: Address, app: HttpHandler): Listener | Promise<Listener> {
     const { network, clock } = this.#runtime;
     if (this.scheme === "http") return network.serveHttp(address, app);
     const https = this.#https = new HttpsServer(app, clock, this.#log);

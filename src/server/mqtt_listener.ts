@@ -112,7 +112,7 @@ export class MqttListener {
     };
   }
 
-  open(): void {
+  async open(): Promise<void> {
     const { host, port, scheme } = this.address;
     const listen = () =>
       this.#parts.runtime.network.listen(
@@ -121,7 +121,7 @@ export class MqttListener {
           this.#tls === undefined ? this.#enrol("MQTT", stream) : void this.#secure(stream, this.#tls),
         (error) => this.#complain(`Error accepting an MQTT connection: ${errorMessage(error)}`),
       );
-    this.#listener = attemptListen("MQTT port", { host, port }, listen);
+    this.#listener = await attemptListen("MQTT port", { host, port }, listen);
     this.#parts.clients.log.info(
       `Listening for MQTT clients on ${scheme}://${joinHostPort(host, this.address.port)}`,
     );

@@ -1,6 +1,6 @@
 import { joinHostPort } from "../base/addresses.ts";
 import { errorCode, errorMessage } from "../base/errors.ts";
-import type { Address } from "../runtime/network.ts";
+import type { Address, Listener } from "../runtime/network.ts";
 
 /** Something about the machine keeps the server from starting. The message is one line for the operator. */
 export class StartError extends Error {
@@ -24,9 +24,13 @@ export function attempt<Result>(failure: string, step: () => Result): Result {
   }
 }
 
-export function attemptListen<Result>(what: string, { host, port }: Address, listen: () => Result): Result {
+export async function attemptListen(
+  what: string,
+  { host, port }: Address,
+  listen: () => Listener | Promise<Listener>,
+): Promise<Listener> {
   try {
-    return listen();
+    return await listen();
   } catch (cause) {
     const reason = LISTEN_FAILURES.get(errorCode(cause) ?? "") ?? errorMessage(cause);
     throw new StartError(`Error listening on ${what}: ${joinHostPort(host, port)}: ${reason}`, { cause });

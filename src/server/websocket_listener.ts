@@ -95,7 +95,7 @@ export class WebSocketListener {
     this.#tls = tls;
   }
 
-  open(): void {
+  async open(): Promise<void> {
     const { host, port, scheme } = this.address;
     const listen = () =>
       this.#runtime.network.listen(
@@ -103,7 +103,7 @@ export class WebSocketListener {
         (stream) => void this.#accept(stream),
         (error) => this.#complain(`Error accepting a websocket connection: ${errorMessage(error)}`),
       );
-    this.#listener = attemptListen("websocket port", { host, port }, listen);
+    this.#listener = await attemptListen("websocket port", { host, port }, listen);
     this.#log.info(`Listening for websocket clients on ${scheme}://${joinHostPort(host, this.address.port)}`);
     if (this.#tls === undefined) this.#log.warn("WebSocket has no TLS, so credentials travel in the clear");
   }

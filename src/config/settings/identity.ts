@@ -1,6 +1,6 @@
 import { advertisedAddress, host, listenAddress, port } from "../table/address_types.ts";
 import { setting, shorthand } from "../table/declarations.ts";
-import { mapOf, oneOrMore, refine, text, textOrEmpty } from "../table/value_types.ts";
+import { boolean, mapOf, oneOrMore, refine, text, textOrEmpty } from "../table/value_types.ts";
 
 /** Where the server listens, and how it presents itself. */
 export const identitySettings = {
@@ -18,6 +18,13 @@ export const identitySettings = {
     about: "The port on which clients connect. -1 picks a free one.",
   }),
   listen: shorthand({ type: listenAddress("host", "port"), about: "Sets `host` and `port` together." }),
+  dont_listen: setting({
+    type: boolean,
+    default: false,
+    reloads: false,
+    about:
+      "Opens no client port. Clients come by WebSocket or MQTT, or from a program that embeds the server.",
+  }),
   client_advertise: setting({
     type: advertisedAddress,
     unset: "`host` and `port`",

@@ -60,7 +60,7 @@ class End {
 
 async function connectedPair(host = LOOPBACK.host) {
   let server, client;
-  const listener = network.listen({ host, port: 0 }, (stream) => server = new End(stream));
+  const listener = await network.listen({ host, port: 0 }, (stream) => server = new End(stream));
   await network.dial(listener.address, (stream) => client = new End(stream));
   await until(() => server);
   return {
@@ -164,19 +164,21 @@ test("a closed listener leaves its connections open, and its port free", async (
   pair.client.send("x");
   await until(() => pair.server.received === 1);
   await assert.rejects(network.dial(pair.listener.address, assert.fail), { code: "ECONNREFUSED" });
-  await network.listen(pair.listener.address, assert.fail).close();
+  await (await network.listen(pair.listener.address, assert.fail)).close();
 });
 
-test("a failure to listen throws with its POSIX name", async () => {
-  const listener = network.listen(LOOPBACK, assert.fail);
+test("a failure to listen comes with its POSIX name", async () => {
+  const listener = await network.listen(LOOPBACK, assert.fail);
   for (const listen of [network.listen, network.serveHttp]) {
-    assert.throws(() => listen.call(network, listener.address, assert.fail), { code: "EADDRINUSE" });
+    await assert.rejects(async () => await listen.call(network, listener.address, assert.fail), {
+      code: "EADDRINUSE",
+    });
   }
   await listener.close();
 });
 
 test("an HTTP listener answers, and closes although a client keeps its connection", async () => {
-  const listener = network.serveHttp(LOOPBACK, (request) => new Response(new URL(request.url).search));
+  const listener = await network.serveHttp(LOOPBACK, (request) => new Response(new URL(request.url).search));
   const socket = connect(listener.address).on("error", () => {});
   socket.write("GET /?question HTTP/1.1\r\nHost: a\r\n\r\nGET /unfinished");
   assert.match(`${await once(socket, "data")}`, /^HTTP\/1.1 200.*\?question$/s);

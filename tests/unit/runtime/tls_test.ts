@@ -19,7 +19,7 @@ const contextFor = (certificate, verifiesPeer = true) =>
 /** Both ends of a handshake on loopback. */
 async function shakeHands(server, client, host) {
   const accepted = Promise.withResolvers();
-  const listener = network.listen({ host: "127.0.0.1", port: 0 }, (stream) => {
+  const listener = await network.listen({ host: "127.0.0.1", port: 0 }, (stream) => {
     const handshake = server.accept(stream, new Uint8Array());
     handshake.done.catch(() => {});
     accepted.resolve(handshake);

@@ -33,7 +33,7 @@ function endpoint(certificate, { verifiesPeer = true, pins = [] } = {}) {
 /** Runs both sides of one connection on loopback. Resolves or rejects as the side that dials does. */
 async function meet(accept, dial) {
   const [near, far] = [new Approach(clock), new Approach(clock)];
-  const listener = network.listen({ host: "127.0.0.1", port: 0 }, (stream) => {
+  const listener = await network.listen({ host: "127.0.0.1", port: 0 }, (stream) => {
     far.adopt(stream);
     accept(far).catch(() => {});
   });
