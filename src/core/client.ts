@@ -410,8 +410,7 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
       if (!settings.stallsFastPublishers) return;
       this.traffic.stalls++;
     }
-    this.holdInput();
-    backlog.whenRelieved(() => this.releaseInput());
+    this.waitFor(backlog);
   }
 
   #reportNoResponders({ subject, reply }: Message): void {

@@ -17,7 +17,7 @@ import type { BlockPool } from "./block_pool.ts";
 import { type CloseReason, isSlowConsumer } from "./close_reason.ts";
 import { Outbox, type OutboxOwner } from "./outbox.ts";
 import type { Tracer } from "./tracer.ts";
-import type { Turn } from "./turn.ts";
+import type { Backlog, Turn } from "./turn.ts";
 import { WriteWatch, type WriteWatchOwner } from "./write_watch.ts";
 
 /** What all of a server's connections share. */
@@ -38,6 +38,8 @@ export interface OutputLimits {
 
 /** The share of `maxPendingBytes` at which publishers are made to wait. */
 const BACKLOG_SHARE = 0.75;
+/** How much may arrive while input is held. Only a stream that cannot pause its peer brings more than a read. */
+export const MAX_HELD_BYTES = 16 * 1024 * 1024;
 
 /**
  * What every kind of connection has in common: reading that can be held back, queued output with its limits,
@@ -53,6 +55,10 @@ export abstract class Connection implements StreamHandler, OutboxOwner, WriteWat
   #watch: WriteWatch | undefined = undefined;
   /** Input that is waiting for `releaseInput`. */
   #held: Uint8Array[] | undefined = undefined;
+  #heldBytes = 0;
+  /** Ends the wait for a receiver, if that is why input is held. */
+  #endWait: (() => void) | undefined = undefined;
+  #isOverflowing = false;
   /** Set when the stream ends while input is held, which is handled first. */
   #endOfInput: CloseReason | undefined = undefined;
   #isStreamOpen = true;
@@ -99,7 +105,7 @@ export abstract class Connection implements StreamHandler, OutboxOwner, WriteWat
 
   onData(chunk: Uint8Array): void {
     if (this.isClosed) return;
-    if (this.#held !== undefined) return void this.#held.push(new Uint8Array(chunk));
+    if (this.#held !== undefined) return this.#hold(new Uint8Array(chunk));
     const { turn } = this.services;
     turn.begin(this);
     try {
@@ -196,10 +202,26 @@ export abstract class Connection implements StreamHandler, OutboxOwner, WriteWat
     const held = this.#held;
     if (held === undefined) return;
     this.#held = undefined;
-    for (const chunk of held) this.onData(chunk);
+    this.#heldBytes = 0;
+    for (const chunk of held) {
+      if (this.isInputHeld) this.#keep(chunk);
+      else this.onData(chunk);
+    }
     if (this.isInputHeld) return;
     if (this.#endOfInput !== undefined) this.close(this.#endOfInput);
     else if (!this.isClosed) this.#stream.resume();
+  }
+
+  /** Holds input until a receiver has caught up. */
+  protected waitFor(backlog: Backlog): void {
+    if (this.#isOverflowing) return;
+    this.holdInput();
+    const endWait = this.#endWait = () => {
+      if (this.#endWait !== endWait) return;
+      this.#endWait = undefined;
+      this.releaseInput();
+    };
+    backlog.whenRelieved(endWait);
   }
 
   /** What has been held back so far, which is then not handled. */
@@ -213,7 +235,26 @@ export abstract class Connection implements StreamHandler, OutboxOwner, WriteWat
     this.close("Internal Error");
   }
 
+  /** What is left of a read does not count as having arrived since. */
   #keepRest(rest: Uint8Array): void {
     this.#held?.push(new Uint8Array(rest));
+  }
+
+  #keep(input: Uint8Array): void {
+    this.#held?.push(input);
+    this.#heldBytes += input.length;
+  }
+
+  #hold(input: Uint8Array): void {
+    this.#keep(input);
+    if (this.#heldBytes <= MAX_HELD_BYTES) return;
+    if (this.#endWait === undefined) {
+      this.services.log.error(`${this.label} - Sent over ${MAX_HELD_BYTES} bytes while it had to wait`);
+      return this.close("Read Error");
+    }
+    // One of the two must give way, and it is the receiver that is behind.
+    this.#isOverflowing = true;
+    this.#endWait();
+    this.#isOverflowing = false;
   }
 }

@@ -22,10 +22,14 @@ export class Forbearance {
     this.#clock = clock;
   }
 
-  /** Returns false, and never calls back, if the link has waited enough of late. */
-  wait(backlog: Backlog, done: () => void): boolean {
+  /** The backlog, relieved early if the credit runs out. Undefined if the link has waited enough of late. */
+  bound(backlog: Backlog): Backlog | undefined {
     this.#settle(CREDIT_PER_MILLI);
-    if (this.#isSpent && this.#creditMillis < MAX_CREDIT_MILLIS) return false;
+    if (this.#isSpent && this.#creditMillis < MAX_CREDIT_MILLIS) return undefined;
+    return { pendingBytes: backlog.pendingBytes, whenRelieved: (done) => this.#wait(backlog, done) };
+  }
+
+  #wait(backlog: Backlog, done: () => void): void {
     let isOver = false;
     const finish = () => {
       if (isOver) return;
@@ -37,7 +41,6 @@ export class Forbearance {
     };
     const timer = this.#clock.after(this.#creditMillis, finish);
     backlog.whenRelieved(finish);
-    return true;
   }
 
   #settle(rate: number): void {

@@ -150,10 +150,10 @@ export abstract class Link extends PeerConnection {
   #waitForBacklog(): void {
     const { turn, settings } = this.context;
     const backlog = turn.takeBacklog()!;
-    const resume = () => this.releaseInput();
-    if (backlog === turn.overrun) backlog.whenRelieved(resume);
-    else if (settings.stallsFastPublishers && this.#forbearance.wait(backlog, resume)) this.traffic.stalls++;
-    else return;
-    this.holdInput();
+    if (backlog === turn.overrun) return this.waitFor(backlog);
+    const bounded = settings.stallsFastPublishers ? this.#forbearance.bound(backlog) : undefined;
+    if (bounded === undefined) return;
+    this.traffic.stalls++;
+    this.waitFor(bounded);
   }
 }

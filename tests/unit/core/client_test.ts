@@ -8,6 +8,7 @@ import { optionsFromObject } from "../../../src/config/options.ts";
 import { silentLog } from "../../../src/log/log.ts";
 import { systemRuntime } from "../../../src/runtime/system.ts";
 import { Server } from "../../../src/server/server.ts";
+import { MAX_HELD_BYTES } from "../../../src/core/connection.ts";
 import { InternalSubscription } from "../../../src/core/subscription.ts";
 import { connectLine, pub } from "../../support/raw_client.ts";
 import { ManualClock } from "./manual_clock.ts";
@@ -110,6 +111,28 @@ test("a publisher is not held for long by a reader that has stopped", async () =
   await settle();
   assert(reader.isClosed && !publisher.isPaused && publisher.output.endsWith("PONG\r\n"));
   assert.deepEqual(reasons(), ["Slow Consumer (Pending Bytes)"]);
+});
+
+test("when a publisher cannot be paused, the reader that holds it up gives way", async () => {
+  const { join, stuckReader, reasons } = await scene();
+  const reader = stuckReader();
+  const publisher = join(MESSAGE.repeat(50));
+  const batch = MESSAGE.repeat(1000);
+  for (let sent = batch.length; sent <= MAX_HELD_BYTES; sent += batch.length) publisher.send(batch);
+  assert(!reader.isClosed && publisher.isPaused);
+  publisher.send(`${batch}PING\r\n`);
+  await settle();
+  assert(!publisher.isPaused && publisher.output.endsWith("PONG\r\n"));
+  assert.deepEqual(reasons(), ["Slow Consumer (Pending Bytes)"]);
+});
+
+test("input that is held for another reason has the same limit", async () => {
+  const { join, reasons } = await scene();
+  const client = join(connectLine());
+  client.send("x".repeat(MAX_HELD_BYTES));
+  assert.deepEqual(reasons(), []);
+  client.send("x");
+  assert.deepEqual(reasons(), ["Read Error"]);
 });
 
 test("with no_fast_producer_stall, a reader that is behind misses messages instead", async () => {

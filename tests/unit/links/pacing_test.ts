@@ -14,7 +14,8 @@ async function waitsOf(readingMillis, backlogMillis) {
     for (const end = clock.monotonicMillis() + 60_000; clock.monotonicMillis() < end;) {
       await new Promise((resolve) => clock.after(readingMillis, resolve));
       const start = clock.monotonicMillis();
-      await new Promise((resolve) => forbearance.wait(backlog, resolve) || resolve());
+      const bounded = forbearance.bound(backlog);
+      if (bounded) await new Promise((resolve) => bounded.whenRelieved(resolve));
       waits.push(clock.monotonicMillis() - start);
     }
   };
