@@ -4,6 +4,8 @@ import type { Clock } from "../runtime/clock.ts";
 export type Job<Result> = Generator<void, Result, void>;
 
 const SLICE_MILLIS = 4;
+/** Ends a slice where the clock stands still while code runs, as it does on Cloudflare. */
+export const MAX_STEPS_PER_SLICE = 4096;
 
 interface Task {
   readonly job: Job<unknown>;
@@ -20,6 +22,8 @@ export class JobQueue {
   readonly #fresh = new Set<Task>();
   readonly #long = new Set<Task>();
   #isScheduled = false;
+  #deadlineMillis = 0;
+  #stepsLeft = 0;
 
   constructor(clock: Clock) {
     this.#clock = clock;
@@ -52,19 +56,24 @@ export class JobQueue {
   }
 
   #work(tasks: Set<Task>): void {
-    const deadline = this.#clock.monotonicMillis() + SLICE_MILLIS;
+    this.#deadlineMillis = this.#clock.monotonicMillis() + SLICE_MILLIS;
+    this.#stepsLeft = MAX_STEPS_PER_SLICE;
     for (const task of tasks) {
       this.#fresh.delete(task);
-      if (this.#advance(task, deadline)) this.#long.delete(task);
+      if (this.#advance(task)) this.#long.delete(task);
       else this.#long.add(task);
-      if (this.#clock.monotonicMillis() >= deadline) return;
+      if (!this.#mayGoOn()) return;
     }
   }
 
-  #advance({ job, resolve, reject }: Task, deadlineMillis: number): boolean {
+  #mayGoOn(): boolean {
+    return --this.#stepsLeft > 0 && this.#clock.monotonicMillis() < this.#deadlineMillis;
+  }
+
+  #advance({ job, resolve, reject }: Task): boolean {
     try {
       let step = job.next();
-      while (!step.done && this.#clock.monotonicMillis() < deadlineMillis) step = job.next();
+      while (!step.done && this.#mayGoOn()) step = job.next();
       if (step.done) resolve(step.value);
       return step.done === true;
     } catch (error) {

@@ -3,7 +3,7 @@ import { Buffer } from "node:buffer";
 import { test } from "node:test";
 import * as fc from "fast-check";
 import { stringifyJson } from "../../../src/base/json.ts";
-import { JobQueue, sortBy } from "../../../src/system/jobs.ts";
+import { JobQueue, MAX_STEPS_PER_SLICE, sortBy } from "../../../src/system/jobs.ts";
 import { encodeJson } from "../../../src/system/sliced_text.ts";
 import { MAX_WAITING, Waiting } from "../../../src/system/waiting.ts";
 import { ManualClock } from "../core/manual_clock.ts";
@@ -84,4 +84,15 @@ test("what waits ends in its time, or sooner when there is too much", () => {
   assert.deepEqual(expired, [1, 3]);
   waiting.stop();
   assert.equal(clock.timerCount, 0);
+});
+
+test("a slice ends though the clock stands still", () => {
+  const turns = [];
+  const queue = new JobQueue({ monotonicMillis: () => 0, soon: (callback) => turns.push(callback) });
+  let steps = 0;
+  queue.run(function* () {
+    while (++steps < 10 * MAX_STEPS_PER_SLICE) yield;
+  }());
+  turns.pop()();
+  assert.deepEqual([steps, turns.length], [MAX_STEPS_PER_SLICE, 1]);
 });
