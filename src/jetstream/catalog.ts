@@ -6,7 +6,7 @@ import { Transfers } from "./backup/transfers.ts";
 import { clusterErrors } from "./cluster/errors.ts";
 import type { JetStreamContext } from "./context.ts";
 import { type Definition, STREAM_DEFINITION } from "./definition.ts";
-import { errors } from "./errors.ts";
+import { ApiError, errors } from "./errors.ts";
 import type { Tally } from "./quota.ts";
 import { MemoryStorage } from "./stream/storage.ts";
 import { encodeStreamDefinition, Stream } from "./stream/stream.ts";
@@ -22,9 +22,9 @@ export class Catalog {
   /** Whether a stream that is not here exists all the same. */
   isElsewhere: (name: string) => boolean = () => false;
   readonly #context: JetStreamContext;
-  readonly #directory: StoreDirectory;
+  readonly #directory: StoreDirectory | undefined;
 
-  constructor(context: JetStreamContext, directory: StoreDirectory) {
+  constructor(context: JetStreamContext, directory: StoreDirectory | undefined) {
     this.#context = context;
     this.#directory = directory;
   }
@@ -50,13 +50,18 @@ export class Catalog {
     throw this.isElsewhere(name) ? clusterErrors.unavailable() : errors.streamNotFound();
   }
 
+  /** Throws an `ApiError` unless this server has that kind of storage. */
+  checkStorage({ storage }: StreamConfig): void {
+    if (storage === "file") this.#disk();
+  }
+
   /** The stream takes messages on return. Await its storage's `whenCreated` before saying so. */
   create(definition: Definition<StreamConfig>): Stream {
     const { exchange, random } = this.#context;
     const { config } = definition;
     const storage = config.storage === "memory"
       ? new MemoryStorage(random)
-      : this.#directory.createStream(exchange.account.name, config.name, encodeStreamDefinition(definition));
+      : this.#disk().createStream(exchange.account.name, config.name, encodeStreamDefinition(definition));
     const stream = new Stream(definition, storage, this.#context);
     this.streams.set(config.name, stream);
     this.offline.delete(config.name);
@@ -67,7 +72,7 @@ export class Catalog {
   /** A folder to fill out of sight. Commit it, then `restore` the stream. */
   stage(definition: Definition<StreamConfig>): StagedStream {
     const account = this.#context.exchange.account.name;
-    return this.#directory.stageStream(account, definition.config.name, encodeStreamDefinition(definition));
+    return this.#disk().stageStream(account, definition.config.name, encodeStreamDefinition(definition));
   }
 
   /** It is gone on return. The promise is for that to be durable. */
@@ -89,7 +94,7 @@ export class Catalog {
     let folder: StreamFolder | undefined;
     let stream: Stream | undefined;
     try {
-      const opened = await this.#directory.openStream(exchange.account.name, name);
+      const opened = await this.#disk().openStream(exchange.account.name, name);
       folder = opened.folder;
       if (opened.config.snapshot === undefined) throw new Error("its stored configuration is damaged");
       stream = new Stream(
@@ -131,6 +136,16 @@ export class Catalog {
       })
     );
     await Promise.all(closing);
+  }
+
+  #disk(): StoreDirectory {
+    if (this.#directory !== undefined) return this.#directory;
+    const { code, err_code, description } = errors.storageResourcesExceeded();
+    throw new ApiError(
+      code,
+      err_code,
+      `${description}: this server has no disk, so storage must be "memory"`,
+    );
   }
 
   async #restoreConsumers({ consumers }: Stream, folder: StreamFolder, label: string): Promise<void> {

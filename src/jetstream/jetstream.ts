@@ -43,11 +43,12 @@ export interface JetStreamParts {
 /** JetStream on one server. */
 export class JetStream {
   readonly options: JetStreamOptions;
-  readonly storePath: string;
+  /** Like `directory`, it is undefined where there is no disk. Streams are then in memory alone. */
+  readonly storePath: string | undefined;
   readonly services: JetStreamServices;
   readonly tenants: Map<string, Tenant> = new Map();
   cluster: Cluster | undefined = undefined;
-  readonly directory: StoreDirectory;
+  readonly directory: StoreDirectory | undefined;
   readonly #systemAccount: string | undefined;
   /** The stored streams of accounts that are not being served, by account. */
   readonly #dormant = new Map<string, string[]>();
@@ -63,8 +64,9 @@ export class JetStream {
   /** Opens the store. No account is served until it is configured. */
   static async start(options: JetStreamOptions, parts: JetStreamParts): Promise<JetStream> {
     const { runtime, log } = parts;
-    const path = options.storePath ?? join(runtime.host.temporaryDirectory, "nats");
     log.info("Starting JetStream");
+    if (runtime.files.isAbsent) return new JetStream(options, parts, undefined, undefined);
+    const path = options.storePath ?? join(runtime.host.temporaryDirectory, "nats");
     if (options.storePath === undefined) {
       log.warn("Temporary storage directory used, data could be lost on system reboot");
     }
@@ -73,7 +75,7 @@ export class JetStream {
     const directory = await openStore(runtime, { log, path, syncInterval, encryption }, isClustered);
     const jetStream = new JetStream(options, parts, path, directory);
     try {
-      await jetStream.#survey(parts);
+      await jetStream.#survey(directory, parts);
     } catch (error) {
       await jetStream.stop();
       throw error;
@@ -84,8 +86,8 @@ export class JetStream {
   private constructor(
     options: JetStreamOptions,
     parts: JetStreamParts,
-    path: string,
-    directory: StoreDirectory,
+    path: string | undefined,
+    directory: StoreDirectory | undefined,
   ) {
     const { runtime: { clock, random, host }, log, turn } = parts;
     this.options = options;
@@ -103,7 +105,7 @@ export class JetStream {
       openBatches: { atomic: 0, fast: 0, stagedBytes: 0 },
       usage: {
         memory: new Allowance(options.maxMemoryBytes ?? Math.floor(host.totalMemoryBytes() * DEFAULT_SHARE)),
-        file: new Allowance(options.maxFileBytes ?? Math.floor(directory.freeBytes() * DEFAULT_SHARE)),
+        file: new Allowance(options.maxFileBytes ?? this.#shareOfDisk()),
       },
     };
   }
@@ -147,7 +149,7 @@ export class JetStream {
     catalog?.offline.clear();
     await Promise.all([
       ...Array.from(registry?.streams.keys() ?? [], (name) => registry!.delete(name)),
-      ...closed.map((name) => this.directory.discardStream(account, name)),
+      ...closed.map((name) => this.directory?.discardStream(account, name)),
     ]);
   }
 
@@ -166,7 +168,7 @@ export class JetStream {
         `The ${streams.length} stored streams of '${account}' are not served: the account has no JetStream`,
       );
     }
-    log.info(`  Store Directory: ${JSON.stringify(this.storePath)}`);
+    if (this.storePath !== undefined) log.info(`  Store Directory: ${JSON.stringify(this.storePath)}`);
     if (this.options.domain) log.info(`  Domain:          ${this.options.domain}`);
     log.info(`  Max Memory:      ${usage.memory.maxBytes} bytes`);
     log.info(`  Max Storage:     ${usage.file.maxBytes} bytes`);
@@ -196,12 +198,12 @@ export class JetStream {
     log.info("Initiating JetStream Shutdown...");
     await this.#withdraw();
     await this.cluster?.close();
-    await this.directory.close();
+    await this.directory?.close();
     log.info("JetStream Shutdown");
   }
 
-  async #survey({ runtime, cluster }: JetStreamParts): Promise<void> {
-    const { services, directory, options: { syncInterval } } = this;
+  async #survey(directory: StoreDirectory, { runtime, cluster }: JetStreamParts): Promise<void> {
+    const { services, options: { syncInterval } } = this;
     const { streams, unreadable } = await directory.listStreams();
     this.#unreadable = unreadable;
     if (cluster === undefined) {
@@ -269,10 +271,14 @@ export class JetStream {
     this.#refusals.set(account.name, () => exchange.cancel([subscription]));
   }
 
+  #shareOfDisk(): number {
+    return Math.floor((this.directory?.freeBytes() ?? 0) * DEFAULT_SHARE);
+  }
+
   /** What the streams hold already is theirs, though it is no longer free. */
   #fitToDisk(): void {
     const { file } = this.services.usage;
-    const fitted = Math.floor(this.directory.freeBytes() * DEFAULT_SHARE) + file.usedBytes;
+    const fitted = this.#shareOfDisk() + file.usedBytes;
     if (this.options.maxFileBytes === undefined) file.maxBytes = Math.max(file.maxBytes, fitted);
   }
 }

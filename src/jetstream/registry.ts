@@ -62,6 +62,7 @@ export class LocalRegistry implements Registry {
   }
 
   check(config: StreamConfig, current?: StreamConfig): void {
+    this.#catalog.checkStorage(config);
     checkStreamQuota(this.#context.quota.tiers, config, current, this.streams);
     checkReservation(this.#context.usage, config, current);
     checkSubjectsAreFree(config, this.streams.values());

@@ -11,7 +11,7 @@ import { LocalRegistry, type Registry } from "./registry.ts";
 
 export interface TenantParts {
   readonly services: JetStreamServices;
-  readonly directory: StoreDirectory;
+  readonly directory: StoreDirectory | undefined;
   readonly cluster: Cluster | undefined;
 }
 
@@ -33,7 +33,7 @@ export class Tenant {
     const context = { ...services, quota, exchange: new Exchange(account, services) };
     const catalog = new Catalog(context, directory);
     for (const name of storedStreams) {
-      if (directory.replicaGroupOf(account.name, name) === undefined) await catalog.restore(name);
+      if (directory?.replicaGroupOf(account.name, name) === undefined) await catalog.restore(name);
       else catalog.setAside(name, "it is a replica, and this server is not in a cluster");
     }
     const registry = cluster?.registryFor({ context, catalog }) ?? new LocalRegistry(catalog, context);

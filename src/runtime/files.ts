@@ -21,6 +21,8 @@ export interface FileFacts {
 
 /** Failures throw an error whose `code` is the POSIX name, such as `ENOENT`. */
 export interface FileSystem {
+  /** Set where there is no disk. Every call then fails. */
+  readonly isAbsent?: true;
   /** Hears how long each sync of a file took. */
   onSynced?: (millis: number) => void;
   open(path: string, mode: OpenMode): OpenFile;
