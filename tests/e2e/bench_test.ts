@@ -6,6 +6,7 @@ import { join } from "node:path";
 import process from "node:process";
 import { test } from "node:test";
 import { fileURLToPath } from "node:url";
+import { chartOf } from "../../scripts/bench/chart.ts";
 import { FrameParser } from "../../scripts/bench/generator/frame_parser.ts";
 import { LOADS } from "../../scripts/bench/loads/table.ts";
 
@@ -150,4 +151,11 @@ test("the generator reads the same frames from reads of any size", () => {
 test("the manual describes every load", () => {
   const page = readFileSync(join(ROOT, "docs/performance.md"), "utf8");
   assert.deepEqual(LOADS.map((load) => load.name).filter((name) => !page.includes(`\`${name}\``)), []);
+});
+
+test("the manual's chart shows its table", () => {
+  const [page, chart] = ["md", "svg"].map((kind) =>
+    readFileSync(join(ROOT, `docs/performance.${kind}`), "utf8")
+  );
+  assert.equal(chart, chartOf(page), "run `deno run -A scripts/bench/chart.ts`");
 });
