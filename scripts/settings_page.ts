@@ -6,6 +6,7 @@ import { decodeText, encodeText } from "../src/base/text.ts";
 import { dashed, FLAG_GROUPS, UNLISTED_FLAGS } from "../src/config/flags.ts";
 import { synopsis } from "../src/config/help.ts";
 import { serverTable } from "../src/config/settings/server.ts";
+import { VARIABLES } from "../src/config/settings/variables.ts";
 import type { Declaration, Setting, Table } from "../src/config/table/declarations.ts";
 import { SystemFiles } from "../src/runtime/system_files.ts";
 
@@ -26,6 +27,7 @@ export function withCurrentTables(page: string): string {
   const parts = [
     "<!-- deno-fmt-ignore-start -->",
     ...flagsPart(),
+    ...variablesPart(),
     ...settingsPart(all),
     ...internalsPart(all),
     ...refusalsPart(all),
@@ -55,6 +57,11 @@ function flagsPart(): string[] {
     markdownTable(["Flag", "Sets", "Meaning"], rows),
     `These are treated like a setting that natter does not honour: ${unlisted.join("; ")}.`,
   ];
+}
+
+function variablesPart(): string[] {
+  const rows = [...VARIABLES].map(([name, { path }]) => [code(name), code(path)]);
+  return ["## Settings in the environment", markdownTable(["Variable", "Sets"], rows)];
 }
 
 function settingsPart(all: Section[]): string[] {

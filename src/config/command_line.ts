@@ -1,10 +1,11 @@
 import type { Runtime } from "../runtime/runtime.ts";
 import { type FlagUse, readArguments } from "./arguments.ts";
+import { configPathIn } from "./environment.ts";
 import { errorAt, quote } from "./errors.ts";
 import { COMMAND_FLAGS, type Flag } from "./flags.ts";
 import { helpText } from "./help.ts";
-import type { Entry, Node } from "./language/tree.ts";
-import { type Configuration, optionsFromFile } from "./options.ts";
+import { type Entry, override } from "./language/tree.ts";
+import { type Configuration, optionsForCommand } from "./options.ts";
 
 export { ConfigError } from "./errors.ts";
 
@@ -15,6 +16,7 @@ export type SignalVerb = typeof SIGNAL_VERBS[number];
 export type Command =
   | ({ readonly kind: "serve" } & Configuration)
   | ({ readonly kind: "check" } & Configuration)
+  | ({ readonly kind: "healthcheck" } & Configuration)
   | { readonly kind: "help"; readonly text: string }
   | { readonly kind: "version" }
   /** The target is as it was typed: a process ID, a prefix of one with `*`, or the path of a pid file. */
@@ -34,10 +36,14 @@ export function readCommandLine(args: readonly string[], runtime: Pick<Runtime, 
   const signal = given(COMMAND_FLAGS.signal);
   if (signal !== undefined) return signalCommand(String(signal));
 
-  const path = given(COMMAND_FLAGS.config)?.toString() || undefined;
-  const kind = given(COMMAND_FLAGS.check) ? "check" : "serve";
-  if (kind === "check" && path === undefined) throw errorAt("", "-t needs a file to check: add -c FILE");
-  return { kind, ...optionsFromFile(path, runtime, flagEntries(uses)) };
+  const path = given(COMMAND_FLAGS.config)?.toString() ?? configPathIn(runtime.host);
+  const kind = given(COMMAND_FLAGS.check)
+    ? "check"
+    : given(COMMAND_FLAGS.healthcheck)
+    ? "healthcheck"
+    : "serve";
+  if (kind === "check" && !path) throw errorAt("", "-t needs a file to check: add -c FILE");
+  return { kind, ...optionsForCommand(path || undefined, runtime, flagEntries(uses)) };
 }
 
 /** After a flag, the word is not shown: it may be the second half of a password. */
@@ -60,17 +66,8 @@ function signalCommand(text: string): Command {
 /** The flags as the entries that a file would have for the same settings. */
 function flagEntries(uses: readonly FlagUse[]): Map<string, Entry> {
   const entries = new Map<string, Entry>();
-  for (const { flag, node } of uses) for (const path of flag.sets ?? []) put(entries, path.split("."), node);
-  return entries;
-}
-
-function put(entries: Map<string, Entry>, [key, ...inner]: string[], value: Node): void {
-  let node = value;
-  if (inner.length > 0) {
-    const earlier = entries.get(key)?.node;
-    const members = new Map(earlier?.kind === "map" ? earlier.entries : []);
-    put(members, inner, value);
-    node = { kind: "map", place: value.place, entries: members };
+  for (const { flag, node } of uses) {
+    for (const path of flag.sets ?? []) override(entries, path.split("."), node);
   }
-  entries.set(key, { node, fromFlag: true });
+  return entries;
 }

@@ -11,27 +11,40 @@ export interface Flag {
 
 /** These choose what the program does, and set nothing. */
 export const COMMAND_FLAGS = {
-  config: { names: ["c", "config"], value: "FILE", about: "Read settings from a file; flags override it" },
+  config: { names: ["c", "config"], value: "FILE", about: "Read settings from a file" },
   check: { names: ["t"], about: "Check the configuration and exit" },
+  healthcheck: {
+    names: ["healthcheck"],
+    about: "Ask the server that runs with these settings, and exit with 0 if it is well or 1 if not",
+  },
   signal: {
     names: ["sl", "signal"],
     value: "VERB[=PID]",
-    about: "Signal a server: stop, quit, term, reopen, reload or ldm",
+    about:
+      "Signal a server, by its pid or pid file: reload, reopen (the log), ldm (lame duck), quit, term or stop (kill)",
   },
-  version: { names: ["v", "version"], about: "Print the version" },
+  version: {
+    names: ["v", "version"],
+    about: "Print the version, and that of the nats-server that it matches",
+  },
   help: { names: ["h", "help_tls", "help"], about: "Print this list" },
 } satisfies Record<string, Flag>;
 
 export const FLAG_GROUPS: Readonly<Record<string, readonly Flag[]>> = {
   Commands: Object.values(COMMAND_FLAGS),
   Server: [
-    { names: ["a", "net", "addr"], value: "HOST", sets: ["host"], about: "Listen on this address" },
+    {
+      names: ["a", "net", "addr"],
+      value: "HOST",
+      sets: ["host"],
+      about: "Listen on this address (default 0.0.0.0)",
+    },
     {
       names: ["p", "port"],
       value: "PORT",
       isNumber: true,
       sets: ["port"],
-      about: "Listen on this port; -1 picks a free one",
+      about: "Listen on this port (default 4222); -1 picks a free one",
     },
     { names: ["n", "name", "server_name"], value: "NAME", sets: ["server_name"], about: "Name this server" },
     {
@@ -76,7 +89,12 @@ export const FLAG_GROUPS: Readonly<Record<string, readonly Flag[]>> = {
   ],
   JetStream: [
     { names: ["js", "jetstream"], sets: ["jetstream.enabled"], about: "Turn on JetStream" },
-    { names: ["sd", "store_dir"], value: "DIR", sets: ["store_dir"], about: "Keep streams here" },
+    {
+      names: ["sd", "store_dir"],
+      value: "DIR",
+      sets: ["store_dir"],
+      about: "Keep streams here (default: under the temporary directory)",
+    },
   ],
   Cluster: [
     {

@@ -1,8 +1,9 @@
+import { type Environment, environmentEntries } from "./environment.ts";
 import { Findings } from "./errors.ts";
 import { digest } from "./language/digest.ts";
 import { treeFromObject } from "./language/from_object.ts";
 import { loadFile, type Sources } from "./language/load.ts";
-import type { Entry, Node } from "./language/tree.ts";
+import type { Entry, MapNode, Node } from "./language/tree.ts";
 import { expandPath } from "./settings/leaf_remotes.ts";
 import { serverBlock, type serverTable } from "./settings/server.ts";
 import type { Input } from "./table/declarations.ts";
@@ -41,6 +42,9 @@ export interface Configuration {
   readonly warnings: string[];
 }
 
+/** Entries that override those of a file. */
+type Layer = ReadonlyMap<string, Entry>;
+
 const NO_FILE: Origin = { config_file: undefined, config_digest: undefined };
 
 /** Throws a ConfigError. */
@@ -48,17 +52,40 @@ export function optionsFromObject(input: OptionsInput = {}): Configuration {
   return configuration(treeFromObject(input, ""), NO_FILE, new Findings());
 }
 
-/** Reads the file, if there is one, with the entries that flags made laid over it. Throws a ConfigError. */
-export function optionsFromFile(
+/** Throws a ConfigError. */
+export function optionsFromFile(path: string, sources: Sources): Configuration {
+  const findings = new Findings();
+  return layered(path, loadFile(path, sources, findings), [], sources, findings);
+}
+
+/** Reads the file, if there is one, and lays the environment and then the flags over it. Throws a ConfigError. */
+export function optionsForCommand(
   path: string | undefined,
-  sources: Sources,
-  flags: ReadonlyMap<string, Entry> = new Map(),
+  { files, host }: Sources & { readonly host: Environment },
+  flags: Layer,
 ): Configuration {
   const findings = new Findings();
-  const file = path === undefined ? undefined : loadFile(path, sources, findings);
+  // A variable that the file refers to means what the file makes of it, and nothing more.
+  const taken = new Set<string>();
+  const environment = (name: string) => {
+    taken.add(name);
+    return host.environment(name);
+  };
+  const file = path === undefined ? undefined : loadFile(path, { files, host: { environment } }, findings);
+  return layered(path, file, [environmentEntries(host, taken, findings), flags], { files, host }, findings);
+}
+
+function layered(
+  path: string | undefined,
+  file: MapNode | undefined,
+  layers: readonly Layer[],
+  sources: Sources,
+  findings: Findings,
+): Configuration {
   if (file?.entries.size === 0) findings.warn(file.place, "the file has no settings");
   const origin = file ? { config_file: path, config_digest: digest(file) } : NO_FILE;
-  const root: Node = { kind: "map", place: path ?? "", entries: flags, beneath: file };
+  let root = file ?? treeFromObject({}, "");
+  for (const entries of layers) root = { kind: "map", place: path ?? "", entries, beneath: root };
   const { options, warnings } = configuration(root, origin, findings);
   return { options: withExpandedPaths(options, sources), warnings };
 }

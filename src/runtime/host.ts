@@ -15,11 +15,13 @@ export interface Host {
   readonly cores: number;
   readonly temporaryDirectory: string;
   environment(name: string): string | undefined;
+  environmentNames(): string[];
   /** How far local time is ahead of UTC at that moment. */
   utcOffsetMinutes(wallMillis: number): number;
   /** User and system time that this process has used. */
   cpuMillis(): number;
   residentBytes(): number;
+  /** The machine's memory, or the container's limit if that is lower. */
   totalMemoryBytes(): number;
   /** Checks a password against a bcrypt hash without holding up the event loop. */
   checkBcrypt(password: string, hash: string): Promise<boolean>;
@@ -34,4 +36,6 @@ export interface Host {
   onUncaughtError(handler: (error: unknown) => void): void;
   sendSignal(pid: number, signal: SignalName): void;
   processes(): ProcessEntry[];
+  /** A process's program and arguments. Empty where the system does not tell. */
+  argumentsOf(pid: number): string[];
 }

@@ -4,6 +4,7 @@ import { basename } from "node:path";
 import process from "node:process";
 import { errorCode } from "../base/errors.ts";
 import { checkBcrypt } from "./bcrypt.ts";
+import { cgroupMemoryBytes } from "./cgroup.ts";
 import { shutDebuggerOut } from "./deno_debugger.ts";
 import type { Host, ProcessEntry, SignalName } from "./host.ts";
 
@@ -15,6 +16,7 @@ const MAX_FULL_PIPE_WAITS = 100;
 
 export class SystemHost implements Host {
   readonly pid: number = process.pid;
+  #memoryBytes: number | undefined;
 
   get programName(): string {
     const name = basename(process.argv0);
@@ -39,6 +41,10 @@ export class SystemHost implements Host {
     return Object.hasOwn(process.env, name) ? process.env[name] : undefined;
   }
 
+  environmentNames(): string[] {
+    return Object.keys(process.env);
+  }
+
   utcOffsetMinutes(wallMillis: number): number {
     return -new Date(wallMillis).getTimezoneOffset();
   }
@@ -53,7 +59,7 @@ export class SystemHost implements Host {
   }
 
   totalMemoryBytes(): number {
-    return os.totalmem();
+    return this.#memoryBytes ??= Math.min(os.totalmem(), cgroupMemoryBytes(readOrEmpty));
   }
 
   checkBcrypt(password: string, hash: string): Promise<boolean> {
@@ -75,6 +81,8 @@ export class SystemHost implements Host {
   }
 
   onSignal(signal: SignalName, handler: () => void): () => void {
+    // Windows has no other signal. It sends SIGHUP for a closed console, which is no request to reload.
+    if (process.platform === "win32" && signal !== "SIGINT") return () => {};
     const listener = () => {
       if (signal === "SIGUSR1" && "deno" in process.versions) void shutDebuggerOut();
       handler();
@@ -89,6 +97,10 @@ export class SystemHost implements Host {
   }
 
   sendSignal(pid: number, signal: SignalName): void {
+    if (process.platform === "win32" && signal !== "SIGKILL") {
+      // Whichever was asked for, the engines would end the process on the spot.
+      throw new Error("Windows has no signals, so only stop works");
+    }
     process.kill(pid, signal);
   }
 
@@ -96,15 +108,21 @@ export class SystemHost implements Host {
     if (process.platform !== "linux") {
       throw new Error("processes can be listed only on Linux: give a pid or pid file");
     }
-    return fs.readdirSync("/proc").filter((entry) => /^\d+$/.test(entry)).flatMap((entry) => {
-      try {
-        const [program] = fs.readFileSync(`/proc/${entry}/cmdline`, "utf8").split("\0");
-        return [{ pid: Number(entry), name: basename(program) }];
-      } catch {
-        // It ended while we were listing.
-        return [];
-      }
-    });
+    return fs.readdirSync("/proc").filter((entry) => /^\d+$/.test(entry)).map(Number)
+      .map((pid) => ({ pid, name: basename(this.argumentsOf(pid)[0] ?? "") }));
+  }
+
+  argumentsOf(pid: number): string[] {
+    return readOrEmpty(`/proc/${pid}/cmdline`).split("\0").slice(0, -1);
+  }
+}
+
+/** For what only Linux has, and what goes when its process ends. */
+function readOrEmpty(path: string): string {
+  try {
+    return process.platform === "linux" ? fs.readFileSync(path, "utf8") : "";
+  } catch {
+    return "";
   }
 }
 

@@ -6,6 +6,7 @@ import { silentLog } from "../log/log.ts";
 import { Logger } from "../log/logger.ts";
 import type { SignalName } from "../runtime/host.ts";
 import type { Runtime } from "../runtime/runtime.ts";
+import { checkHealth, containerFlags } from "./healthcheck.ts";
 import { sendSignal } from "./send_signal.ts";
 import { Server } from "./server.ts";
 import { StartError } from "./start_error.ts";
@@ -15,7 +16,8 @@ export async function runProgram(args: readonly string[], runtime: Runtime): Pro
   const { host } = runtime;
   const complain = (text: string) => host.writeError(`${host.programName}: ${text}\n`);
   try {
-    const command = readCommandLine(args, runtime);
+    const isBareHealthcheck = args.length === 1 && /^--?healthcheck$/.test(args[0]);
+    const command = readCommandLine(isBareHealthcheck ? [...args, ...containerFlags(host)] : args, runtime);
     switch (command.kind) {
       case "serve":
         return await serve(command, args, runtime);
@@ -26,6 +28,9 @@ export async function runProgram(args: readonly string[], runtime: Runtime): Pro
         complain(`configuration file ${config_file} is valid (${config_digest})`);
         return 0;
       }
+      case "healthcheck":
+        await checkHealth(command.options, runtime);
+        return 0;
       case "signal":
         sendSignal(runtime, command.verb, command.target);
         return 0;
@@ -33,13 +38,20 @@ export async function runProgram(args: readonly string[], runtime: Runtime): Pro
         host.writeOutput(command.text);
         return 0;
       case "version":
-        host.writeOutput(`${host.programName}: v${REFERENCE_VERSION} (natter ${NATTER_VERSION})\n`);
+        host.writeOutput(versionLine(host.programName));
         return 0;
     }
   } catch (error) {
     complain(errorMessage(error));
     return 1;
   }
+}
+
+/** Under nats-server's name it is in nats-server's form, which scripts parse. */
+function versionLine(programName: string): string {
+  return programName.startsWith("nats-server")
+    ? `${programName}: v${REFERENCE_VERSION} (natter ${NATTER_VERSION})\n`
+    : `natter ${NATTER_VERSION}, matching nats-server ${REFERENCE_VERSION}\n`;
 }
 
 async function serve(

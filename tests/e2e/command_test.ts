@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
-import { readdirSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { test } from "node:test";
 import { hashSync } from "bcryptjs";
+import { REFERENCE_VERSION } from "../../src/base/version.ts";
 import { TestCertificate } from "../support/certificates.ts";
 import { Child, Folder, RawClient, ROOT, run, serverCommand, startServer, until } from "../support/mod.ts";
 import { HAS_IPV6 } from "../support/sockets.ts";
@@ -13,7 +14,8 @@ const natter = (...args) => run([...serverCommand(), ...args]);
 test("-v and --help print and exit", async () => {
   const [version, help] = await Promise.all([natter("-v"), natter("--help")]);
   assert.deepEqual([version.status, help.status], [0, 0]);
-  assert.match(version.stdout, /^natter: v\d+\.\d+\.\d+ \(natter \S+\)\n$/);
+  const own = JSON.parse(readFileSync(`${ROOT}/package.json`, "utf8")).version;
+  assert.equal(version.stdout, `natter ${own}, matching nats-server ${REFERENCE_VERSION}\n`);
   assert.match(help.stdout, /--ports_file_dir/);
 });
 
@@ -86,7 +88,9 @@ test("it serves on IPv6", { skip: !HAS_IPV6 }, async () => {
 /** These need each other, and tests/compat/links/examples_test.ts starts them together. */
 const LINKED_EXAMPLES = ["cluster.conf", "gateway.conf", "hub.conf", "leaf.conf"];
 
-for (const name of readdirSync(`${ROOT}/conf`).filter((name) => !LINKED_EXAMPLES.includes(name))) {
+const EXAMPLES = readdirSync(`${ROOT}/conf`).filter((name) => name.endsWith(".conf"));
+
+for (const name of EXAMPLES.filter((name) => !LINKED_EXAMPLES.includes(name))) {
   test(`the example conf/${name} starts without a warning`, async () => {
     using folder = new Folder();
     folder.write("log", "");

@@ -18,6 +18,7 @@ function simulatedHost(name: string): Host {
     temporaryDirectory: "/tmp",
     errorIsTerminal: false,
     environment: () => undefined,
+    environmentNames: () => [],
     utcOffsetMinutes: () => 0,
     cpuMillis: () => 0,
     residentBytes: () => 0,
@@ -32,6 +33,7 @@ function simulatedHost(name: string): Host {
       throw new Error("a simulated host has no other process");
     },
     processes: () => [],
+    argumentsOf: () => [],
   };
 }
 

@@ -21,7 +21,7 @@ export interface MapNode {
   readonly place: Place;
   /** By key as it was spelled, in the order written. */
   readonly entries: ReadonlyMap<string, Entry>;
-  /** Set on a block that flags made: what the file said for the same block. */
+  /** Set on a block that flags or variables made: what they override in the same block. */
   readonly beneath?: Node;
 }
 
@@ -32,8 +32,21 @@ export interface Entry {
   readonly node: Node;
   /** A key that is no setting is allowed only if some `$name` refers to it. */
   usedAsVariable?: boolean;
+  /** A flag or an environment variable gave it. */
   readonly fromFlag?: boolean;
 }
 
 /** Lists and blocks within one another. */
 export const MAX_NESTING = 64;
+
+/** Adds the value of a flag or a variable, and the blocks that lead to it. */
+export function override(entries: Map<string, Entry>, [key, ...inner]: string[], value: Node): void {
+  let node = value;
+  if (inner.length > 0) {
+    const earlier = entries.get(key)?.node;
+    const members = new Map(earlier?.kind === "map" ? earlier.entries : []);
+    override(members, inner, value);
+    node = { kind: "map", place: value.place, entries: members };
+  }
+  entries.set(key, { node, fromFlag: true });
+}

@@ -19,7 +19,11 @@ export function machine(content, { files = {}, env = {} } = {}) {
         return bytes(path);
       },
     },
-    host: { programName: "natter", environment: (name) => Object.hasOwn(env, name) ? env[name] : undefined },
+    host: {
+      programName: "natter",
+      environment: (name) => Object.hasOwn(env, name) ? env[name] : undefined,
+      environmentNames: () => Object.keys(env),
+    },
   };
 }
 
