@@ -162,6 +162,14 @@ export class SubscriptionIndex {
     return this.#tree.values().flatMap(membersOf);
   }
 
+  /** As `all`, for a caller that pauses. One that stays comes at least once, and one that has gone still may. */
+  *scan(): Generator<Subscription> {
+    for (const listeners of this.#tree.scan()) {
+      if (listeners instanceof Audience) yield* listeners.everyone();
+      else yield listeners;
+    }
+  }
+
   /** Whether anyone subscribes to exactly that pattern, plainly or in that queue. */
   has(pattern: string, queue: string | undefined): boolean {
     const audience = this.#tree.get(pattern);

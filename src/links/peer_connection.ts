@@ -22,6 +22,7 @@ import type { Timer } from "../runtime/clock.ts";
 import type { ByteStream } from "../runtime/network.ts";
 import { Compression, type CompressionWish } from "./compression.ts";
 import type { LinkContext, LinkTerms } from "./context.ts";
+import { PacedOutput, type SendingJob } from "./paced_output.ts";
 
 export type LinkKind = "route" | "gateway" | "leaf";
 
@@ -81,6 +82,7 @@ export abstract class PeerConnection extends Connection implements LinkOperation
   readonly #hasOwnCompression: boolean;
   readonly #keepalive: Keepalive;
   readonly #admission: Admission;
+  readonly #paced: PacedOutput;
   readonly #settle: (isEstablished: boolean) => void;
   #deadline: Timer | undefined;
 
@@ -98,6 +100,7 @@ export abstract class PeerConnection extends Connection implements LinkOperation
     this.startMillis = clock.monotonicMillis();
     this.reader = new LinkParser(this, kind === "leaf", MAX_PEER_PAYLOAD_BYTES);
     this.#keepalive = new Keepalive(clock, this);
+    this.#paced = new PacedOutput(this.outbox, clock, this.backlogBytes, (error) => this.fail(error));
     this.#admission = new Admission(this, {
       clock,
       log,
@@ -186,6 +189,16 @@ export abstract class PeerConnection extends Connection implements LinkOperation
   sendInfo(info: object): void {
     this.trace?.operation("->>", "INFO");
     this.send(wire.infoLine(JSON.stringify(info)));
+  }
+
+  /** Runs a job that may send more than the link can hold. */
+  pace(job: SendingJob): void {
+    if (!this.isClosed) this.#paced.run(job);
+  }
+
+  override onWritable(taken: number): void {
+    super.onWritable(taken);
+    this.#paced.onWritten();
   }
 
   sendPing(): void {
@@ -292,6 +305,7 @@ export abstract class PeerConnection extends Connection implements LinkOperation
     this.#deadline?.cancel();
     this.#admission.stop();
     this.#keepalive.stop();
+    this.#paced.stop();
     // A link can close while a message is being sent, which is no time to change interest or tell anyone.
     turn.defer({
       finishTurn: () => {

@@ -95,6 +95,28 @@ export class TokenTable<Entry extends TokenTableEntry<Entry>> {
     for (let entry of this.#buckets) for (; entry !== undefined; entry = entry.nextInBucket) visit(entry);
   }
 
+  /**
+   * Visits each entry that stays in the table at least once, however the table changes meanwhile. The cursor
+   * counts with its bits reversed, so the two halves of a bucket that is split or merged are next to each other.
+   */
+  *scan(): Generator<Entry> {
+    let cursor = 0;
+    do {
+      const chain = [];
+      for (
+        let entry = this.#buckets[this.#indexOf(cursor)];
+        entry !== undefined;
+        entry = entry.nextInBucket
+      ) {
+        chain.push(entry);
+      }
+      let bit = (this.#mask + 1) >>> 1;
+      for (cursor &= this.#mask; (cursor & bit) !== 0; bit >>>= 1) cursor ^= bit;
+      cursor |= bit;
+      yield* chain;
+    } while (cursor !== 0);
+  }
+
   #hashOf(parent: Entry, text: string, start: number, end: number): number {
     let hash = this.#seed ^ parent.hash;
     for (let at = start; at < end; at++) hash = Math.imul(hash ^ text.charCodeAt(at), FNV_PRIME);

@@ -86,6 +86,11 @@ export class SubjectTree<Value> {
     return values;
   }
 
+  /** As `values`, for a tree that changes meanwhile. A value that stays comes at least once. */
+  *scan(): Generator<Value> {
+    for (const { value } of this.#table.scan()) if (value !== undefined) yield value;
+  }
+
   /**
    * Writes the matching values into `found` from index `base`, and returns the index after the last. A
    * subject with an empty token matches nothing.

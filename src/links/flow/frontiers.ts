@@ -22,7 +22,8 @@ export class AccountFrontier implements Frontier {
   /** Oldest first. */
   readonly leaves: Set<Link> = new Set();
   lastSubscribedMillis = -Infinity;
-  readonly #tallies = new Set<Tally>();
+  /** For one that is still catching up, the subscriptions that it has counted. */
+  readonly #tallies = new Map<Tally, Set<Subscription> | undefined>();
   readonly #forwarder: Forwarder;
   readonly #clock: Clock;
 
@@ -43,13 +44,31 @@ export class AccountFrontier implements Frontier {
   onInterest(subscription: Subscription, hasCome: boolean): void {
     if (hasCome) this.lastSubscribedMillis = this.#clock.monotonicMillis();
     const change = hasCome ? weightOf(subscription) : -weightOf(subscription);
-    for (const tally of this.#tallies) tally.count(subscription, change);
+    for (const [tally, counted] of this.#tallies) {
+      if (hasCome) counted?.add(subscription);
+      else if (counted?.delete(subscription) === false) continue;
+      tally.count(subscription, change);
+    }
   }
 
   /** Shows the tally the subscriptions that there are, and from then on each that comes or goes. */
   keep(tally: Tally): void {
     for (const each of this.account.subscriptions.all()) tally.count(each, weightOf(each));
-    this.#tallies.add(tally);
+    this.#tallies.set(tally, undefined);
+  }
+
+  /** As `keep`, a subscription at a time. */
+  *catchUp(tally: Tally): Generator<void> {
+    const counted = new Set<Subscription>();
+    this.#tallies.set(tally, counted);
+    for (const each of this.account.subscriptions.scan()) {
+      if (each.isActive && !counted.has(each)) {
+        counted.add(each);
+        tally.count(each, weightOf(each));
+      }
+      yield;
+    }
+    this.#tallies.set(tally, undefined);
   }
 
   drop(tally: Tally): void {

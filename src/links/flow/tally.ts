@@ -49,8 +49,16 @@ export class Tally implements TurnJob {
     this.#resized.add(key);
   }
 
-  *all(): Generator<Interest> {
-    for (const [key, weight] of this.#weights) yield this.#interestOf(key, weight);
+  /** Each as it stands when it is reached. What comes meanwhile is announced anyway, so it is not chased. */
+  all(): Iterable<Interest> {
+    return this.#weights.entries().take(this.#weights.size).map(([key, weight]) =>
+      this.#interestOf(key, weight)
+    );
+  }
+
+  /** The end of each interest that there is now, even of one that has gone when it is reached. */
+  withdrawals(): Iterable<Interest> {
+    return [...this.#weights.keys()].values().map((key) => this.#interestOf(key, 0));
   }
 
   finishTurn(): void {

@@ -161,7 +161,7 @@ export class SuperCluster implements ReplyRoads, GatewayNews {
   onInbound(link: InboundGateway): void {
     const { info } = link;
     this.inbound.add(link);
-    for (const tally of this.#tallies) for (const interest of tally.all()) link.advertise(interest);
+    link.pace(this.#tellAllInterest(link));
     this.#tellOfOthers(link);
     const known = this.clusters.get(info.gateway);
     this.hear(info);
@@ -212,6 +212,10 @@ export class SuperCluster implements ReplyRoads, GatewayNews {
     this.#gossipTimer = this.context.clock.after(GOSSIP_MILLIS, () => this.#repeatGossip());
     for (const link of this.inbound) this.#tellOfOthers(link);
     for (const cluster of this.#reached()) this.tellCluster(cluster);
+  }
+
+  *#tellAllInterest(link: InboundGateway): Generator<void> {
+    for (const tally of this.#tallies) for (const interest of tally.all()) yield link.advertise(interest);
   }
 
   /** Only clusters that answer are passed on, or one that is gone for good would never be forgotten. */

@@ -40,8 +40,8 @@ export class LeafInterest implements Audience {
     loopProbes.set(account, this.loopProbe);
     this.#tally.adjust(this.loopProbe, 1);
     if (context.forwarder.roads !== undefined) this.#tally.adjust(`${ROUTED_PREFIX}>`, 1);
-    frontierOf(account).keep(this.#tally);
     this.followMappings();
+    link.pace(frontierOf(account).catchUp(this.#tally));
   }
 
   /** A mapping is applied where the message enters the account, so its source draws messages like a subscriber. */

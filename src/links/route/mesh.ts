@@ -158,9 +158,7 @@ export class Mesh {
       return false;
     }
     const pooled = typeof slot === "string" && !neighbour.routes.has(slot) && this.routeFor(neighbour, slot);
-    if (pooled) {
-      for (const each of this.#interest.of(slot as string)) pooled.advertise({ ...each, weight: 0 });
-    }
+    if (pooled) this.#interest.withdraw(pooled, slot as string);
     neighbour.routes.get(slot)?.close("Duplicate Route");
     neighbour.routes.set(slot, route);
     this.neighbours.set(neighbour.id, neighbour);
@@ -171,7 +169,7 @@ export class Mesh {
   }
 
   sendAllInterest(route: Route): void {
-    for (const interest of this.#interest.carriedBy(route)) route.advertise(interest);
+    this.#interest.tell(route);
   }
 
   onEstablished(route: Route): void {
@@ -190,7 +188,7 @@ export class Mesh {
     this.contacts.redial(neighbour.id);
     // An account that only the peer had pinned goes back to the pool.
     const pooled = typeof slot === "string" && this.routeFor(neighbour, slot);
-    if (pooled) { for (const each of this.#interest.of(slot as string)) pooled.advertise(each); }
+    if (pooled) this.#interest.tell(pooled, slot as string);
     if (neighbour.routes.size > 0) return;
     this.neighbours.delete(neighbour.id);
     this.context.addresses.setPeer(neighbour.id, undefined);
@@ -265,12 +263,7 @@ export class Mesh {
     route.outward = new Sieve({ deny: this.settings.permissions?.export?.deny });
     route.interest.clear(({ pattern, queue }) => !this.exports.passesAsWhole(pattern, queue));
     route.sendInfo(this.introduction());
-    for (const interest of this.#interest.carriedBy(route)) {
-      const [was, is] = [oldImports, this.imports].map((sieve) =>
-        sieve.passesAsWhole(interest.pattern, undefined)
-      );
-      if (was !== is) route.withdrawOrAdvertise(is ? interest : { ...interest, weight: 0 });
-    }
+    this.#interest.resift(route, oldImports, this.imports);
   }
 
   #closeRoutes(reason: CloseReason, isDue: (route: Route) => boolean): void {

@@ -71,3 +71,23 @@ test("the tests on subjects and patterns agree with matching", async () => {
     { ...RUNS, numRuns: 3000 },
   );
 });
+
+test("a scan finds every pattern that stays, while the tree grows and shrinks under it", async () => {
+  const sizes = fc.array(fc.nat(300), { minLength: 1, maxLength: 40 });
+  await fc.assert(
+    fc.property(fc.integer(), sizes, (seed, sizes) => {
+      const tree = new SubjectTree(seed);
+      const missed = new Set(Array.from({ length: 40 }, (_, at) => `stays.${at}`));
+      for (const pattern of missed) tree.set(pattern, pattern);
+      let size = 0;
+      for (const pattern of tree.scan()) {
+        missed.delete(pattern);
+        const wanted = sizes.pop() ?? size;
+        for (; size < wanted; size++) tree.set(`passes.${size}`, "");
+        while (size > wanted) tree.delete(`passes.${--size}`);
+      }
+      assert.deepEqual([...missed], []);
+    }),
+    RUNS,
+  );
+});
