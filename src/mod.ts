@@ -1,52 +1,47 @@
 /**
- * Runs a NATS server inside a Deno or Bun program.
+ * Runs a NATS server inside a Deno, Bun or Node program.
  *
  * ```ts
- * await using server = await startServer({ port: -1 });
- * const connection = await connect({ servers: server.url });
+ * await using server = await startServer({ port: -1, jetstream: true });
+ * const nc = await connect({ servers: server.url });
  * ```
  *
  * @module
  */
 
-import { joinHostPort } from "./base/addresses.ts";
-import { optionsFromObject, type OptionsInput } from "./config/options.ts";
-import { silentLog } from "./log/log.ts";
-import { Logger } from "./log/logger.ts";
-import { systemRuntime } from "./runtime/system.ts";
-import { isEverywhere } from "./server/process_files.ts";
-import { Server } from "./server/server.ts";
+import { describeFault } from "./base/errors.ts";
+import type { RunningServer, ServerHooks, ServerOptions } from "./embed/api.ts";
+import { startEmbedded } from "./embed/embedded_server.ts";
+import { EmbeddedLog } from "./embed/log.ts";
+import { guestRuntime } from "./runtime/system_guest.ts";
 
-/** Settings, with the names and values that a configuration file has for them. */
-export type ServerOptions = OptionsInput;
-
-export interface RunningServer extends AsyncDisposable {
-  /** Where a client on this machine can connect. */
-  readonly url: string;
-  readonly port: number;
-  /** Sends clients what is queued for them, and releases every port and file. */
-  stop(): Promise<void>;
-}
+export type {
+  ClientModule,
+  LogLevel,
+  RunningServer,
+  ServerHooks,
+  ServerOptions,
+  ServerUrls,
+} from "./embed/api.ts";
 
 /**
- * Resolves once clients can connect. The server handles no signals. It logs only if `log_file`, `debug` or
- * `trace` asks it to.
+ * Starts a server with these settings, or with the configuration file at this path. Resolves once clients can
+ * connect. The server handles no signals, never ends the process, and logs only where it is told to.
  */
-export async function startServer(settings: ServerOptions = {}): Promise<RunningServer> {
-  const { options, warnings } = optionsFromObject(settings);
-  const runtime = systemRuntime();
-  const wantsLog = options.log_file !== undefined || options.debug || options.trace;
-  const logger = wantsLog ? new Logger(runtime, options) : undefined;
-  const server = await Server.start(options, runtime, logger ?? silentLog, warnings).catch((error) => {
-    logger?.close();
-    throw error;
-  });
-  const { host, port } = server.address!;
-  const stop = () => server.stop().finally(() => logger?.close());
-  return {
-    url: `nats://${joinHostPort(isEverywhere(host) ? "127.0.0.1" : host, port)}`,
-    port,
-    stop,
-    [Symbol.asyncDispose]: stop,
-  };
+export async function startServer(
+  settings: ServerOptions | string = {},
+  hooks: ServerHooks = {},
+): Promise<RunningServer> {
+  const log = new EmbeddedLog(logHookOf(hooks));
+  const runtime = guestRuntime((error) => log.error(`Internal error: ${describeFault(error)}`));
+  return await startEmbedded(settings, runtime, log);
+}
+
+function logHookOf({ log, ...others }: ServerHooks): ServerHooks["log"] {
+  const [stranger] = Object.keys(others);
+  if (stranger !== undefined) {
+    throw new TypeError(`unknown hook "${stranger}"; settings go in the first argument`);
+  }
+  if (log !== undefined && typeof log !== "function") throw new TypeError("the log hook must be a function");
+  return log;
 }

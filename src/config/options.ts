@@ -1,13 +1,14 @@
 import { type Environment, environmentEntries } from "./environment.ts";
 import { Findings } from "./errors.ts";
+import type { OptionsInput } from "./input.ts";
 import { digest } from "./language/digest.ts";
 import { treeFromObject } from "./language/from_object.ts";
 import { loadFile, type Sources } from "./language/load.ts";
 import type { Entry, MapNode, Node } from "./language/tree.ts";
 import { expandPath } from "./settings/leaf_remotes.ts";
-import { serverBlock, type serverTable } from "./settings/server.ts";
-import type { Input } from "./table/declarations.ts";
+import { serverBlock } from "./settings/server.ts";
 
+export type { OptionsInput };
 export type { ClusterOptions } from "./settings/cluster.ts";
 export type { CompressionMode, CompressionOptions } from "./settings/compression.ts";
 export type { GatewayOptions, RemoteGatewayOptions } from "./settings/gateway.ts";
@@ -32,9 +33,6 @@ interface Origin {
   /** `sha256:` and a hash of what the file says, which comments and layout do not change. */
   readonly config_digest: string | undefined;
 }
-
-/** Settings as a program gives them: the names and values of a configuration file. */
-export type OptionsInput = Input<typeof serverTable>;
 
 export interface Configuration {
   readonly options: Options;

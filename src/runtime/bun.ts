@@ -1,10 +1,18 @@
-import { closeSync, openSync } from "node:fs";
-import { devNull } from "node:os";
 import process from "node:process";
-import { errorCode } from "../base/errors.ts";
 import { bindEverywhere, plainAddress } from "./addresses.ts";
 import type { BunApi, BunFfi, BunSocket, BunSocketEvents } from "./bun_api.ts";
-import type { Address, ByteStream, HttpHandler, Listener, Network, StreamHandler } from "./network.ts";
+import { checkDescriptors } from "./descriptors.ts";
+import type { Errands } from "./errands.ts";
+import type {
+  Address,
+  ByteStream,
+  HttpCall,
+  HttpHandler,
+  HttpReply,
+  Listener,
+  Network,
+  StreamHandler,
+} from "./network.ts";
 import { datagramsBy, SOCKET_CALLS, type SocketCalls } from "./system_datagrams.ts";
 import { callHttp } from "./system_http.ts";
 import { SystemTlsContext } from "./system_tls.ts";
@@ -79,16 +87,6 @@ function eventsFor(opened: (stream: ByteStream) => void): BunSocketEvents<BunStr
   };
 }
 
-/** Bun says nothing when accepting fails, so this looks ahead: is there a descriptor for the next connection? */
-function checkDescriptors(onFailure: (error: Error) => void): void {
-  try {
-    closeSync(openSync(devNull, "r"));
-  } catch (cause) {
-    const isExhausted = errorCode(cause) === "EMFILE" || errorCode(cause) === "ENFILE";
-    if (isExhausted) onFailure(new Error("Too many open files", { cause }));
-  }
-}
-
 function loadSocketCalls(library: string): SocketCalls {
   const { dlopen } = process.getBuiltinModule("bun:ffi") as BunFfi;
   const calls = Object.entries(SOCKET_CALLS)
@@ -97,8 +95,12 @@ function loadSocketCalls(library: string): SocketCalls {
 }
 
 export class BunNetwork implements Network {
-  readonly callHttp = callHttp;
   readonly openDatagrams = datagramsBy(loadSocketCalls);
+  readonly #errands: Errands;
+
+  constructor(errands: Errands) {
+    this.#errands = errands;
+  }
 
   listen(
     { host, port }: Address,
@@ -116,8 +118,13 @@ export class BunNetwork implements Network {
     return { address: { host, port: listener.port }, close: () => Promise.resolve(listener.stop()) };
   }
 
+  /** Bun has no way to give up a dial that is under way. */
   async dial({ host, port }: Address, connected: (stream: ByteStream) => void): Promise<void> {
     await Bun.connect({ hostname: host, port, socket: eventsFor(connected) });
+  }
+
+  callHttp(call: HttpCall): Promise<HttpReply> {
+    return callHttp(call, this.#errands);
   }
 
   createTlsContext(profile: TlsProfile): TlsContext {

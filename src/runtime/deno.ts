@@ -1,5 +1,15 @@
 import { bindEverywhere, plainAddress } from "./addresses.ts";
-import type { Address, ByteStream, HttpHandler, Listener, Network, StreamHandler } from "./network.ts";
+import type { Errands } from "./errands.ts";
+import type {
+  Address,
+  ByteStream,
+  HttpCall,
+  HttpHandler,
+  HttpReply,
+  Listener,
+  Network,
+  StreamHandler,
+} from "./network.ts";
 import { datagramsBy, SOCKET_CALLS, type SocketCalls } from "./system_datagrams.ts";
 import { callHttp } from "./system_http.ts";
 import { SystemTlsContext } from "./system_tls.ts";
@@ -114,8 +124,12 @@ function loadSocketCalls(library: string): SocketCalls {
 }
 
 export class DenoNetwork implements Network {
-  readonly callHttp = callHttp;
   readonly openDatagrams = datagramsBy(loadSocketCalls);
+  readonly #errands: Errands;
+
+  constructor(errands: Errands) {
+    this.#errands = errands;
+  }
 
   listen(
     { host, port }: Address,
@@ -149,7 +163,13 @@ export class DenoNetwork implements Network {
   }
 
   async dial({ host, port }: Address, connected: (stream: ByteStream) => void): Promise<void> {
-    connected(new DenoStream(await Deno.connect({ hostname: host, port })));
+    const dialling = new AbortController();
+    const socket = Deno.connect({ hostname: host, port, signal: dialling.signal });
+    connected(new DenoStream(await this.#errands.run(socket, (reason) => dialling.abort(reason))));
+  }
+
+  callHttp(call: HttpCall): Promise<HttpReply> {
+    return callHttp(call, this.#errands);
   }
 
   createTlsContext(profile: TlsProfile): TlsContext {

@@ -21,3 +21,9 @@ export interface Runtime {
   readonly files: FileSystem;
   readonly host: Host;
 }
+
+/** The world of a server that shares its process, and so must leave it as it was. */
+export interface GuestRuntime extends Runtime {
+  /** Ends its timers, threads, dials and HTTP calls, and removes its temporary directory. */
+  close(): Promise<void>;
+}

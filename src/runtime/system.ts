@@ -1,21 +1,33 @@
 import { BunNetwork, bunVersion } from "./bun.ts";
 import { DenoNetwork, denoVersion, denoWrites } from "./deno.ts";
 import { DenoClock } from "./deno_clock.ts";
+import { Errands } from "./errands.ts";
+import { NodeNetwork, nodeVersion } from "./node.ts";
 import type { Runtime } from "./runtime.ts";
 import { SystemClock } from "./system_clock.ts";
 import { SystemFiles } from "./system_files.ts";
 import { SystemHost } from "./system_host.ts";
 
 /** The real world, through whichever engine is running this. */
-export function systemRuntime(): Runtime {
-  const [bun, deno] = [bunVersion(), denoVersion()];
-  if (bun === undefined && deno === undefined) throw new Error("natter needs Deno or Bun");
+export function systemRuntime(
+  host: SystemHost = new SystemHost(),
+  errands: Errands = new Errands(),
+): Runtime {
   return {
-    name: bun === undefined ? `deno${deno}` : `bun${bun}`,
-    network: bun === undefined ? new DenoNetwork() : new BunNetwork(),
-    clock: bun === undefined ? new DenoClock(denoWrites) : new SystemClock(),
+    ...engine(errands),
     files: new SystemFiles(),
-    host: new SystemHost(),
+    host,
     random: { fill: (bytes) => void crypto.getRandomValues(bytes as Uint8Array<ArrayBuffer>) },
   };
+}
+
+function engine(errands: Errands): Pick<Runtime, "name" | "network" | "clock"> {
+  const [bun, deno] = [bunVersion(), denoVersion()];
+  if (bun !== undefined) {
+    return { name: `bun${bun}`, network: new BunNetwork(errands), clock: new SystemClock() };
+  }
+  if (deno !== undefined) {
+    return { name: `deno${deno}`, network: new DenoNetwork(errands), clock: new DenoClock(denoWrites) };
+  }
+  return { name: `node${nodeVersion()}`, network: new NodeNetwork(errands), clock: new SystemClock() };
 }

@@ -3,7 +3,7 @@ import os from "node:os";
 import { basename } from "node:path";
 import process from "node:process";
 import { errorCode } from "../base/errors.ts";
-import { checkBcrypt } from "./bcrypt.ts";
+import { BcryptChecker } from "./bcrypt.ts";
 import { cgroupMemoryBytes } from "./cgroup.ts";
 import { shutDebuggerOut } from "./deno_debugger.ts";
 import type { Host, ProcessEntry, SignalName } from "./host.ts";
@@ -17,6 +17,7 @@ const MAX_FULL_PIPE_WAITS = 100;
 export class SystemHost implements Host {
   readonly pid: number = process.pid;
   #memoryBytes: number | undefined;
+  readonly #bcrypt = new BcryptChecker();
 
   get programName(): string {
     const name = basename(process.argv0);
@@ -63,7 +64,12 @@ export class SystemHost implements Host {
   }
 
   checkBcrypt(password: string, hash: string): Promise<boolean> {
-    return checkBcrypt(password, hash);
+    return this.#bcrypt.check(password, hash);
+  }
+
+  /** Ends its threads. */
+  close(): Promise<void> {
+    return this.#bcrypt.close();
   }
 
   writeOutput(text: string): void {

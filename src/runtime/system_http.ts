@@ -1,9 +1,10 @@
 import { Buffer } from "node:buffer";
 import type { IncomingMessage } from "node:http";
+import type { Errands } from "./errands.ts";
 import type { HttpCall, HttpReply } from "./network.ts";
 
 /** Goes through node:http on every engine: unlike `fetch`, it takes certificates in the same way on each. */
-export async function callHttp(call: HttpCall): Promise<HttpReply> {
+export async function callHttp(call: HttpCall, errands: Errands): Promise<HttpReply> {
   const url = new URL(call.url);
   if (url.protocol !== "http:" && url.protocol !== "https:") throw new Error("the URL is not http or https");
   const { request } = url.protocol === "https:" ? await import("node:https") : await import("node:http");
@@ -23,7 +24,7 @@ export async function callHttp(call: HttpCall): Promise<HttpReply> {
   outgoing.on("response", (incoming) => readReply(incoming, maxBodyBytes).then(resolve, reject));
   outgoing.end(body);
   try {
-    return await promise;
+    return await errands.run(promise, reject);
   } finally {
     clearTimeout(timer);
     outgoing.destroy();

@@ -8,7 +8,7 @@ import { MODERN_CIPHERS, openSslName } from "./tls_ciphers.ts";
 import { TlsStream } from "./tls_stream.ts";
 import { parseCertificates, type PeerRole, unverifiedChain, verifiedChain } from "./tls_trust.ts";
 
-export type EngineName = "Deno" | "Bun";
+export type EngineName = "Deno" | "Bun" | "Node";
 
 const DENO_CURVES = ["X25519MLKEM768", "X25519", "P-256", "P-384"];
 const MAX_TIMER_MILLIS = 2 ** 31 - 1;
@@ -54,9 +54,9 @@ export class SystemTlsContext implements TlsContext {
     // The verdict is taken afterwards, where it can be worded, and in one way for every engine.
     const terms = { requestCert: this.#profile.verifiesPeer, rejectUnauthorized: false };
     const fail = (error: Error) => stream.fail(plainError(error));
-    if (this.#engine === "Deno") {
-      // Deno checks a client's certificate only for a socket that a server has made.
-      // Its timer keeps an abandoned handshake in memory until it fires, by default for two minutes.
+    if (this.#engine !== "Bun") {
+      // Deno and Node check a client's certificate only for a socket that a server has made.
+      // Deno's timer keeps an abandoned handshake in memory until it fires, by default for two minutes.
       const handshakeTimeout = Math.min(this.#profile.timeoutMillis + 1000, MAX_TIMER_MILLIS);
       const options = { ...this.#options, ...terms, handshakeTimeout };
       this.#tls.createServer(options, (socket) => this.#establish(stream, socket, "client"))
@@ -114,7 +114,7 @@ export class SystemTlsContext implements TlsContext {
       try {
         this.#tls.createSecureContext({ ciphers: openSslName(name) });
       } catch {
-        throw new Error(`Bun lacks the cipher suite ${name}`);
+        throw new Error(`${this.#engine} lacks the cipher suite ${name}`);
       }
     }
   }

@@ -135,6 +135,7 @@ export class TlsStream implements ByteStream {
   #shutDown(): void {
     if (this.#isClosed) return;
     this.#isClosed = true;
+    clearTimeout(this.#goodbye);
     this.#goodbye = setTimeout(() => this.#release(), GOODBYE_MILLIS);
     this.#socket?.end();
   }
@@ -180,7 +181,7 @@ export class TlsStream implements ByteStream {
     if (this.#isClosed) return this.#release();
     this.wire.push(null);
     // The engine may still hold records, which come first. It does not always report the end by itself.
-    setTimeout(() => {
+    this.#goodbye = setTimeout(() => {
       this.#outcome.reject(new HandshakeAbandoned());
       this.#onEnd(error);
     }, GOODBYE_MILLIS);

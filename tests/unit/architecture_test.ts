@@ -7,6 +7,7 @@ import { fileURLToPath } from "node:url";
 /** From the top down. A part imports only from those after it. */
 const LAYERS = [
   "mod.ts",
+  "embed",
   "server",
   "config",
   "monitor",
