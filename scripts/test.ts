@@ -11,12 +11,12 @@ const USAGE = `Usage: deno task test [SUITE | PATH]... [--on TARGET,...] [--filt
 
   SUITE     a folder of tests/; by default all but interop, which needs NATS_CLI and NATS_SERVER
   PATH      a test file or folder, such as tests/compat/auth_test.ts
-  --on      deno, bun, binary, or reference (the nats-server that NATS_SERVER names);
+  --on      deno, bun, node, binary, or reference (the nats-server that NATS_SERVER names);
             by default servers are the binary, and unit tests run on deno and bun
   --filter  only the tests whose names contain the text`;
 
 const BUN = "./node_modules/.bin/bun";
-const NATTERS = ["deno", "bun", "binary"];
+const NATTERS = ["deno", "bun", "node", "binary"];
 /** Tests wait on conditions and give up by themselves. This only ends one that is stuck. */
 const BUN_TEST_TIMEOUT_MILLIS = 120_000;
 
@@ -113,6 +113,10 @@ function execute(run: Run, filter: string | undefined): { passed: number; failed
   return { passed, failed };
 }
 
+function build(script: string): void {
+  if (spawnSync(process.execPath, ["run", "-A", script], { stdio: "inherit" }).status !== 0) process.exit(1);
+}
+
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
 const { values, positionals } = readArguments();
 if (values.help) {
@@ -120,10 +124,8 @@ if (values.help) {
   process.exit(0);
 }
 const runs = plan(chooseFiles(positionals), values.on?.split(","));
-if (runs.some(({ target }) => target === "binary")) {
-  const { status } = spawnSync(process.execPath, ["run", "-A", "scripts/compile.ts"], { stdio: "inherit" });
-  if (status !== 0) process.exit(1);
-}
+if (runs.some(({ target }) => target === "binary")) build("scripts/compile.ts");
+if (runs.some(({ name, target }) => target === "node" || name === "interop")) build("scripts/package.ts");
 const results = runs.map((run) => execute(run, values.filter));
 const passed = results.reduce((sum, result) => sum + result.passed, 0);
 const failed = results.reduce((sum, result) => sum + result.failed, 0);

@@ -12,7 +12,7 @@
 import { describeFault } from "./base/errors.ts";
 import type { RunningServer, ServerHooks, ServerOptions } from "./embed/api.ts";
 import { startEmbedded } from "./embed/embedded_server.ts";
-import { EmbeddedLog } from "./embed/log.ts";
+import { EmbeddedLog, logHookOf } from "./embed/log.ts";
 import { guestRuntime } from "./runtime/system_guest.ts";
 
 export type {
@@ -35,13 +35,4 @@ export async function startServer(
   const log = new EmbeddedLog(logHookOf(hooks));
   const runtime = guestRuntime((error) => log.error(`Internal error: ${describeFault(error)}`));
   return await startEmbedded(settings, runtime, log);
-}
-
-function logHookOf({ log, ...others }: ServerHooks): ServerHooks["log"] {
-  const [stranger] = Object.keys(others);
-  if (stranger !== undefined) {
-    throw new TypeError(`unknown hook "${stranger}"; settings go in the first argument`);
-  }
-  if (log !== undefined && typeof log !== "function") throw new TypeError("the log hook must be a function");
-  return log;
 }

@@ -5,6 +5,7 @@ import process from "node:process";
 import { setTimeout as sleep } from "node:timers/promises";
 import { errorCode } from "../../src/base/errors.ts";
 import { BunNetwork } from "../../src/runtime/bun.ts";
+import { Errands } from "../../src/runtime/errands.ts";
 import type { ByteStream } from "../../src/runtime/network.ts";
 import { type ServerPlan, writeConfigFiles } from "./config_files.ts";
 import { Connection, type Credentials } from "./generator/connection.ts";
@@ -25,7 +26,7 @@ export class Trial {
   readonly startMillis: number[] = [];
   readonly #command: readonly string[];
   readonly #scale: number;
-  readonly #network = new BunNetwork();
+  readonly #network = new BunNetwork(new Errands());
   readonly #folder = mkdtempSync(join(tmpdir(), "natter-bench-"));
   /** Each with its server. */
   readonly #connections = new Map<Connection, number>();

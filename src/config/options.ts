@@ -45,9 +45,10 @@ type Layer = ReadonlyMap<string, Entry>;
 
 const NO_FILE: Origin = { config_file: undefined, config_digest: undefined };
 
-/** Throws a ConfigError. */
-export function optionsFromObject(input: OptionsInput = {}): Configuration {
-  return configuration(treeFromObject(input, ""), NO_FILE, new Findings());
+/** `overrides` are laid over the input as flags are over a file. Throws a ConfigError. */
+export function optionsFromObject(input: OptionsInput = {}, overrides: Layer = new Map()): Configuration {
+  const root: Node = { kind: "map", place: "", entries: overrides, beneath: treeFromObject(input, "") };
+  return configuration(root, NO_FILE, new Findings());
 }
 
 /** Throws a ConfigError. */

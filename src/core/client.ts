@@ -297,8 +297,9 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     this.send(wire.infoLine(this.#context.infoFor(this, true)));
   }
 
-  onPong(): void {
+  override onPong(): void {
     this.#trace?.operation("<<-", "PONG");
+    super.onPong();
     this.#keepalive.onPong();
   }
 
@@ -307,9 +308,9 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     this.close("Parse Error");
   }
 
-  sendPing(): void {
+  override sendPing(): void {
     this.#trace?.operation("->>", "PING");
-    this.send(wire.PING);
+    super.sendPing();
   }
 
   onStale(): void {

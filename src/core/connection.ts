@@ -3,6 +3,7 @@ import { describeFault } from "../base/errors.ts";
 import type { Span } from "../base/span.ts";
 import { millisToNanos } from "../base/time.ts";
 import type { Log } from "../log/log.ts";
+import { PING } from "../protocol/encoder.ts";
 import type { FrameReader } from "../protocol/frame_reader.ts";
 import { ProtocolError } from "../protocol/protocol_error.ts";
 import type { Clock } from "../runtime/clock.ts";
@@ -16,6 +17,7 @@ import {
 import type { BlockPool } from "./block_pool.ts";
 import { type CloseReason, isSlowConsumer } from "./close_reason.ts";
 import { Outbox, type OutboxOwner } from "./outbox.ts";
+import { PongWindow } from "./pong_window.ts";
 import type { Tracer } from "./tracer.ts";
 import type { Backlog, Turn } from "./turn.ts";
 import { WriteWatch, type WriteWatchOwner } from "./write_watch.ts";
@@ -52,6 +54,7 @@ export abstract class Connection implements StreamHandler, OutboxOwner, WriteWat
   protected readonly outbox: Outbox;
   readonly #stream: ByteStream;
   readonly #limits: OutputLimits;
+  readonly #window: PongWindow | undefined;
   #watch: WriteWatch | undefined = undefined;
   /** Input that is waiting for `releaseInput`. */
   #held: Uint8Array[] | undefined = undefined;
@@ -69,7 +72,8 @@ export abstract class Connection implements StreamHandler, OutboxOwner, WriteWat
     this.services = services;
     this.#limits = limits;
     this.backlogBytes = Math.floor(limits.maxPendingBytes * BACKLOG_SHARE);
-    this.outbox = new Outbox(stream, this, services.blocks, services.turn);
+    this.#window = stream.hidesBacklog ? new PongWindow(stream, this) : undefined;
+    this.outbox = new Outbox(this.#window ?? stream, this, services.blocks, services.turn);
   }
 
   protected abstract get reader(): FrameReader;
@@ -154,7 +158,10 @@ export abstract class Connection implements StreamHandler, OutboxOwner, WriteWat
     this.#held = undefined;
     this.reader.stop();
     this.onClosed(reason);
-    if (!isSlowConsumer(reason)) this.outbox.flush();
+    if (!isSlowConsumer(reason)) {
+      this.#window?.lift();
+      this.outbox.flush();
+    }
     if (isSlowConsumer(reason) || this.outbox.pendingBytes === 0) this.abort();
   }
 
@@ -166,6 +173,16 @@ export abstract class Connection implements StreamHandler, OutboxOwner, WriteWat
     this.#watch?.close();
     this.#stream.close(this.#closeReason);
     this.onGone();
+  }
+
+  sendPing(): void {
+    if (this.isClosed) return;
+    this.#window?.notePing(PING.length);
+    this.send(PING);
+  }
+
+  onPong(): void {
+    this.#window?.notePong();
   }
 
   /** Queues a protocol line. */

@@ -25,7 +25,7 @@ export class Outbox implements TurnJob {
   writtenBytes = 0;
   /** Whether the stream has yet to say that it is writable again. */
   isBlocked = false;
-  readonly #stream: ByteStream;
+  readonly #stream: Pick<ByteStream, "write">;
   readonly #owner: OutboxOwner;
   readonly #pool: BlockPool;
   readonly #turn: Turn;
@@ -33,7 +33,7 @@ export class Outbox implements TurnJob {
   #tail: Block = NO_BLOCK;
   #isDeferred = false;
 
-  constructor(stream: ByteStream, owner: OutboxOwner, pool: BlockPool, turn: Turn) {
+  constructor(stream: Pick<ByteStream, "write">, owner: OutboxOwner, pool: BlockPool, turn: Turn) {
     this.#stream = stream;
     this.#owner = owner;
     this.#pool = pool;

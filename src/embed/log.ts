@@ -68,3 +68,12 @@ export class EmbeddedLog implements Log {
     }
   }
 }
+
+export function logHookOf({ log, ...others }: ServerHooks): ServerHooks["log"] {
+  const [stranger] = Object.keys(others);
+  if (stranger !== undefined) {
+    throw new TypeError(`unknown hook "${stranger}"; settings go in the first argument`);
+  }
+  if (log !== undefined && typeof log !== "function") throw new TypeError("the log hook must be a function");
+  return log;
+}

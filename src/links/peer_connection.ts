@@ -201,8 +201,9 @@ export abstract class PeerConnection extends Connection implements LinkOperation
     this.#paced.onWritten();
   }
 
-  sendPing(): void {
-    this.sendLine("PING");
+  override sendPing(): void {
+    this.trace?.operation("->>", "PING");
+    super.sendPing();
   }
 
   onInfo(json: string): void {
@@ -230,8 +231,9 @@ export abstract class PeerConnection extends Connection implements LinkOperation
     this.sendLine("PONG");
   }
 
-  onPong(): void {
+  override onPong(): void {
     this.trace?.operation("<<-", "PONG");
+    super.onPong();
     this.#keepalive.onPong();
     if (this.rttMillis !== undefined) this.compression.onRoundTrip(this.rttMillis);
     if (this.isGreeted && !this.isEstablished) this.#markEstablished();

@@ -1,3 +1,4 @@
+import { extname } from "node:path";
 import { clearTimeout, setTimeout } from "node:timers";
 import type { Worker } from "node:worker_threads";
 
@@ -53,8 +54,10 @@ export class BcryptChecker {
   }
 
   #hire(workerClass: typeof Worker): Worker {
+    // It is TypeScript in a checkout, and JavaScript in the package.
+    const script = new URL(`./bcrypt_worker${extname(import.meta.url)}`, import.meta.url);
     // The flags of a program that embeds the server, such as --input-type, may not suit a worker.
-    return new workerClass(new URL("./bcrypt_worker.ts", import.meta.url), { execArgv: [] })
+    return new workerClass(script, { execArgv: [] })
       .on("message", (matches) => this.#verdict?.resolve(matches === true))
       .on("error", (error) => {
         this.#verdict?.reject(error);

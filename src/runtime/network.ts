@@ -23,6 +23,8 @@ export interface StreamHandler {
 export interface ByteStream {
   readonly remote: Address;
   readonly tls?: TlsSession;
+  /** It takes any amount, and never tells how much of that has yet to leave. */
+  readonly hidesBacklog?: boolean;
   /** Starts reading. Call it in the turn that the stream was handed over in. A later call replaces the handler. */
   start(handler: StreamHandler): void;
   /**
@@ -35,6 +37,19 @@ export interface ByteStream {
   resume(): void;
   /** Bytes that were taken are still sent. A transport that can tell the peer the reason does so. */
   close(reason?: string): void;
+}
+
+export type PlatformSocketHandler = Pick<StreamHandler, "onData" | "onClose">;
+
+/** An open WebSocket whose handshake, frames and TLS are the platform's. */
+export interface PlatformSocket {
+  /** Call it once, in the turn that the socket was handed over in. `onClose` may come twice, and after `close`. */
+  listen(handler: PlatformSocketHandler): void;
+  /** What was sent and has yet to leave. Undefined where the platform does not say. */
+  bufferedBytes(): number | undefined;
+  /** The platform may keep the array. */
+  send(bytes: Uint8Array<ArrayBuffer>): void;
+  close(status: number, reason: string): void;
 }
 
 export interface Listener {
@@ -84,6 +99,9 @@ export type DatagramTarget = Address | { readonly path: string };
  * POSIX name in the error's `code`.
  */
 export interface Network {
+  /** Set where the platform owns the only port. Nothing can listen, and only `dialWebSocket` can dial. */
+  readonly hasNoPorts?: true;
+  dialWebSocket?(url: string, timeoutMillis: number, opened: (socket: PlatformSocket) => void): Promise<void>;
   /** `onFailure` hears of connections that could not be accepted, at any rate. The listener goes on. */
   listen(
     address: Address,

@@ -1,6 +1,5 @@
-import { Buffer } from "node:buffer";
-import type { IncomingMessage } from "node:http";
 import type { Errands } from "./errands.ts";
+import { readBody } from "./http_body.ts";
 import type { HttpCall, HttpReply } from "./network.ts";
 
 /** Goes through node:http on every engine: unlike `fetch`, it takes certificates in the same way on each. */
@@ -21,7 +20,14 @@ export async function callHttp(call: HttpCall, errands: Errands): Promise<HttpRe
   const { promise, resolve, reject } = Promise.withResolvers<HttpReply>();
   const timer = setTimeout(() => reject(new Error(`no answer within ${timeoutMillis} ms`)), timeoutMillis);
   outgoing.on("error", reject);
-  outgoing.on("response", (incoming) => readReply(incoming, maxBodyBytes).then(resolve, reject));
+  outgoing.on(
+    "response",
+    (incoming) =>
+      readBody(incoming, maxBodyBytes).then(
+        (body) => resolve({ status: incoming.statusCode ?? 0, body }),
+        reject,
+      ),
+  );
   outgoing.end(body);
   try {
     return await errands.run(promise, reject);
@@ -29,15 +35,4 @@ export async function callHttp(call: HttpCall, errands: Errands): Promise<HttpRe
     clearTimeout(timer);
     outgoing.destroy();
   }
-}
-
-async function readReply(incoming: IncomingMessage, maxBodyBytes: number): Promise<HttpReply> {
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of incoming as AsyncIterable<Uint8Array>) {
-    size += chunk.length;
-    if (size > maxBodyBytes) throw new Error(`the answer is longer than ${maxBodyBytes} bytes`);
-    chunks.push(chunk);
-  }
-  return { status: incoming.statusCode ?? 0, body: Buffer.concat(chunks) };
 }

@@ -18,6 +18,7 @@ import { Opening, Throttled } from "../transport/opening.ts";
 import { ProxyHeaderError } from "../transport/proxy_header.ts";
 import { RateLimit } from "../transport/rate_limit.ts";
 import type { TlsEndpoint } from "../transport/tls_endpoint.ts";
+import type { Visit } from "../transport/websocket/visit.ts";
 import { attemptListen } from "./start_error.ts";
 import { cacheRules, checkStapling, createAcceptingTls } from "./tls_setup.ts";
 import { hasOwnLogin, webSocketArrival, webSocketContext } from "./websocket_clients.ts";
@@ -29,6 +30,7 @@ export class ClientListener {
   readonly webSocket: WebSocketListener | undefined;
   readonly #runtime: Runtime;
   readonly #context: ClientContext;
+  readonly #webSocketContext: ClientContext | undefined;
   readonly #handshakes: RateLimit;
   readonly #warnOfThrottling: (message: string) => void;
   #options: Options;
@@ -44,16 +46,20 @@ export class ClientListener {
     this.#handshakes = new RateLimit(runtime.clock);
     this.#warnOfThrottling = throttled(runtime.clock, (message) => context.log.warn(message));
     if (options.websocket === undefined) return;
-    const theirs = webSocketContext(context, options.websocket);
+    this.#webSocketContext = webSocketContext(context, options.websocket);
     this.webSocket = new WebSocketListener(options, runtime, context.log);
     this.webSocket.onRevoked = (rejection) => this.onRevoked?.(rejection);
-    this.webSocket.takers.client = (stream, upgrade) =>
-      this.#acceptReady(stream, theirs, webSocketArrival(upgrade, this.#options.websocket!));
+    this.webSocket.takers.client = (stream, upgrade) => this.acceptWebSocket(stream, upgrade);
   }
 
   /** Undefined until it is open, and always with `dont_listen`. */
   get address(): Address | undefined {
     return this.#listener?.address;
+  }
+
+  /** Whether it takes clients, by any way. */
+  get isOpen(): boolean {
+    return this.#isOpen;
   }
 
   get requiresTls(): boolean {
@@ -117,7 +123,7 @@ export class ClientListener {
         (stream) => this.#accept(stream),
         (error) => complain(`Error accepting a client connection: ${errorMessage(error)}`),
       );
-    await this.webSocket?.open();
+    if (!this.#runtime.network.hasNoPorts) await this.webSocket?.open();
     this.#isOpen = true;
     if (this.#options.dont_listen) return;
     this.#listener = await attemptListen("port", { host, port }, listen);
@@ -129,6 +135,11 @@ export class ClientListener {
   acceptInProcess(stream: ByteStream): void {
     if (!this.#isOpen) throw new Error("the server accepts no more clients");
     this.#acceptReady(stream, this.#context, { type: "IN_PROCESS" });
+  }
+
+  /** Takes a client that has been upgraded. The options must have a `websocket` block. */
+  acceptWebSocket(stream: ByteStream, visit: Visit): void {
+    this.#acceptReady(stream, this.#webSocketContext!, webSocketArrival(visit, this.#options.websocket!));
   }
 
   async stopAccepting(): Promise<void> {

@@ -6,7 +6,7 @@ import type { WebSocketOptions } from "../config/settings/websocket.ts";
 import { GLOBAL_ACCOUNT } from "../core/account.ts";
 import type { Arrival, ClientContext } from "../core/client_context.ts";
 import type { Gatekeeper } from "../core/gatekeeper.ts";
-import type { Upgrade } from "../transport/websocket/upgrade_answer.ts";
+import type { Visit } from "../transport/websocket/visit.ts";
 
 /** What the `mqtt` block has in common with it, and is treated alike in. */
 type PortLogin = Pick<WebSocketOptions, "authorization" | "no_auth_user" | "tls">;
@@ -54,7 +54,7 @@ export function webSocketContext(context: ClientContext, own: PortLogin): Client
   };
 }
 
-export function webSocketArrival({ cookies, forwardedFor }: Upgrade, own: WebSocketOptions): Arrival {
+export function webSocketArrival({ cookies, forwardedFor }: Visit, own: WebSocketOptions): Arrival {
   const cookie = (name: string | undefined) => (name && cookies.get(name)) ?? "";
   const credentials = {
     jwt: cookie(own.jwt_cookie),

@@ -1,7 +1,7 @@
 import { joinHostPort } from "../base/addresses.ts";
 import { LF } from "../base/ascii.ts";
 import { errorMessage } from "../base/errors.ts";
-import type { LinkUrl } from "../base/link_url.ts";
+import { type LinkUrl, showLinkUrl } from "../base/link_url.ts";
 import { decodeText } from "../base/text.ts";
 import type { Clock } from "../runtime/clock.ts";
 import type { Address, ByteStream, Network, TlsSession } from "../runtime/network.ts";
@@ -11,7 +11,9 @@ import { type HttpProxy, openTunnel } from "./http_proxy.ts";
 import { Prelude } from "./prelude.ts";
 import { Sequel } from "./sequel.ts";
 import { HandshakeTimeout, publicTls, type Securing, type TlsEndpoint } from "./tls_endpoint.ts";
+import { leafPathBelow } from "./websocket/handshake.ts";
 import { LeafWebSocket } from "./websocket/leaf_websocket.ts";
+import { PlatformStream } from "./websocket/platform_stream.ts";
 import { requestUpgrade, type UpgradeWishes } from "./websocket/upgrade_request.ts";
 
 /**
@@ -89,6 +91,19 @@ export class Approach {
       const terms = await requestUpgrade(this.prelude, url, wishes, this.#after(wishes.timeoutMillis));
       this.adopt(new LeafWebSocket(this.finish(), this.#clock, terms));
     });
+  }
+
+  /** Dialling, TLS and a leaf node's upgrade in one, for a network that has `dialWebSocket`. */
+  dialByPlatform(network: Network, url: LinkUrl, timeoutMillis: number): Promise<void> {
+    const target = showLinkUrl({ ...url, path: leafPathBelow(url.path) });
+    const remote = { host: url.host, port: url.port };
+    return this.#step(() =>
+      network.dialWebSocket!(
+        target,
+        timeoutMillis,
+        (socket) => this.adopt(new PlatformStream(socket, remote, this.#clock)),
+      )
+    );
   }
 
   /** The next line, without its end. It stays unread unless `skipLine` follows. */

@@ -28,6 +28,10 @@ export class Sequel implements ByteStream {
     return this.#stream.remote;
   }
 
+  get hidesBacklog(): boolean | undefined {
+    return this.#stream.hidesBacklog;
+  }
+
   start(handler: StreamHandler): void {
     const prelude = this.#prelude;
     this.#prelude = undefined;

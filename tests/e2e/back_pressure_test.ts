@@ -52,7 +52,8 @@ test("a publisher that closes while it is paused still has everything delivered"
   using reader = await subscriber("two");
   using publisher = await RawClient.connect(server);
   const { count, text } = flood("two", 4000);
-  void publisher.send(text).then(() => publisher.socket.destroy());
+  // A socket that is closed outright would answer the server's PING with a reset, and drop what it had not sent.
+  publisher.socket.end(text, "latin1");
   await readSlowly(reader, count, 2);
   assert(await stallsOf(publisher) > 0);
 });

@@ -5,13 +5,14 @@ import { fileURLToPath } from "node:url";
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const BINARY = resolve(ROOT, "dist/natter");
 
-const BUN = resolve(ROOT, "node_modules/.bin/bun");
-const DENO = "deno" in process.versions ? process.execPath : "deno";
+export const BUN = resolve(ROOT, "node_modules/.bin/bun");
+export const DENO = "deno" in process.versions ? process.execPath : "deno";
 const MAIN = resolve(ROOT, "main.ts");
 
 const COMMANDS = {
   deno: () => [DENO, "run", "-A", "--no-check", "--config", resolve(ROOT, "deno.json"), MAIN],
   bun: () => [BUN, MAIN],
+  node: () => ["node", resolve(ROOT, "bin/natter.js")],
   binary: () => [BINARY],
   reference: () => [programNamedBy("NATS_SERVER")],
 };

@@ -7,6 +7,8 @@ import { fileURLToPath } from "node:url";
 /** From the top down. A part imports only from those after it. */
 const LAYERS = [
   "mod.ts",
+  "edge.ts",
+  "edge",
   "embed",
   "server",
   "config",
@@ -82,7 +84,9 @@ function leaks(modules) {
       ...OUTSIDE_WORLD.flatMap((pattern) => pattern.exec(code)?.[0] ?? []),
       ...imports.map(({ name }) => name).filter(isImpure),
       // Only the entry points choose the real world. All else is handed its runtime.
-      ...imports.filter(({ file }) => path !== "mod.ts" && /^runtime\/(system|deno|bun)/.test(file ?? ""))
+      ...imports.filter(({ file }) =>
+        path.includes("/") && /^runtime\/(system|deno|bun|node|web)/.test(file ?? "")
+      )
         .map(({ file }) => file),
     ].map((use) => `${path} uses ${use}`)
   );

@@ -1,4 +1,5 @@
 import { parseLinkUrl } from "../../base/link_url.ts";
+import type { Origin } from "../../transport/websocket/visit.ts";
 import { quote } from "../errors.ts";
 import { advertisedAddress } from "../table/address_types.ts";
 import { block, type Review } from "../table/block.ts";
@@ -10,13 +11,6 @@ import { tlsBlock } from "./tls.ts";
 
 const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
 const RESERVED_HEADER = /^(host|content-length|connection|upgrade|nats-no-masking|sec-websocket-.*)$/i;
-
-export interface Origin {
-  readonly scheme: string;
-  /** In lower case, without brackets. */
-  readonly host: string;
-  readonly port: number;
-}
 
 const origin = refine(text, (written, reject): Origin | undefined => {
   const url = parseLinkUrl(written, (scheme) => scheme === "https" ? 443 : 80);

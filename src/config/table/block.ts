@@ -42,7 +42,7 @@ export function block<T extends Table, Out, Word = never>(
   };
 }
 
-function mainNamesBySpelling(table: Table): Map<string, string> {
+export function mainNamesBySpelling(table: Table): Map<string, string> {
   const mainNames = new Map<string, string>();
   for (const [name, { aliases = [] }] of Object.entries(table)) {
     for (const spelling of [name, ...aliases]) mainNames.set(spelling, name);

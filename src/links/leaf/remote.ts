@@ -90,6 +90,10 @@ export class Remote implements Errand {
     const secure = () =>
       approach.secure(settings.tls?.dialling ?? settings.publicTls(), certifiedName(url, settings.urls));
     this.#link = undefined;
+    if (context.network.dialWebSocket !== undefined) {
+      await approach.dialByPlatform(context.network, url, settings.dialMillis + settings.firstInfoMillis);
+      return await this.#readFirstInfo(approach);
+    }
     await approach.dial(context.network, url, settings.dialMillis, settings.proxy);
     if (usesWebSocket ? wantsTls : settings.tlsComesFirst) await secure();
     if (usesWebSocket) {
@@ -100,14 +104,19 @@ export class Remote implements Errand {
         timeoutMillis: settings.firstInfoMillis,
       });
     }
-    const line = await approach.peekLine(MAX_INFO_BYTES, settings.firstInfoMillis);
+    const info = await this.#readFirstInfo(approach);
+    if (!usesWebSocket && approach.tls === undefined && (wantsTls || info.tls_required)) await secure();
+    this.#hasUsedTls ||= approach.tls !== undefined;
+    return info;
+  }
+
+  async #readFirstInfo(approach: Approach): Promise<LinkInfo> {
+    const line = await approach.peekLine(MAX_INFO_BYTES, this.settings.firstInfoMillis);
     approach.skipLine();
     const info = /^INFO\s/i.test(line) ? parseLinkInfo(line.slice("INFO ".length)) : undefined;
     if (!info?.client_id || info.leafnode_urls.length === 0) {
       throw new Error("attempted to connect to wrong port");
     }
-    if (!usesWebSocket && approach.tls === undefined && (wantsTls || info.tls_required)) await secure();
-    this.#hasUsedTls ||= approach.tls !== undefined;
     return info;
   }
 }

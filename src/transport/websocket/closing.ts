@@ -40,8 +40,12 @@ export class WebSocketFault extends StreamFault {
 export function farewell(cause: string | Error | undefined): Uint8Array {
   if (cause instanceof WebSocketFault) return closePayload(cause.status, cause.reason);
   if (cause instanceof Error) return closePayload(INTERNAL_ERROR, "Internal Error");
-  if (cause === undefined) return closePayload(GOING_AWAY, "");
-  return closePayload(STATUSES.find(([words]) => words.test(cause))?.[1] ?? INTERNAL_ERROR, cause);
+  return closePayload(statusFor(cause), cause ?? "");
+}
+
+export function statusFor(reason: string | undefined): number {
+  if (reason === undefined) return GOING_AWAY;
+  return STATUSES.find(([words]) => words.test(reason))?.[1] ?? INTERNAL_ERROR;
 }
 
 function closePayload(status: number, text: string): Uint8Array {

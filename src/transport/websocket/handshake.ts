@@ -23,3 +23,7 @@ export function extensionsIn(fields: Headers): string[][] {
   const list = fields.get(EXTENSIONS_FIELD)?.toLowerCase().replace(/[\s"]/g, "");
   return list ? list.split(",").map((extension) => extension.split(";")) : [];
 }
+
+export function leafPathBelow(path: string): string {
+  return path.replace(/\/$/, "") + LEAF_PATH;
+}

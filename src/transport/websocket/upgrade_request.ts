@@ -29,7 +29,7 @@ export async function requestUpgrade(
   const challenge = Buffer.alloc(handshake.KEY_BYTES);
   random.fill(challenge);
   const key = challenge.toString("base64");
-  const request = formatHead(`GET ${path.replace(/\/$/, "")}${handshake.LEAF_PATH} HTTP/1.1`, [
+  const request = formatHead(`GET ${handshake.leafPathBelow(path)} HTTP/1.1`, [
     ["Host", joinHostPort(host, port)],
     ["Upgrade", "websocket"],
     ["Connection", "Upgrade"],
