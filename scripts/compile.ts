@@ -1,21 +1,19 @@
-// Writes dist/natter: the server and Bun's engine in one executable.
+// Writes dist/natter for this machine, or dist/TARGET/natter for each target.
 
-import { spawnSync } from "node:child_process";
-import process from "node:process";
-import { fileURLToPath } from "node:url";
+import { parseArgs } from "node:util";
+import { compile } from "./build/executable.ts";
+import { chooseTargets, TARGETS } from "./build/targets.ts";
+import { runTask } from "./build/task.ts";
 
-const { status, error } = spawnSync("./node_modules/.bin/bun", [
-  "build",
-  "main.ts",
-  "--compile",
-  "--minify-syntax",
-  "--minify-whitespace",
-  "--bytecode",
-  // The folder that the server is started in must not be able to configure the engine or run code in it.
-  "--no-compile-autoload-dotenv",
-  "--no-compile-autoload-bunfig",
-  "--outfile=dist/natter",
-], { cwd: fileURLToPath(new URL("..", import.meta.url)), stdio: "inherit" });
+const USAGE = `Usage: deno task compile [--target TARGET,...]
 
-if (error !== undefined) throw error;
-process.exit(status ?? 1);
+  --target  all, ${Object.keys(TARGETS).join(", ")}`;
+
+runTask(() => {
+  const { values } = parseArgs({
+    options: { target: { type: "string", multiple: true }, help: { type: "boolean", short: "h" } },
+  });
+  if (values.help) console.log(USAGE);
+  else if (values.target === undefined) compile();
+  else for (const target of chooseTargets(values.target)) compile(target);
+});

@@ -16,12 +16,13 @@ import { serveSystem } from "./api/system_api.ts";
 import type { Cluster, ClusterSetup } from "./cluster/cluster.ts";
 import type { JetStreamServices, JetStreamSettings } from "./context.ts";
 import { Exchange } from "./exchange.ts";
+import { memoryBudget } from "./memory_budget.ts";
 import { openStore } from "./reference/open_store.ts";
 import { Tenant } from "./tenant.ts";
 import { Allowance } from "./usage.ts";
 
-/** The share of the machine's memory, or of the free disk, that streams may use unless told otherwise. */
-const DEFAULT_SHARE = 0.75;
+/** The share of the free disk that streams may use unless told otherwise. */
+const DISK_SHARE = 0.75;
 
 export interface JetStreamOptions extends JetStreamSettings {
   readonly storePath: string | undefined;
@@ -72,7 +73,12 @@ export class JetStream {
     }
     const { syncInterval, encryption, configLimits } = options;
     const isClustered = configLimits.isClustered ?? false;
-    const directory = await openStore(runtime, { log, path, syncInterval, encryption }, isClustered);
+    const { cacheBytes } = memoryBudget(runtime.host.totalMemoryBytes());
+    const directory = await openStore(
+      runtime,
+      { log, path, syncInterval, encryption, cacheBytes },
+      isClustered,
+    );
     const jetStream = new JetStream(options, parts, path, directory);
     try {
       await jetStream.#survey(directory, parts);
@@ -104,7 +110,7 @@ export class JetStream {
       writers: new WriterPool(),
       openBatches: { atomic: 0, fast: 0, stagedBytes: 0 },
       usage: {
-        memory: new Allowance(options.maxMemoryBytes ?? Math.floor(host.totalMemoryBytes() * DEFAULT_SHARE)),
+        memory: new Allowance(options.maxMemoryBytes ?? memoryBudget(host.totalMemoryBytes()).streamBytes),
         file: new Allowance(options.maxFileBytes ?? this.#shareOfDisk()),
       },
     };
@@ -272,7 +278,7 @@ export class JetStream {
   }
 
   #shareOfDisk(): number {
-    return Math.floor((this.directory?.freeBytes() ?? 0) * DEFAULT_SHARE);
+    return Math.floor((this.directory?.freeBytes() ?? 0) * DISK_SHARE);
   }
 
   /** What the streams hold already is theirs, though it is no longer free. */

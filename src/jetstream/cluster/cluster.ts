@@ -8,6 +8,7 @@ import type { SyncInterval } from "../../store/disk/disk.ts";
 import type { Api } from "../api/api.ts";
 import type { JetStreamServices } from "../context.ts";
 import { Exchange } from "../exchange.ts";
+import { memoryBudget } from "../memory_budget.ts";
 import { Accounting } from "./accounting.ts";
 import { Admission } from "./admission.ts";
 import { Changes } from "./changes.ts";
@@ -40,7 +41,7 @@ export interface ClusterSetup {
 }
 
 export interface ClusterParts extends ClusterSetup {
-  readonly runtime: Pick<Runtime, "clock" | "random" | "files">;
+  readonly runtime: Pick<Runtime, "clock" | "random" | "files" | "host">;
   readonly services: JetStreamServices;
   readonly directory: StoreDirectory;
   readonly syncInterval: SyncInterval | undefined;
@@ -97,6 +98,7 @@ export class Cluster {
         transport: { send: (peer, frame) => switchboard.sendFrame(peer, frame) },
         syncInterval,
         cipher: directory.cipher,
+        retainedBytes: memoryBudget(runtime.host.totalMemoryBytes()).retainedBytes,
         inTurn: (work) => {
           parts.services.turn.begin();
           try {

@@ -2,6 +2,7 @@ import { Child, reservePort, ROOT, TARGET } from "../../support/mod.ts";
 import { BUN, DENO } from "../../support/target.ts";
 import { describeEdge, whenServing } from "./checks.ts";
 
+// Node has no `fetch` handler of its own, and the binary embeds nothing.
 const platform = TARGET === "deno" ? "deno" : "bun";
 const engine = platform === "deno" ? [DENO, "run", "-NE", "--no-check"] : [BUN];
 

@@ -33,7 +33,9 @@ async function storeOne(nc) {
     inactive_threshold: HOUR,
   });
   const { seq } = await jetstream(nc, PATIENT).publish("s", "", { msgID: nats.createInbox() });
-  await nc.request("$JS.API.CONSUMER.MSG.NEXT.S.C", `{"batch":2,"expires":${HOUR}}`, PATIENT);
+  const delivery = new Promise((callback) => nc.subscribe("out", { callback }));
+  nc.publish("$JS.API.CONSUMER.MSG.NEXT.S.C", `{"batch":2,"expires":${HOUR}}`, { reply: "out" });
+  await delivery;
   return seq;
 }
 

@@ -3,9 +3,10 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { after, test } from "node:test";
+import { build, stop } from "esbuild";
 import { describeEdge, TOKEN, whenServing } from "../../e2e/edge/checks.ts";
-import { Child, Folder, reservePort, ROOT, run, runCli } from "../../support/mod.ts";
-import { BUN, programNamedBy } from "../../support/target.ts";
+import { Child, Folder, reservePort, ROOT, runCli } from "../../support/mod.ts";
+import { programNamedBy } from "../../support/target.ts";
 
 const EXAMPLE = `${ROOT}examples/edge/cloudflare`;
 const wrangler = JSON.parse(readFileSync(`${EXAMPLE}/wrangler.json`, "utf8"));
@@ -13,11 +14,18 @@ const [{ name: binding, class_name: className }] = wrangler.durable_objects.bind
 
 const folder = new Folder();
 after(() => folder[Symbol.dispose]());
+after(stop);
 
 /** Bundles the Worker as wrangler would, and returns the way to run it with the example's wrangler.json. */
 async function launcherOf(source, bundle) {
-  const built = await run([BUN, "build", source, "--external=node:*", `--outfile=${folder.file(bundle)}`]);
-  assert.equal(built.status, 0, built.stderr);
+  await build({
+    entryPoints: [source],
+    outfile: folder.file(bundle),
+    bundle: true,
+    format: "esm",
+    conditions: ["workerd", "worker", "browser"],
+    external: ["node:*"],
+  });
   return async (env) => {
     const port = await reservePort();
     const texts = Object.entries(env).map(([name, text]) =>
