@@ -22,7 +22,8 @@ async function round() {
 }
 
 function holdings() {
-  (globalThis.Bun?.gc ?? globalThis.gc)(true);
+  if (globalThis.Bun) Bun.gc(true);
+  else gc({ type: "major", execution: "sync", flavor: "last-resort" });
   const { heapUsed, rss } = process.memoryUsage();
   const megabytes = (bytes) => (bytes / 2 ** 20).toFixed(1);
   return `${readdirSync("/proc/self/fd").length} handles, heap ${megabytes(heapUsed)} MB, resident ${

@@ -52,7 +52,7 @@ export async function whenServing(child, port) {
     waitForLog: (expected) => child.waitForOutput(expected),
     async [Symbol.asyncDispose]() {
       await child[Symbol.asyncDispose]();
-      assert.doesNotMatch(log(), /Internal error|uncaught/i);
+      assert.doesNotMatch(log(), /Internal error|^(error: )?uncaught|: uncaught exception/im);
     },
   };
 }

@@ -2,6 +2,7 @@
 
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
+import { builtinModules } from "node:module";
 import { after, test } from "node:test";
 import { build, stop } from "esbuild";
 import { describeEdge, TOKEN, whenServing } from "../../e2e/edge/checks.ts";
@@ -24,7 +25,7 @@ async function launcherOf(source, bundle) {
     bundle: true,
     format: "esm",
     conditions: ["workerd", "worker", "browser"],
-    external: ["node:*"],
+    external: ["node:*", ...builtinModules],
   });
   return async (env) => {
     const port = await reservePort();

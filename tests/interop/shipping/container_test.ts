@@ -20,7 +20,8 @@ import {
 import { succeed } from "./support.ts";
 
 const read = (path) => readFileSync(ROOT + path, "utf8");
-const instruction = (name) => new RegExp(`^${name} (.*)`, "m").exec(read("Dockerfile"))[1];
+const finalStage = read("Dockerfile").split(/^FROM /m).at(-1);
+const instruction = (name) => new RegExp(`^${name} (.*)`, "m").exec(finalStage)[1];
 const [USER] = instruction("USER").split(":");
 const NAMESPACES = process.getuid() === 0
   ? ["unshare", "--setuid", USER, "--setgid", USER]
@@ -57,7 +58,7 @@ test("the image's root runs as PID 1 and unprivileged, with only the store writa
     ...settings,
     ...ISOLATED,
     `--root=${image.path}`,
-    `--wd=${image.path}${instruction("WORKDIR")}`,
+    `--wd=${instruction("WORKDIR")}`,
     ...command,
   ];
   const healthcheck = () => run(inside(JSON.parse(instruction("HEALTHCHECK").replace(/.* CMD /, ""))));
@@ -65,21 +66,28 @@ test("the image's root runs as PID 1 and unprivileged, with only the store writa
     for (const expected of [1, 2]) {
       assert.equal((await healthcheck()).status, 1);
       await using container = new Child(inside(JSON.parse(instruction("ENTRYPOINT"))));
+      // A change of user makes the kernel forget --kill-child.
+      using _ = {
+        [Symbol.dispose]: () => childrenOf(container).forEach((pid) => process.kill(pid, "SIGKILL")),
+      };
       await container.waitForOutput(/^\[1\] .* Server is ready/m);
       assert.deepEqual(await healthcheck(), { status: 0, stdout: "", stderr: "" });
       assert.equal(await storeOne(`127.0.0.1:${port}`), expected);
-      const [pid] = readdirSync("/proc").filter((name) =>
-        /^\d+$/.test(name) && statusOf(name).includes(`PPid:\t${container.pid}\n`)
-      );
+      const [pid] = childrenOf(container);
       assert.match(statusOf(pid), /^CapEff:\t0+$/m);
       // PID 1 gets no signal that it does not handle.
-      process.kill(Number(pid), "SIGTERM");
+      process.kill(pid, "SIGTERM");
       assert.equal((await container.ended()).status, 0, container.stderr);
     }
   } finally {
     succeed(["chmod", "-R", "u+w", image.path], ROOT);
   }
 });
+
+function childrenOf({ pid, status }) {
+  const pids = status === undefined ? readdirSync("/proc").map(Number).filter(Number.isInteger) : [];
+  return pids.filter((each) => statusOf(each).includes(`PPid:\t${pid}\n`));
+}
 
 function statusOf(pid) {
   try {
