@@ -330,7 +330,7 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     traffic.outMessages++;
     traffic.outBytes += size;
     this.lastActivityMillis = this.#context.turn.nowMillis;
-    this.rights?.onDelivered(message, this.#rightsOfOrigin(), this.lastActivityMillis);
+    this.rights?.onDelivered(message, this.#context.turn.origin?.rights, this.lastActivityMillis);
     if (this.#trace !== undefined) traceDelivery(this.#trace, message, sid, headerSize > 0);
     if (outbox.pendingBytes > this.backlogBytes) this.onBacklog();
     return true;
@@ -360,11 +360,6 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
 
   protected onGone(): void {
     this.#context.roster.onGone(this);
-  }
-
-  #rightsOfOrigin(): Rights | undefined {
-    const { origin } = this.#context.turn;
-    return origin instanceof Client ? origin.rights : undefined;
   }
 
   #followTracing(): void {

@@ -82,6 +82,11 @@ export class Permissions {
       !this.#publishDeny.matches(subject);
   }
 
+  /** Whether the user may have the server send to that subject: to itself, or where it could send anyway. */
+  mayDirect(subject: Span): boolean {
+    return this.mayReceive(subject) || this.mayPublish(subject);
+  }
+
   /** A pattern that is wider than a denied one is allowed, and `screenFor` then holds the denied part back. */
   maySubscribe(pattern: string, queue: string | undefined): boolean {
     if (this.#denialsFor(queue).some((rule) => covers(rule.pattern, pattern))) return false;

@@ -1,7 +1,8 @@
 import type { Span } from "../base/span.ts";
 import type { Message } from "../protocol/message.ts";
-import type { Matcher, Permissions } from "./permissions.ts";
+import type { Matcher, PermissionRules, Permissions } from "./permissions.ts";
 import type { Subscription } from "./subscription.ts";
+import type { Restraint } from "./turn.ts";
 
 /** A responder that leaves more requests than this unanswered loses the right to answer the oldest. */
 const MAX_OPEN_REQUESTS = 250_000;
@@ -12,7 +13,7 @@ interface OpenRequest {
 }
 
 /** A user's permissions as they apply to one connection, with the state that this takes. */
-export class Rights {
+export class Rights implements Restraint {
   #permissions: Permissions;
   readonly #screens = new Map<Subscription, Matcher>();
   /** By reply subject, oldest first. */
@@ -23,6 +24,10 @@ export class Rights {
 
   constructor(permissions: Permissions) {
     this.#permissions = permissions;
+  }
+
+  get rules(): readonly PermissionRules[] {
+    return [this.#permissions.rules];
   }
 
   /** Every subscription must then be checked and screened again. Requests that it received can still be answered. */
@@ -44,9 +49,12 @@ export class Rights {
     return request.expiresMillis >= nowMillis;
   }
 
-  /** Whether the user may have the server send to that subject: to itself, or where it could send anyway. */
   mayDirect(subject: Span): boolean {
-    return this.#permissions.mayReceive(subject) || this.#permissions.mayPublish(subject);
+    return this.#permissions.mayDirect(subject);
+  }
+
+  misdirects(message: Message): boolean {
+    return this.#published === message && !this.mayDirect(message.reply);
   }
 
   maySubscribe({ pattern, queue }: Subscription): boolean {
@@ -67,13 +75,13 @@ export class Rights {
     return this.#screens.size > 0 && this.#screens.get(subscription)?.matches(subject) === true;
   }
 
-  /** `origin` belongs to the client whose input is being handled. */
-  onDelivered(message: Message, origin: Rights | undefined, nowMillis: number): void {
+  /** `origin` belongs to whoever sent the input that is being handled. */
+  onDelivered(message: Message, origin: Restraint | undefined, nowMillis: number): void {
     const { reply } = message;
     const { responses } = this.#permissions.rules;
     if (responses === undefined || reply.length === 0 || this.#permissions.mayPublish(reply)) return;
     // Otherwise a responder could ask itself, and so gain the right to publish anywhere.
-    if (origin !== undefined && origin.#published === message && !origin.mayDirect(reply)) return;
+    if (origin?.misdirects(message)) return;
     const subject = reply.toString();
     this.#openRequests.delete(subject);
     this.#openRequests.set(subject, {

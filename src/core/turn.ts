@@ -1,7 +1,9 @@
 import { describeFault } from "../base/errors.ts";
 import type { Span } from "../base/span.ts";
 import type { Log } from "../log/log.ts";
+import type { Message } from "../protocol/message.ts";
 import type { Clock } from "../runtime/clock.ts";
+import type { PermissionRules } from "./permissions.ts";
 
 /** Work that is put off to the end of the turn. The owner keeps it from being queued twice. */
 export interface TurnJob {
@@ -15,8 +17,20 @@ export interface Backlog {
   whenRelieved(callback: () => void): void;
 }
 
+/** The permissions of whoever sent the message in hand. */
+export interface Restraint {
+  /** Each of them must allow a subject. */
+  readonly rules: readonly PermissionRules[];
+  /** As `Origin.mayDirect`, but nobody is told. */
+  mayDirect(subject: Span): boolean;
+  /** Whether that is the sender's own message, with a reply subject that it may not direct. */
+  misdirects(message: Message): boolean;
+}
+
 /** Where the input of a turn came from. */
 export interface Origin {
+  /** Undefined if it may do anything. */
+  readonly rights?: Restraint;
   /** As events describe a client. */
   describe(): object;
   /** Whether it may have the server send to that subject. If not, it is told so. */

@@ -94,7 +94,7 @@ function mayExtend(options: Options, { systemAccount, hubDomain }: Surroundings)
 
 /** A mapping of the account's own for the same subject stands. */
 export function withDomainMappings(plan: AccountPlan, options: Options): AccountPlan {
-  const own = options.jetstream?.domain;
+  const own = (options.jetstream ?? plan.jetStream) && jetStreamDomain(options);
   const hasJetStream = plan.jetStream !== undefined && options.jetstream !== undefined;
   const fallback = hasJetStream ? undefined : options.default_js_domain.get(plan.name);
   const added = fallback

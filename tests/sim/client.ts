@@ -23,6 +23,8 @@ const clientCounts = new WeakMap<Clock, number>();
 /** A NATS client for the simulated network. What it is told to send within one tick goes in one write. */
 export class SimulatedClient implements StreamHandler {
   isClosed = false;
+  /** Set it to collect the server's errors. Otherwise each fails the test. */
+  errors: string[] | undefined;
   readonly #clock: Clock;
   readonly #handlers = new Map<string, (message: Received) => void>();
   readonly #requests = new Map<string, PromiseWithResolvers<Received>>();
@@ -154,6 +156,7 @@ export class SimulatedClient implements StreamHandler {
   #onLine(verb: string, line: string): void {
     if (verb === "PING") this.#send("PONG\r\n");
     else if (verb === "PONG") this.#pings.shift()!.resolve();
+    else if (verb === "-ERR" && this.errors !== undefined) this.errors.push(line);
     else if (verb !== "INFO") throw new Error(`the server said ${line}`);
   }
 

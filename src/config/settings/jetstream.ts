@@ -183,7 +183,7 @@ const jetStreamTable = {
     type: refine(oneOf("aes", "chacha", "chachapoly"), (word) => word === "aes" ? word : "chacha" as const),
     unset: "the store's, or `aes` for a new one",
     reloads: false,
-    about: "AES-256-GCM or ChaCha20-Poly1305, for what is written from now on.",
+    about: "AES-256-GCM or ChaCha20-Poly1305. A change rewrites the store at the next start.",
   }),
   extension_hint: setting({
     type: oneOf("will_extend", "no_extend"),

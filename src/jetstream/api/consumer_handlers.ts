@@ -77,6 +77,7 @@ async function create(consumers: ConsumerSet, config: ConsumerConfig, call: Call
   const consumer = consumers.create(name, config);
   try {
     await Promise.all([consumer.prepare(), consumer.whenStored()]);
+    consumer.moveUpToSelection();
   } finally {
     consumer.start();
   }
@@ -100,6 +101,7 @@ async function update(
   else if (config.deliver_subject !== old.deliver_subject) consumer.acks.expireAll();
   const info = placedInfo(consumer, call);
   if (config.sourcing) consumer.start();
+  if (info.paused) consumer.announcePause();
   await consumer.whenStored();
   return info;
 }

@@ -1,6 +1,8 @@
 import { stringifyJson } from "../../base/json.ts";
+import { formatTime } from "../../base/time.ts";
 import { isWildcard, tokensOf } from "../../subject/syntax.ts";
 import type { ApiError } from "../errors.ts";
+import { ZERO_TIME_NANOS } from "../wire/timestamp.ts";
 import { describeAccount } from "./account_handlers.ts";
 import type { Handler } from "./call.ts";
 import { removePeer, stepDown } from "./cluster_handlers.ts";
@@ -128,7 +130,7 @@ export const ROUTES: readonly Route[] = [
     subject: "CONSUMER.PAUSE.*.*",
     type: "consumer_pause",
     handle: consumers.pauseConsumer,
-    always: { paused: false },
+    always: { paused: false, pause_until: formatTime(ZERO_TIME_NANOS) },
   },
   { subject: "CONSUMER.UNPIN.*.*", type: "consumer_unpin", handle: consumers.unpinConsumer },
   {

@@ -3,6 +3,7 @@ import { formatTime } from "../../base/time.ts";
 import type { Subscription } from "../../core/subscription.ts";
 import type { HeaderField } from "../../protocol/headers.ts";
 import type { Journal } from "../../store/journal.ts";
+import { StoredMessage } from "../../store/message_store.ts";
 import { SubjectFilter } from "../../subject/filter.ts";
 import { filtersOf, isDurable, isPull } from "../config/consumer_settings.ts";
 import type { JetStreamContext } from "../context.ts";
@@ -82,7 +83,7 @@ export class Consumer implements OutletOwner, Dispatched, Acknowledged, Redelive
     this.#subscriptions = [
       ...this.acks.subscribe(),
       exchange.serve(`$JS.API.CONSUMER.MSG.NEXT.${this.path}`, (request) => {
-        if (request.reply.length > 0 && asksForNewerApi(request)) {
+        if (request.reply.length > 0 && isPull(this.config) && asksForNewerApi(request)) {
           exchange.sendStatus(request.reply, REQUIRED_API_LEVEL);
         } else this.onPull(request.reply, request.payload);
       }),
@@ -120,6 +121,15 @@ export class Consumer implements OutletOwner, Dispatched, Acknowledged, Redelive
     } finally {
       this.#isPreparing = false;
     }
+  }
+
+  /** A new `last_per_subject` consumer stands just before the first message that it has selected. */
+  moveUpToSelection(): void {
+    const { config, stream: { store, durableSequence, config: { max_msgs_per_subject } } } = this;
+    if (config.deliver_policy !== "last_per_subject" || max_msgs_per_subject === 1 || this.isStopped) return;
+    const first = new StoredMessage();
+    const sequence = this.cursor.peek(first, durableSequence) ? first.sequence : store.lastSequence;
+    this.skipThrough(Math.min(sequence - 1, durableSequence));
   }
 
   /** Resolves when the consumer as it now stands is safely stored. An ephemeral one is not worth a sync. */

@@ -25,11 +25,19 @@ export class Pin {
     this.#context = context;
   }
 
+  get #account(): string {
+    return this.#context.exchange.account.name;
+  }
+
   assign(group: string): string {
     this.id = uniqueId(this.#context.random);
     this.#sinceNanos = this.#context.clock.wallNanos();
     this.renew(group);
-    this.#consumer.announce("PINNED", "consumer_group_pinned", { group, pinned_id: this.id });
+    this.#consumer.announce("PINNED", "consumer_group_pinned", {
+      account: this.#account,
+      group,
+      pinned_id: this.id,
+    });
     return this.id;
   }
 
@@ -41,7 +49,7 @@ export class Pin {
 
   release(group: string, reason: "admin" | "timeout"): void {
     this.clear();
-    this.#consumer.announce("UNPINNED", "consumer_group_unpinned", { group, reason });
+    this.#consumer.announce("UNPINNED", "consumer_group_unpinned", { account: this.#account, group, reason });
     this.#consumer.wake();
   }
 

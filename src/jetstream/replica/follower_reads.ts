@@ -19,22 +19,32 @@ const POLL_MILLIS = 20;
 export class FollowerReads implements ReadableStream {
   readonly name: string;
   readonly store: MessageStore;
+  readonly servedNames: readonly string[];
   isClosed = false;
   readonly #group: RaftGroup;
   readonly #context: JetStreamContext;
-  readonly #directGet: DirectGet;
   readonly #subscriptions: Subscription[];
   readonly #poll: Alarm;
-  readonly #waiting: { readonly index: number; readonly request: Message }[] = [];
+  readonly #waiting: { readonly index: number; readonly request: Message; readonly directGet: DirectGet }[] =
+    [];
 
-  constructor(name: string, store: MessageStore, group: RaftGroup, context: JetStreamContext) {
+  constructor(
+    name: string,
+    servedNames: readonly string[],
+    store: MessageStore,
+    group: RaftGroup,
+    context: JetStreamContext,
+  ) {
     this.name = name;
+    this.servedNames = servedNames;
     this.store = store;
     this.#group = group;
     this.#context = context;
     this.#poll = new Alarm(context.clock, () => this.onApplied(group.appliedIndex));
-    this.#directGet = new DirectGet(this, context);
-    this.#subscriptions = this.#directGet.subscribe((request) => this.#take(request));
+    this.#subscriptions = servedNames.flatMap((served) => {
+      const directGet = new DirectGet(this, context, served);
+      return directGet.subscribe((request) => this.#take(request, directGet));
+    });
   }
 
   settle(): void {}
@@ -44,8 +54,8 @@ export class FollowerReads implements ReadableStream {
     if (waiting.length === 0) return;
     // A process that was paused learns only later whether it is still current.
     const end = this.#group.isCurrent ? waiting.findIndex((each) => each.index > index) : 0;
-    for (const { request } of waiting.splice(0, end < 0 ? waiting.length : end)) {
-      if (!this.isClosed) this.#directGet.handle(request);
+    for (const { request, directGet } of waiting.splice(0, end < 0 ? waiting.length : end)) {
+      if (!this.isClosed) directGet.handle(request);
     }
     if (waiting.length > 0) this.#poll.ringWithin(POLL_MILLIS);
   }
@@ -57,12 +67,12 @@ export class FollowerReads implements ReadableStream {
     this.#context.exchange.cancel(this.#subscriptions);
   }
 
-  #take(request: Message): void {
+  #take(request: Message, directGet: DirectGet): void {
     const { lastIndex, appliedIndex, isCurrent } = this.#group;
     const canWait = this.#waiting.length < MAX_WAITING_REQUESTS && request.size <= MAX_WAITING_BYTES;
-    if (isCurrent && (appliedIndex >= lastIndex || !canWait)) return this.#directGet.handle(request);
+    if (isCurrent && (appliedIndex >= lastIndex || !canWait)) return directGet.handle(request);
     if (!canWait) return;
-    this.#waiting.push({ index: lastIndex, request: copyOf(request) });
+    this.#waiting.push({ index: lastIndex, request: copyOf(request), directGet });
     if (!this.#poll.isSet) this.#poll.ringWithin(POLL_MILLIS);
   }
 }

@@ -224,7 +224,7 @@ export class StreamReplica implements StateMachine {
 
   apply(entry: Uint8Array, index: number): boolean {
     if (this.#custody.trouble !== undefined) return false;
-    const config = this.copy?.applier?.state.config;
+    const { config, servedOrigin } = this.copy?.applier?.state ?? {};
     const copy = this.copy ?? this.#custody.found(entry);
     if (copy === undefined) return false;
     const applier = applierOf(copy);
@@ -234,7 +234,7 @@ export class StreamReplica implements StateMachine {
     copy.appliedIndex = index;
     copy.noteChange(entry.length);
     if (this.#tenure === undefined) {
-      if (config !== applier.state.config) this.#reviewReads();
+      if (config !== applier.state.config || servedOrigin !== applier.state.servedOrigin) this.#reviewReads();
       this.#reads?.onApplied(index);
     } else this.#tenure.log.onApplied();
     return true;
@@ -358,11 +358,12 @@ export class StreamReplica implements StateMachine {
   }
 
   #reviewReads(): void {
-    const isDue = !this.#isDetached && this.#tenure === undefined && this.isCurrent &&
-      this.config.allow_direct;
-    if (isDue === (this.#reads !== undefined)) return;
-    if (!isDue) return this.#closeReads();
-    this.#reads = new FollowerReads(this.config.name, this.store!, this.group, this.#parts.context);
+    const isDue = !this.#isDetached && this.#tenure === undefined && this.isCurrent;
+    const names = isDue ? this.copy?.applier?.state.directNames ?? [] : [];
+    if (names.join(" ") === (this.#reads?.servedNames.join(" ") ?? "")) return;
+    this.#closeReads();
+    if (names.length === 0) return;
+    this.#reads = new FollowerReads(this.config.name, names, this.store!, this.group, this.#parts.context);
   }
 
   #closeReads(): void {

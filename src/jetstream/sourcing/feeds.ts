@@ -1,9 +1,8 @@
 import { errorMessage } from "../../base/errors.ts";
-import type { Subscription } from "../../core/subscription.ts";
 import type { Timer } from "../../runtime/clock.ts";
 import type { JetStreamContext } from "../context.ts";
 import type { Bookmarks } from "../stream/bookmarks.ts";
-import { DirectGet } from "../stream/direct_get.ts";
+import type { ReadableStream } from "../stream/direct_get.ts";
 import type { Entrance } from "../stream/intake.ts";
 import type { Purgeable } from "../stream/purge.ts";
 import type { StreamConfig } from "../wire/stream_config.ts";
@@ -16,7 +15,7 @@ const CAUGHT_UP_LAG = 10;
 const RETRY_MILLIS = 1000;
 const NOT_STARTED = { lag: 0, active: -1n, error: undefined };
 
-export type FedStream = Purgeable & ConstructorParameters<typeof DirectGet>[0];
+export type FedStream = Purgeable & ReadableStream;
 
 /** A stream's mirror, or all of its sources. */
 export class Feeds implements FeedOwner {
@@ -30,7 +29,6 @@ export class Feeds implements FeedOwner {
   readonly #unplaced = new Set<Feed>();
   #isPlacing = false;
   #retry: Timer | undefined = undefined;
-  #directGets: Subscription[] | undefined = undefined;
   #hasCaughtUp = false;
 
   constructor(stream: FedStream, entrance: Entrance, bookmarks: Bookmarks, context: JetStreamContext) {
@@ -60,7 +58,6 @@ export class Feeds implements FeedOwner {
       this.#unplaced.delete(feed);
       this.#bookmarks.forget(key);
     }
-    this.#fitDirectGets();
     void this.#place();
   }
 
@@ -83,7 +80,6 @@ export class Feeds implements FeedOwner {
     for (const feed of this.#byKey.values()) feed.stop();
     this.#unplaced.clear();
     this.#retry?.cancel();
-    this.#context.exchange.cancel(this.#directGets ?? []);
   }
 
   onAdvanced({ origin }: Feed, position: number, lastSequence: number): void {
@@ -93,7 +89,7 @@ export class Feeds implements FeedOwner {
   onProgress(feed: Feed): void {
     if (this.#hasCaughtUp || feed.origin.kind !== "mirror" || feed.lag >= CAUGHT_UP_LAG) return;
     this.#hasCaughtUp = true;
-    this.#fitDirectGets();
+    this.#stream.order({ kind: "caughtUp" }).catch(() => this.#hasCaughtUp = false);
   }
 
   #originsIn(config: StreamConfig): Origin[] {
@@ -107,16 +103,6 @@ export class Feeds implements FeedOwner {
       this.#origins = { config, list: originsIn(config, destination) };
     }
     return this.#origins.list;
-  }
-
-  #fitDirectGets(): void {
-    const { mirror, mirror_direct } = this.#stream.config;
-    if (mirror !== undefined && mirror_direct && this.#hasCaughtUp && !this.#stream.isClosed) {
-      this.#directGets ??= new DirectGet(this.#stream, this.#context, mirror.name).subscribe();
-    } else {
-      this.#context.exchange.cancel(this.#directGets ?? []);
-      this.#directGets = undefined;
-    }
   }
 
   /** All that are there at the start are placed before any runs, or its notes would vouch for the others too. */

@@ -81,6 +81,11 @@ export function checkSize(message: Message, config: StreamConfig): ApiError | un
   return isTooLarge ? errors.storeFailed("message too large") : undefined;
 }
 
+/** A message that fails here never joins its batch, which is left with a gap. */
+export function checkBeforeBatch(message: Message, config: StreamConfig): ApiError | undefined {
+  return config.sealed ? errors.streamSealed() : checkSize(message, config);
+}
+
 export function checkVerdict(verdict: Verdict, lastSequence: number): ApiError | undefined {
   if (verdict === Verdict.noRoom) return errors.insufficientResources();
   if (verdict === Verdict.overQuota) return errors.accountResourcesExceeded();

@@ -129,7 +129,7 @@ export class Appender {
   #checkDirectives(publish: Publish, directives: Directives): Stored | undefined {
     const { config, ids } = this.#stream;
     if (directives["Nats-Batch-Id"] !== undefined && !config.allow_atomic) {
-      return errors.atomicPublishDisabled();
+      return checkSize(publish.message, config) ?? errors.atomicPublishDisabled();
     }
     const refusal = checkInstructions(publish, directives, config, this.#store, this.#latestOn);
     if (refusal !== undefined) return refusal;

@@ -129,7 +129,7 @@ export class AtomicStaging {
     this.#context.openBatches.atomic--;
     this.#count(-publishes.length);
     if (reason === undefined) return result;
-    const event = () => ({ account: exchange.account.name, stream: this.#stream, batch: id, reason });
+    const event = () => ({ stream: this.#stream, batch: id, reason });
     exchange.announce(
       `ADVISORY.STREAM.BATCH_ABANDONED.${this.#stream}`,
       "advisory.v1.stream_batch_abandoned",

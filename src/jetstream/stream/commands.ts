@@ -37,6 +37,8 @@ export type Order =
   | { readonly kind: "abandonBatches"; readonly idleSinceMillis: number }
   /** Moves a mirror past sequences that its origin has nothing for. */
   | { readonly kind: "skip"; readonly through: number }
+  /** A mirror has come close enough to its origin to answer for it. */
+  | { readonly kind: "caughtUp" }
   /** Stores messages of another stream, written by `addCopy`, up to the first that is refused. */
   | { readonly kind: "copy"; readonly isMirrored: boolean; readonly copies: Uint8Array };
 

@@ -72,13 +72,13 @@ export class FastBatches {
 
   /**
    * `store` offers the message to the stream. It is not called for a message that only steers the batch, and is
-   * undefined if the stream takes no such batches. `reply` is left at the subject that answers go to.
+   * a refusal if the message may join no batch. `reply` is left at the subject that answers go to.
    */
-  take(reply: Span, nowMillis: number, store: (() => Stored) | undefined): void {
+  take(reply: Span, nowMillis: number, store: (() => Stored) | ApiError): void {
     const steering = this.#steering;
     const isWellFormed = steering.read(reply);
     reply.aimAt(steering.answerTo);
-    if (store === undefined) return this.#answers.onRefused(reply, errors.batchPublishDisabled());
+    if (store instanceof ApiError) return this.#answers.onRefused(reply, store);
     if (!isWellFormed) return this.#answers.onRefused(reply, errors.batchPatternInvalid());
     const { id, number, operation } = steering;
     const batch = this.#open.get(id) ?? this.#begin(steering);

@@ -23,10 +23,12 @@ export function streamInfo(
   clock: Clock,
   details: StateDetails = {},
 ): Record<string, unknown> {
+  // A store cannot tell a first sequence of 1 from none.
+  const isUnused = stream.store.lastSequence === 0;
   return {
     config: reportStreamConfig(stream.config),
     created: formatTime(stream.createdNanos),
-    state: streamState(stream, details),
+    state: { ...streamState(stream, details), ...isUnused && { first_seq: stream.config.first_seq } },
     ...stream.duties.reportOrigins(),
     ts: formatTime(clock.wallNanos()),
   };

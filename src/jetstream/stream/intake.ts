@@ -10,6 +10,7 @@ import type { JetStreamContext } from "../context.ts";
 import { type ApiError, errors } from "../errors.ts";
 import type { Allowance } from "../usage.ts";
 import type { StreamConfig } from "../wire/stream_config.ts";
+import { checkBeforeBatch } from "./admission.ts";
 import type { BatchReport } from "./applier.ts";
 import { AtomicStaging } from "./atomic_staging.ts";
 import { Verdict } from "./commands.ts";
@@ -182,7 +183,7 @@ export class Intake implements Backlog, Entrance {
 
   #stage(batchId: string, message: Message): void {
     this.#staging ??= new AtomicStaging(this.#stream.config.name, this.#context);
-    const outcome = this.#staging.add(batchId, message);
+    const outcome = checkBeforeBatch(message, this.#stream.config) ?? this.#staging.add(batchId, message);
     if (!Array.isArray(outcome)) this.#answer(message, outcome);
     else if (!this.#isTooLarge(outcome.reduce((sum, { size }) => sum + size, 0))) this.#commit(outcome);
     else this.#answer(message, errors.storeFailed("atomic batch too large to replicate"));

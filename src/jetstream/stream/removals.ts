@@ -77,7 +77,9 @@ export class Removals {
   }
 }
 
-export function isOverLimits(store: MessageStore, { max_msgs, max_bytes }: StreamConfig): boolean {
+/** A stream that discards new messages never is: if its limits are lowered, it keeps what it has. */
+export function isOverLimits(store: MessageStore, { max_msgs, max_bytes, discard }: StreamConfig): boolean {
+  if (discard === "new") return false;
   return (max_msgs > 0 && store.messages > max_msgs) || (max_bytes > 0 && store.bytes > max_bytes);
 }
 

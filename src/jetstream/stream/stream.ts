@@ -60,6 +60,7 @@ export class Stream implements ApplierOwner, MessageSource {
   #lastTicket = 0;
   #subscriptions: Subscription[] = [];
   #subscribedConfig: StreamConfig | undefined = undefined;
+  #servedOrigin: string | undefined = undefined;
   /** The latest that was stored. With several replicas it is ahead of `config` until it is applied. */
   #definedConfig: StreamConfig;
   #hasResigned = false;
@@ -252,7 +253,9 @@ export class Stream implements ApplierOwner, MessageSource {
 
   onApplied(): void {
     this.consumers.onWritten();
-    if (this.#subscribedConfig !== undefined && this.#subscribedConfig !== this.config) this.#subscribe();
+    const hasChanged = this.#subscribedConfig !== this.config ||
+      this.#servedOrigin !== this.applier.state.servedOrigin;
+    if (hasChanged && this.#subscribedConfig !== undefined) this.#subscribe();
     this.#intake.catchUp();
     this.#janitor.schedule();
     this.duties.onApplied();
@@ -288,7 +291,10 @@ export class Stream implements ApplierOwner, MessageSource {
     this.#subscriptions = this.config.subjects.map((subject) =>
       exchange.capture(subject, this.#intake.accept)
     );
-    if (this.config.allow_direct) this.#subscriptions.push(...new DirectGet(this, this.#context).subscribe());
+    this.#servedOrigin = this.applier.state.servedOrigin;
+    for (const name of this.applier.state.directNames) {
+      this.#subscriptions.push(...new DirectGet(this, this.#context, name).subscribe());
+    }
     exchange.cancel(old);
   }
 

@@ -6,6 +6,7 @@ import { SubjectFilter } from "../../subject/filter.ts";
 import { type ApiError, errors } from "../errors.ts";
 import { fromJsonText } from "../wire/codec.ts";
 import { STREAM_CONFIG, type StreamConfig } from "../wire/stream_config.ts";
+import { checkBeforeBatch } from "./admission.ts";
 import { Appender, type AppendOutcomes, type StreamObserver } from "./appender.ts";
 import {
   type CommandHandler,
@@ -49,6 +50,7 @@ export interface Outcomes extends BatchAnswers, AppendOutcomes {
 /** All that bears on later commands and is in no store. */
 interface Memo {
   readonly fastBatches: readonly Batch[];
+  readonly hasCaughtUp?: boolean;
 }
 
 const found = new StoredMessage();
@@ -62,6 +64,8 @@ export class StreamState implements CommandHandler {
   readonly store: MessageStore;
   readonly ids: RecentIds;
   readonly fastBatches: FastBatches;
+  /** Whether a mirror has ever been close to its origin. */
+  hasCaughtUp = false;
   readonly #removals: Removals;
   readonly #appender: Appender;
   readonly #outcomes: Outcomes;
@@ -79,12 +83,25 @@ export class StreamState implements CommandHandler {
     this.#takeConfig(config);
   }
 
+  /** The origin whose direct gets it shares, if there is one. */
+  get servedOrigin(): string | undefined {
+    return this.hasCaughtUp && this.config.mirror_direct ? this.config.mirror?.name : undefined;
+  }
+
+  /** The names under which it answers direct gets. */
+  get directNames(): string[] {
+    const own = this.config.allow_direct ? this.config.name : undefined;
+    return [...new Set([own, this.servedOrigin])].filter((name) => name !== undefined);
+  }
+
   memo(): unknown {
-    return { fastBatches: this.fastBatches.all() } satisfies Memo;
+    return { fastBatches: this.fastBatches.all(), hasCaughtUp: this.hasCaughtUp } satisfies Memo;
   }
 
   recall(memo: unknown): void {
-    this.fastBatches.restore((memo as Memo | undefined)?.fastBatches ?? []);
+    const { fastBatches = [], hasCaughtUp = false } = (memo ?? {}) as Partial<Memo>;
+    this.fastBatches.restore(fastBatches);
+    this.hasCaughtUp = hasCaughtUp;
   }
 
   onBatch(timeNanos: bigint): void {
@@ -156,6 +173,9 @@ export class StreamState implements CommandHandler {
       case "skip":
         if (this.config.mirror !== undefined) this.store.skipTo(order.through, undefined);
         return { count: 0 };
+      case "caughtUp":
+        this.hasCaughtUp = true;
+        return { count: 0 };
       case "copy":
         return this.#copy(order.copies, order.isMirrored);
     }
@@ -181,7 +201,9 @@ export class StreamState implements CommandHandler {
   }
 
   #publishInFastBatch(message: Message, verdict: Verdict): void {
-    const store = this.config.allow_batched ? () => this.#appender.publish(message, verdict) : undefined;
+    const refusal = checkBeforeBatch(message, this.config) ??
+      (this.config.allow_batched ? undefined : errors.batchPublishDisabled());
+    const store = refusal ?? (() => this.#appender.publish(message, verdict));
     this.fastBatches.take(message.reply, this.#batchMillis ||= nanosToMillis(this.#batchNanos), store);
   }
 

@@ -1,6 +1,7 @@
 import { Span } from "../../base/span.ts";
 import type { LinkMessage } from "../../protocol/link_parser.ts";
 import type { Link } from "../link.ts";
+import { takeCaveat } from "./caveats.ts";
 import { findSubjectMark } from "./replies.ts";
 
 const NO_BYTES: Uint8Array = new Uint8Array(0);
@@ -15,7 +16,10 @@ export class Arrival {
   originBytes: Span = NO_ORIGIN;
   /** The queues that the sender has left to this server. Undefined leaves it all of them. */
   queues: readonly string[] | undefined = NO_QUEUES;
+  /** What the server must not do for its sender. */
+  caveat: string | undefined = undefined;
   #queueBytes = NO_BYTES;
+  #queuedCaveat: string | undefined = undefined;
   #queueNames = NO_QUEUES;
   readonly #address = new Span();
 
@@ -35,8 +39,11 @@ export class Arrival {
     }
     if (queues.length > 0 && !queues.equals(this.#queueBytes)) {
       this.#queueBytes = queues.copy();
-      this.#queueNames = queues.toString().split(/[ \t\r]+/);
+      const names = queues.toString().split(/[ \t\r]+/);
+      this.#queuedCaveat = takeCaveat(names);
+      this.#queueNames = names;
     }
+    this.caveat = queues.length > 0 ? this.#queuedCaveat : undefined;
     this.queues = queues.length > 0 ? this.#queueNames : NO_QUEUES;
     const { subject, reply } = message;
     const mark = reply.length === 0 ? -1 : findSubjectMark(reply);

@@ -6,6 +6,7 @@ import type { Message } from "../../protocol/message.ts";
 import type { Clock } from "../../runtime/clock.ts";
 import type { Link } from "../link.ts";
 import type { Arrival } from "./arrival.ts";
+import { RestrainedOrigin } from "./caveats.ts";
 import { LinkDispatch } from "./dispatch.ts";
 import { frontierOf } from "./frontiers.ts";
 import { isRouted, ROUTING_BYTES } from "./replies.ts";
@@ -26,10 +27,12 @@ export class Forwarder {
   roads: ReplyRoads | undefined = undefined;
   readonly #dispatch: LinkDispatch;
   readonly #replies: ReplyMemory;
+  readonly #turn: Turn;
   /** Of the message in hand. */
   #arrival: Arrival | undefined = undefined;
 
   constructor(clock: Clock, random: FastRandom, turn: Turn) {
+    this.#turn = turn;
     this.#replies = new ReplyMemory(clock);
     this.#dispatch = new LinkDispatch(random, turn, this.#replies);
   }
@@ -47,7 +50,9 @@ export class Forwarder {
   ): boolean {
     if (!this.#replies.isEmpty) {
       const routed = this.#replies.routedFormOf(account, address);
-      if (routed !== undefined && this.#sendRouted(account, message, routed, undefined)) return true;
+      if (routed !== undefined && this.#sendRouted(account, message, routed, undefined, excluded)) {
+        return true;
+      }
     }
     return this.#deliver(
       account,
@@ -60,12 +65,24 @@ export class Forwarder {
   }
 
   receive(account: Account, message: Message, address: Span, arrival: Arrival): void {
-    if (isRouted(address)) this.#receiveRouted(account, message, address, arrival.link);
-    else this.#deliver(account, message, address, undefined, arrival, arrival.queues);
+    if (arrival.caveat === undefined) return this.#receive(account, message, address, arrival);
+    const turn = this.#turn;
+    const { origin } = turn;
+    turn.origin = new RestrainedOrigin(arrival.link, arrival.caveat, message.reply);
+    try {
+      this.#receive(account, message, address, arrival);
+    } finally {
+      turn.origin = origin;
+    }
   }
 
   close(): void {
     this.#replies.close();
+  }
+
+  #receive(account: Account, message: Message, address: Span, arrival: Arrival): void {
+    if (isRouted(address)) this.#receiveRouted(account, message, address, arrival.link);
+    else this.#deliver(account, message, address, undefined, arrival, arrival.queues);
   }
 
   #deliver(
@@ -99,17 +116,25 @@ export class Forwarder {
   }
 
   /** Without a gateway to that cluster, the request came from a hub. */
-  #sendRouted(account: Account, message: Message, routed: Span, from: Link | undefined): boolean {
+  #sendRouted(
+    account: Account,
+    message: Message,
+    routed: Span,
+    from: Link | undefined,
+    excluded?: object,
+  ): boolean {
     const gateway = this.roads?.gatewayFor(routed);
-    if (gateway !== undefined) return sendOver(gateway, account, message, routed);
+    if (gateway !== undefined) return sendOver(gateway, account, message, routed, excluded);
     let isSent = false;
     for (const leaf of frontierOf(account).leaves) {
-      if (leaf.isSpoke && leaf !== from && sendOver(leaf, account, message, routed)) isSent = true;
+      if (leaf.isSpoke && leaf !== from && sendOver(leaf, account, message, routed, excluded)) {
+        isSent = true;
+      }
     }
     return isSent;
   }
 }
 
-function sendOver(link: Link, account: Account, message: Message, address: Span): boolean {
-  return link.interest.laneOf(account).carry(message, address, undefined, NO_ORIGIN);
+function sendOver(link: Link, account: Account, message: Message, address: Span, excluded?: object): boolean {
+  return link.interest.laneOf(account).carry(message, address, excluded, NO_ORIGIN);
 }

@@ -3,9 +3,11 @@ import { Span } from "../../base/span.ts";
 import type { Account } from "../../core/account.ts";
 import type { Recipient, StreamImport } from "../../core/sharing/stream_import.ts";
 import type { Traffic } from "../../core/traffic.ts";
+import type { Turn } from "../../core/turn.ts";
 import { MessageLine } from "../../protocol/link_encoder.ts";
 import type { Message } from "../../protocol/message.ts";
 import type { Link } from "../link.ts";
+import { addCaveats } from "./caveats.ts";
 import type { QueueClaim } from "./queue_claims.ts";
 import { isAck, SUBJECT_MARK, withoutRouting } from "./replies.ts";
 
@@ -30,9 +32,11 @@ export class Lane implements Recipient {
   /** The last dispatch that chose it, and the first of the queues that it won there. */
   dispatchNumber = 0;
   claims: QueueClaim | undefined = undefined;
+  readonly #turn: Turn;
   #branches: WeakMap<StreamImport, Lane> | undefined = undefined;
 
-  constructor(link: Link, account: Account, via?: StreamImport) {
+  constructor(link: Link, account: Account, turn: Turn, via?: StreamImport) {
+    this.#turn = turn;
     this.owner = link;
     this.account = account;
     this.accountName = Span.of(account.name);
@@ -41,7 +45,8 @@ export class Lane implements Recipient {
   }
 
   through(via: StreamImport): Lane {
-    const branch = (this.#branches ??= new WeakMap()).get(via) ?? new Lane(this.owner, this.account, via);
+    const branch = (this.#branches ??= new WeakMap()).get(via) ??
+      new Lane(this.owner, this.account, this.#turn, via);
     this.#branches.set(via, branch);
     return branch;
   }
@@ -59,6 +64,11 @@ export class Lane implements Recipient {
     queueBytes.length = 0;
     for (let claim = this.claims; claim !== undefined; claim = claim.next) queueBytes.addSpan(claim.field);
     this.claims = undefined;
+    const sender = this.#turn.origin;
+    // What the server itself sends during a user's turn names one of its own parts as `excluded`.
+    if (sender?.rights !== undefined && (excluded ?? sender) === sender && link.info.natter_version !== "") {
+      addCaveats(queueBytes, sender.rights, address, message.reply);
+    }
     // The line puts a blank after the last.
     if (queueBytes.length > 0) queueBytes.length--;
     queueBytes.show(line.queues);

@@ -52,12 +52,12 @@ interface Holding {
 export class RemoteInterest {
   count = 0;
   readonly #link: Link;
-  readonly #context: Pick<LinkContext, "frontiers" | "onAccountNamed">;
+  readonly #context: Pick<LinkContext, "frontiers" | "onAccountNamed" | "turn">;
   readonly #byAccount = new Map<string, Holding>();
   /** Of the only account, or else of the last message's. */
   #lane: Lane | undefined = undefined;
 
-  constructor(link: Link, context: Pick<LinkContext, "frontiers" | "onAccountNamed">) {
+  constructor(link: Link, context: Pick<LinkContext, "frontiers" | "onAccountNamed" | "turn">) {
     this.#link = link;
     this.#context = context;
   }
@@ -121,7 +121,8 @@ export class RemoteInterest {
     let holding = this.#byAccount.get(name);
     if (holding !== undefined) return holding;
     if (this.#byAccount.size === MAX_ACCOUNTS_PER_LINK) throw tooMany(MAX_ACCOUNTS_PER_LINK, "accounts");
-    holding = { lane: new Lane(this.#link, this.#context.frontiers.reserve(name)), subscriptions: new Map() };
+    const { frontiers, turn } = this.#context;
+    holding = { lane: new Lane(this.#link, frontiers.reserve(name), turn), subscriptions: new Map() };
     this.#byAccount.set(name, holding);
     this.#context.onAccountNamed(name, this.#link.info);
     return holding;

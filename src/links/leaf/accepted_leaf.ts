@@ -4,6 +4,7 @@ import { quote } from "../../base/text.ts";
 import { uniqueId } from "../../base/unique_id.ts";
 import { type Grant, Refusal } from "../../core/gatekeeper.ts";
 import { Rights } from "../../core/rights.ts";
+import type { Restraint } from "../../core/turn.ts";
 import type { MessageLine } from "../../protocol/link_encoder.ts";
 import type { LinkInfo } from "../../protocol/link_greetings.ts";
 import { Message } from "../../protocol/message.ts";
@@ -31,7 +32,10 @@ function isAtLeast(version: string, minimum: readonly number[]): boolean {
 /** A leaf link that the other end dialled. It is admitted like a client, and held to its user's permissions. */
 export class AcceptedLeaf extends Leaf {
   readonly #port: LeafPort;
+  rights: Restraint | undefined = undefined;
   #rights: Rights | undefined = undefined;
+  /** Tells the leaf's own messages from those that the server sends while it handles them. */
+  #admitted: Message | undefined = undefined;
   #barriers = Sieve.OPEN;
 
   constructor(stream: ByteStream, port: LeafPort, webSocket?: { readonly compresses: boolean }) {
@@ -86,6 +90,11 @@ export class AcceptedLeaf extends Leaf {
     this.takesHeaders = request.headers && context.settings.supportsHeaders;
     const barriers = context.barriers(account, this.info);
     this.#rights = permissions && new Rights(permissions);
+    this.rights = rules && {
+      rules: [rules],
+      mayDirect: (subject) => this.mayDirect(subject),
+      misdirects: (message) => message === this.#admitted && !this.mayDirect(message.reply),
+    };
     this.#barriers = new Sieve(undefined, barriers.bothWays);
     this.#replaceStaleSelf();
     const hasJoined = this.join({
@@ -112,7 +121,8 @@ export class AcceptedLeaf extends Leaf {
     this.finishHandshake({ isAccepted: true });
   }
 
-  protected admits(_message: Message, address: Span): boolean {
+  protected admits(message: Message, address: Span): boolean {
+    this.#admitted = message;
     if (this.#rights !== undefined && !isServersReplySubject(address)) {
       asAddressed.subject.aimAt(withoutRouting(address));
       if (!this.#rights.mayPublish(asAddressed, this.context.turn.nowMillis)) {

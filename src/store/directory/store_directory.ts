@@ -5,7 +5,7 @@ import { DAMAGED_SUFFIX, Disk, type DiskOptions, type DiskParts, SCRAP_SUFFIX } 
 import type { Cipher } from "../encryption/cipher.ts";
 import { type EncryptionSettings, KeyFiles } from "../encryption/key_files.ts";
 import { cipherOf } from "../encryption/keyring.ts";
-import { isEncrypted, plainFilesIn } from "../encryption/plain_files.ts";
+import { isEncrypted, oldFilesIn } from "../encryption/old_files.ts";
 import { hasSyncedMessages } from "../file/segment_files.ts";
 import type { Journal, JournalContents, OpenedJournal } from "../journal.ts";
 import { FileJournal } from "../journal/file_journal.ts";
@@ -93,8 +93,8 @@ export class StoreDirectory {
         if (name.endsWith(SCRAP_SUFFIX)) await disk.discard(join(streamsPath, name));
       }
       const directory = new StoreDirectory(disk, options.path, streamsPath, unlock);
-      if (ring?.hasPlainFiles && await directory.#encryptStreams()) {
-        await keyFiles.save({ ...ring, hasPlainFiles: false }, encryption.key!);
+      if ((ring?.hasPlainFiles || ring?.isRotating) && await directory.#encryptStreams()) {
+        await keyFiles.save({ ...ring, hasPlainFiles: false, isRotating: false }, encryption.key!);
       }
       return directory;
     } catch (error) {
@@ -228,7 +228,7 @@ export class StoreDirectory {
 
   /** Returns whether no stream is left for the next start to try again. */
   async #encryptStreams(): Promise<boolean> {
-    const { log, files } = this.#disk;
+    const { log, files, cipher } = this.#disk;
     let isComplete = true;
     for (const { account, name } of (await this.listStreams()).streams) {
       log.info(`Encrypting stream '${account} > ${name}'`);
@@ -240,7 +240,9 @@ export class StoreDirectory {
         isComplete = false;
       }
     }
-    for (const path of plainFilesIn(files, this.#streamsPath)) log.warn(`${path} is not encrypted`);
+    for (const path of oldFilesIn(files, this.#streamsPath, cipher!)) {
+      log.warn(`${path} is not encrypted with the current key`);
+    }
     return isComplete;
   }
 

@@ -86,6 +86,10 @@ export class Cipher {
     return plain;
   }
 
+  isUnderLatestKey(sealed: Uint8Array): boolean {
+    return (sealed[0] | sealed[1] << 8) === this.#keys.length - 1;
+  }
+
   #nonceOf(box: Uint8Array): Uint8Array {
     for (let at = COUNT_AT; at < HEAD_BYTES; at++) this.#nonce[at - COUNT_AT] = box[at];
     return this.#nonce;

@@ -1,4 +1,4 @@
-// The keys that encrypt a store are random. The operator's key encrypts only them, so changing it is quick.
+// The keys that encrypt a store are random. The operator's key encrypts only them.
 import { scryptSync } from "node:crypto";
 import { Buffer } from "node:buffer";
 import { decodeText, encodeText } from "../../base/text.ts";
@@ -14,10 +14,12 @@ const CONTEXT = encodeText("natter keys");
 const DEFAULT_CIPHER = "aes";
 
 export interface Keyring {
-  /** The last is in use. The others stay for the files that they encrypted. */
+  /** The last is in use. The others stay for files that could not be rewritten, such as damaged ones. */
   readonly keys: ReadonlyArray<{ readonly cipher: CipherName; readonly hex: string }>;
   /** Whether files from before encryption was turned on may be left. */
   readonly hasPlainFiles: boolean;
+  /** Whether files from before the last key was added may be left. */
+  readonly isRotating?: boolean;
 }
 
 export const NO_KEYS: Keyring = { keys: [], hasPlainFiles: true };
@@ -28,7 +30,7 @@ export function withNewKey(ring: Keyring, cipher: CipherName | undefined, random
   const secret = Buffer.alloc(KEY_BYTES);
   random.fill(secret);
   const key = { cipher: cipher ?? ring.keys.at(-1)?.cipher ?? DEFAULT_CIPHER, hex: secret.toString("hex") };
-  return { ...ring, keys: [...ring.keys, key] };
+  return { ...ring, keys: [...ring.keys, key], isRotating: ring.keys.length > 0 };
 }
 
 export async function cipherOf({ keys }: Keyring, random: RandomSource): Promise<Cipher> {

@@ -1,7 +1,7 @@
 import { errorCode, errorMessage } from "../../base/errors.ts";
 import type { Span } from "../../base/span.ts";
 import type { Disk } from "../disk/disk.ts";
-import { isEncrypted } from "../encryption/plain_files.ts";
+import { isEncrypted } from "../encryption/old_files.ts";
 import { IndexedStore } from "../index/indexed_store.ts";
 import { UnreadableMessage } from "../index/segment.ts";
 import type { LostMessages, MessageStore } from "../message_store.ts";
@@ -165,11 +165,13 @@ export class FileStore extends IndexedStore<FileSegment> implements MessageStore
     if (isOn) this.#maintenance.request();
   }
 
-  /** Rewrites and wipes the files from before encryption was turned on, just as if each held an erased message. */
+  /** Rewrites and wipes the files that are plain or under a former key, just as if each held an erased message. */
   encrypt(): Promise<void> {
     const { segments } = this.index;
     for (const segment of segments) {
-      if (segment.tail.position > 0 && !isEncrypted(this.#disk.files, segment.path)) segment.erasures++;
+      if (segment.tail.position > 0 && !isEncrypted(this.#disk.files, segment.path, this.#disk.cipher)) {
+        segment.erasures++;
+      }
     }
     this.#maintenance.shouldCompress = segments.some((segment) => segment.isCompressed);
     return new Promise((resolve, reject) => this.whenErased((error) => error ? reject(error) : resolve()));

@@ -6,6 +6,7 @@ import { CHECKPOINT, COMMIT } from "../disk/frame.ts";
 import { FramedFile, UncertainTail } from "../disk/framed_file.ts";
 import { endsInCheckpoint } from "../disk/survey.ts";
 import { Syncer, type SyncTarget } from "../disk/syncer.ts";
+import { hasFormerKey } from "../encryption/old_files.ts";
 import type { Journal, OpenedJournal } from "../journal.ts";
 import { encodeSnapshot, FRESH_SUFFIX, type JournalFile, readJournal } from "./journal_format.ts";
 
@@ -219,13 +220,14 @@ export class FileJournal implements Journal, SyncTarget {
       this.#write(() => read.isDamaged || disk.refresh(tail.file, unproved, found.syncedBytes));
     }
     if (isTorn || this.#isFresh) await this.sync();
-    if (disk.cipher !== undefined && !((found.header?.flags ?? 0) & ENCRYPTED)) {
-      const plain = disk.holdForWiping(tail.file.path);
-      await this.#rewrite(snapshot!, batches).then(plain.wipe).finally(plain.close);
+    const isPlain = !((found.header?.flags ?? 0) & ENCRYPTED);
+    if (disk.cipher !== undefined && (isPlain || hasFormerKey(bytes, disk.cipher))) {
+      const old = disk.holdForWiping(tail.file.path);
+      await this.#rewrite(snapshot!, batches).then(old.wipe).finally(old.close);
     } else if (read.isDamaged) await this.#rewrite(snapshot!, batches);
   }
 
-  /** Moves to a new file, which leaves damage or plain text behind. */
+  /** Moves to a new file, which leaves damage, plain text or a former key behind. */
   async #rewrite(snapshot: Uint8Array, batches: readonly Uint8Array[]): Promise<void> {
     this.#startFile(snapshot, (write) => this.#disk.reserve.spendOn(write), batches);
     await this.sync();

@@ -39,6 +39,16 @@ test("messages expire, and the sequence goes on", async (s) => {
   assertHas(await s.publish("a"), { seq: 3 });
 });
 
+test("discard new keeps what it has when a limit is lowered", async (s) => {
+  await s.create({ discard: "new" });
+  await s.fill("abc");
+  await s.update({ discard: "new", max_msgs: 1, max_bytes: sizeOfLetter(s) });
+  assertHas(await s.publish("d", "d"), refused(10077, "maximum messages exceeded"));
+  assert.deepEqual(await s.held(), [1, 2, 3]);
+  await s.update({ discard: "old", max_msgs: 1 });
+  assert.deepEqual(await s.held(), [3]);
+});
+
 test("discard new refuses at each limit", async (s) => {
   await s.create({ discard: "new", max_msgs: 2 });
   await s.fill("ab");

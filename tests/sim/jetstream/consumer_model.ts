@@ -57,6 +57,9 @@ export class ConsumerModel {
     this.reset(Math.max(start, stream.first, 1));
     if (policy === "last_per_subject") this.#lastOnlyThrough = stream.last;
     this.chooseLastOfEach();
+    if (policy === "last_per_subject" && stream.settings.max_msgs_per_subject !== 1) {
+      this.skipThrough((this.ahead()[0] ?? stream.last) - 1);
+    }
   }
 
   covers(subject: string): boolean {

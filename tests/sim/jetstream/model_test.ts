@@ -1,14 +1,28 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { simulate, simulateMany } from "../world.ts";
+import { simulate, simulateMany, type World } from "../world.ts";
+import { ReplicatedSession } from "./replicated_session.ts";
 import { Scenario } from "./scenario.ts";
+import { Session } from "./session.ts";
 
-test("streams and consumers agree with a naive model through any mix of requests and restarts", async () => {
-  await simulateMany(25, (world) => Scenario.run(world, 120));
+async function runAlone(world: World, steps: number): Promise<string[]> {
+  const setup = { syncsAlways: world.random.chance(0.3), isEncrypted: world.random.chance(0.15) };
+  return await Scenario.run(await Session.start(world, setup), steps);
+}
+
+test("streams and consumers agree with a naive model through requests, restarts, new keys and restores", async () => {
+  await simulateMany(25, (world) => runAlone(world, 120));
+});
+
+test("so do three replicas, through changes of leader too", async () => {
+  await simulateMany(2, async (world) => {
+    using session = await ReplicatedSession.form(world, world.random.chance(0.3));
+    await Scenario.run(session, 80);
+  });
 });
 
 test("a seed replays exactly", async () => {
-  const run = (seed: number) => simulate(seed, (world) => Scenario.run(world, 80));
+  const run = (seed: number) => simulate(seed, (world) => runAlone(world, 80));
   const trace = await run(7);
   assert.deepEqual(await run(7), trace);
   assert.notDeepEqual(await run(8), trace);

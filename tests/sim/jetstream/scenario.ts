@@ -2,10 +2,10 @@ import assert from "node:assert/strict";
 import type { Headers } from "../client.ts";
 import { QUICK_LINK, ROUGH_LINK } from "../network.ts";
 import type { SeededRandom } from "../random.ts";
-import type { World } from "../world.ts";
+import { backUp, restore } from "./backups.ts";
 import * as choices from "./choices.ts";
 import { ConsumerModel } from "./consumer_model.ts";
-import { type Delivery, range, Session } from "./session.ts";
+import { type Delivery, range, type Session } from "./session.ts";
 import { StreamModel } from "./stream_model.ts";
 
 const CONSUMER_NAMES = ["A", "B", "C"];
@@ -29,13 +29,13 @@ export class Scenario {
     this.#random = session.world.random;
   }
 
-  static async run(world: World, steps: number): Promise<string[]> {
-    const scenario = new Scenario(await Session.start(world, { syncsAlways: world.random.chance(0.3) }));
+  static async run(session: Session, steps: number): Promise<string[]> {
+    const scenario = new Scenario(session);
     try {
       scenario.#listen();
       await scenario.#createStream();
       for (let step = 0; step < steps; step++) await scenario.#step();
-      await scenario.#session.machine.stop();
+      await session.end();
     } catch (cause) {
       throw new Error(`${cause}\nafter:\n${scenario.trace.join("\n")}`, { cause });
     }
@@ -59,6 +59,7 @@ export class Scenario {
       [2, () => this.#updateStream()],
       [4, () => this.#leap()],
       [3, () => this.#restart(random.pick(["stop", "kill"]))],
+      [2, () => this.#replaceFromBackup()],
       [consumer ? 0 : 20, () => this.#createConsumer(name)],
       [consumer ? 16 : 0, () => this.#pull(name, consumer!)],
       [
@@ -109,7 +110,7 @@ export class Scenario {
       });
       assert.deepEqual({ [name]: await this.#infoOf(name) }, { [name]: consumer.info() });
     }
-    assert.deepEqual([session.machine.errors, session.machine.warnings], [[], []]);
+    assert.deepEqual(session.complaints, []);
   }
 
   async #infoOf(name: string) {
@@ -140,13 +141,14 @@ export class Scenario {
   async #createStream(): Promise<void> {
     this.#stream = new StreamModel(choices.streamSettings(this.#random));
     this.#note("create", this.#stream.settings);
-    await this.#session.createStream(this.#stream.settings);
+    await this.#session.createStream({ ...this.#stream.settings, num_replicas: this.#session.replicas });
+    await this.#session.untilLevel();
   }
 
   async #updateStream(): Promise<void> {
     this.#abandonPulls();
     this.#note("update", this.#stream.settings = choices.streamSettings(this.#random, this.#stream.settings));
-    await this.#session.updateStream(this.#stream.settings);
+    await this.#session.updateStream({ ...this.#stream.settings, num_replicas: this.#session.replicas });
   }
 
   async #publish(): Promise<void> {
@@ -205,14 +207,29 @@ export class Scenario {
     this.#note(how);
     await this.#session.restart(how);
     this.#listen();
-    if (this.#stream.settings.storage === "memory") {
+    if (this.#stream.settings.storage === "memory" && this.#session.replicas === 1) {
       assert.equal((await this.#session.call("STREAM.NAMES")).total, 0);
       return await this.#createStream();
     }
+    await this.#reopenConsumers(how === "kill" || this.#session.replicas > 1);
+  }
+
+  async #replaceFromBackup(): Promise<void> {
+    this.#abandonPulls();
+    this.#note("back up, delete and restore");
+    const backup = await backUp(this.#session);
+    await this.#session.call("STREAM.DELETE.S");
+    await restore(this.#session, backup);
+    await this.#session.untilLevel();
+    this.#stream.forgetIdsOfRemoved();
+    await this.#reopenConsumers(false);
+  }
+
+  async #reopenConsumers(isSudden: boolean): Promise<void> {
     for (const [name, consumer] of this.#stream.consumers) {
       const { delivered, ack_floor } = await this.#infoOf(name);
       // A move over purged messages is stored only with the consumer's next change.
-      const mayBeLost = how === "kill" && consumer.hasSkipped;
+      const mayBeLost = isSudden && consumer.hasSkipped;
       if (mayBeLost && delivered.stream_seq < consumer.delivered.stream_seq) {
         assert(ack_floor.stream_seq <= consumer.floor.stream_seq);
         consumer.delivered.stream_seq = delivered.stream_seq;

@@ -23,7 +23,15 @@ export function deliveryOf({ subject, body, reply }: Received): Delivery {
   return { subject, body, reply, deliveries, sequence, consumerSequence, pending };
 }
 
+/** Gives the machine a new key for its next start. */
+export function rekey(machine: Machine): void {
+  const { key: prev_key, ...rest } = machine.settings.jetstream;
+  const jetstream = { ...rest, key: `${prev_key ?? machine.name}+`, ...prev_key && { prev_key } };
+  machine.settings = { ...machine.settings, jetstream };
+}
+
 export interface Setup {
+  readonly isEncrypted?: boolean;
   readonly syncsAlways?: boolean;
   /** The store fills a share of it at the first start, so a small disk is a quick one. */
   readonly diskBytes?: number;
@@ -35,16 +43,17 @@ export interface Setup {
 export class Session {
   readonly world: World;
   readonly machine: Machine;
+  readonly replicas: number = 1;
   client!: SimulatedClient;
 
-  private constructor(world: World, machine: Machine) {
+  protected constructor(world: World, machine: Machine) {
     this.world = world;
     this.machine = machine;
   }
 
   static async start(
     world: World,
-    { syncsAlways = false, diskBytes = 1024 * 1024, limits = {} }: Setup = {},
+    { isEncrypted = false, syncsAlways = false, diskBytes = 1024 * 1024, limits = {} }: Setup = {},
   ): Promise<Session> {
     const jetstream = {
       store_dir: "/store",
@@ -54,13 +63,31 @@ export class Session {
     };
     const session = new Session(world, world.addMachine("server", { jetstream, http_port: 8222 }));
     session.machine.disk.capacityBytes = diskBytes;
+    if (isEncrypted) rekey(session.machine);
     await session.resume();
     return session;
   }
 
+  /** What was logged that should not have been. */
+  get complaints(): string[] {
+    return [...this.machine.errors, ...this.machine.warnings];
+  }
+
   async restart(how: "stop" | "kill" | "losePower"): Promise<void> {
     await this.machine[how]();
+    this.perhapsChangeKey(this.machine);
     await this.resume();
+  }
+
+  /** Resolves when the replicas of stream S are all there, and hold the same. */
+  async untilLevel(): Promise<void> {}
+
+  end(): Promise<void> {
+    return this.machine.stop();
+  }
+
+  protected perhapsChangeKey(machine: Machine): void {
+    if (machine.settings.jetstream.key !== undefined && this.world.random.chance(0.3)) rekey(machine);
   }
 
   async resume(): Promise<void> {

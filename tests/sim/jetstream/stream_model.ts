@@ -109,6 +109,14 @@ export class StreamModel {
     return this.messages.delete(sequence);
   }
 
+  /** A backup has only the IDs that are in its messages. */
+  forgetIdsOfRemoved(): void {
+    for (const [id, { seq }] of this.#ids) if (!this.messages.has(seq)) this.#ids.delete(id);
+    const isRecent =
+      this.nowMillis - this.#ids.get(this.lastId)?.atMillis! < this.settings.duplicate_window / 1e6;
+    if (!isRecent) this.lastId = "";
+  }
+
   purge({ filter = ">", seq = Infinity, keep = 0 }): number {
     const doomed = this.matching(filter).filter((each, index, all) =>
       each < seq && index < all.length - keep
@@ -157,7 +165,8 @@ export class StreamModel {
   }
 
   #trimStream(): void {
-    const { max_msgs, max_bytes } = this.settings;
+    const { max_msgs, max_bytes, discard } = this.settings;
+    if (discard === "new") return;
     while (exceeds(this.messages.size, max_msgs) || exceeds(this.bytes, max_bytes)) this.remove(this.first);
   }
 }

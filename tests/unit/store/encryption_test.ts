@@ -1,9 +1,12 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { test } from "node:test";
+import { silentLog } from "../../../src/log/log.ts";
 import { FILE_HEADER_BYTES } from "../../../src/store/disk/file_header.ts";
+import { FRAME_HEAD_BYTES } from "../../../src/store/disk/frame.ts";
 import { AES_GCM, loadAead, portableChaCha } from "../../../src/store/encryption/aead.ts";
 import { Cipher, SEAL_BYTES, Undecryptable } from "../../../src/store/encryption/cipher.ts";
+import { KeyFiles } from "../../../src/store/encryption/key_files.ts";
 import { SeededRandom } from "../../sim/random.ts";
 import { forSeeds } from "./model.ts";
 import { allMessages, bytesOf, put, Rig, textOf } from "./rig.ts";
@@ -121,6 +124,45 @@ test("the key and the cipher can change, and then the old key opens nothing", as
   await rig.start();
   assert.deepEqual(await everything(rig), expected);
 });
+
+/** Leaves the keyring as one who has only the latest data key would make it. */
+function spoilFormerKeys(rig, key) {
+  const files = new KeyFiles(
+    { files: rig.disk.mount(rig.clock), random: rig.random },
+    "/data/natter",
+    silentLog,
+  );
+  return rig.clock.until(
+    files.open({ key }).then(({ keys, ...ring }) => {
+      assert.equal(keys.length, 2);
+      return files.save({ ...ring, keys: [{ ...keys[0], hex: "00".repeat(32) }, keys[1]] }, key);
+    }),
+  );
+}
+
+test("a change of key leaves nothing under the former data key, through crashes", () =>
+  forSeeds(3, async (seed) => {
+    const random = new SeededRandom(seed);
+    const rig = await Rig.started(seed, { encryption: { key: "old" } });
+    rig.store.setCompression(seed % 2 === 0);
+    await fill(rig);
+    await rig.restart();
+    const expected = await everything(rig);
+    await rig.stop();
+    rig.options.encryption = { key: "new", previousKey: "old" };
+    rig.disk.killAfter(random.below(70));
+    await rig.openDirectory().catch((error) => assert.ok(rig.files.isDead, error));
+    rig.disk.losePower();
+    await rig.start();
+    await rig.stop();
+    const firstKeys = [...contents(rig)].filter(([path]) => path.includes("/streams/"))
+      .map(([, bytes]) => bytes.readUint16LE(FILE_HEADER_BYTES + FRAME_HEAD_BYTES));
+    assert.deepEqual(new Set(firstKeys), new Set([1]));
+    await spoilFormerKeys(rig, "new");
+    rig.options.encryption = { key: "new" };
+    await rig.start();
+    assert.deepEqual([await everything(rig), rig.errors], [expected, []]);
+  }));
 
 test("turning encryption on converts every file, through crashes", () =>
   forSeeds(3, async (seed) => {
