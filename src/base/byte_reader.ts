@@ -16,31 +16,32 @@ export class ByteReader {
   }
 
   byte(): number {
-    return this.#words.getUint8(this.#at++);
+    return this.#bytes[this.#pass(1)];
   }
 
   float(): number {
-    this.#at += 8;
-    return this.#words.getFloat64(this.#at - 8, true);
+    return this.#words.getFloat64(this.#pass(8), true);
   }
 
   bigInt(): bigint {
-    this.#at += 8;
-    return this.#words.getBigInt64(this.#at - 8, true);
+    return this.#words.getBigInt64(this.#pass(8), true);
   }
 
   /** Aims the span at the content, without copying it. */
   sized(into: Span): Span {
-    const start = this.#at + 4;
-    const end = start + this.#words.getInt32(this.#at, true);
-    if (end < start || end > this.#bytes.length) {
-      throw new RangeError("a length is beyond the end of its data");
-    }
-    this.#at = end;
-    return into.aim(this.#bytes, this.#words, start, end);
+    const start = this.#pass(this.#words.getUint32(this.#pass(4), true));
+    return into.aim(this.#bytes, this.#words, start, this.#at);
   }
 
   text(): string {
     return this.sized(new Span()).toString();
+  }
+
+  /** Returns where those bytes begin. */
+  #pass(count: number): number {
+    const start = this.#at;
+    if (start + count > this.#bytes.length) throw new RangeError("a field is beyond the end of its data");
+    this.#at += count;
+    return start;
   }
 }

@@ -110,6 +110,18 @@ export class RecordView {
     return kind === STATE ? STATE_BYTES : TOMBSTONE_BYTES;
   }
 
+  /** A checksum does not show this: it only proves that the bytes are those that were written. */
+  endsBy(end: number): boolean {
+    const room = end - this.#whole.start;
+    return (this.kind !== MESSAGE || room >= MESSAGE_HEAD_BYTES) && this.length <= room;
+  }
+
+  /** As `aim`, but throws if the record goes on past the end. */
+  aimWithin(bytes: Uint8Array, words: DataView, at: number, end: number): this {
+    if (!this.aim(bytes, words, at).endsBy(end)) throw new Error("a record is longer than its frame");
+    return this;
+  }
+
   /** The record as it is stored. */
   whole(): Span {
     this.#whole.end = this.#whole.start + this.length;

@@ -1,7 +1,8 @@
 import { AssertionError } from "node:assert";
+import { createRequire } from "node:module";
 import { setTimeout as sleep } from "node:timers/promises";
 import { jetstream, jetstreamManager } from "@nats-io/jetstream";
-import { connect, type NatsConnection, wsconnect } from "@nats-io/transport-node";
+import { connect, type NatsConnection } from "@nats-io/transport-node";
 import { type Member, reservePort, TestCluster } from "../support/mod.ts";
 import type { Target } from "../support/target.ts";
 
@@ -9,6 +10,15 @@ export const TIMEOUT_MILLIS = 1500;
 export const RETRY_MILLIS = 100;
 /** Within a stream's duplicate window, so that every repeated publish is known as one. */
 const MAX_RECOVERY_MILLIS = 90_000;
+
+/** The official client reconnects by the transport that it was last asked for, so WebSocket gets its own copy. */
+function anotherClient() {
+  const require = createRequire(import.meta.url);
+  for (const path of Object.keys(require.cache)) if (path.includes("@nats-io")) delete require.cache[path];
+  return require("@nats-io/transport-node");
+}
+
+const { wsconnect } = anotherClient();
 
 /** The cluster, a lasting connection to each of its servers, and the pace and patience of the loads. */
 export class Scene implements AsyncDisposable {

@@ -37,6 +37,7 @@ export function parseKeySet(text: string): KeySet {
   const keys = document.children("keys");
   demand(keys.length > 0, "the key set has no keys");
   demand(!keys.some((key) => key.has("d") || key.has("k")), "the key set holds a private or shared key");
+  demand(!document.list("keys").includes(null), "the key set lists null");
   return createLocalJWKSet({ keys: document.list("keys") } as JSONWebKeySet);
 }
 

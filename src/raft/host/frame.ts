@@ -5,7 +5,8 @@ import { readName, readSizedBytes } from "../entry_format.ts";
 import type { PeerId } from "../state_machine.ts";
 
 const VERSION = 1;
-const MAX_BODY_BYTES = 1024 * 1024 * 1024;
+/** A larger body is sent as it is. */
+export const MAX_COMPRESSED_BYTES = 2 * 1024 * 1024;
 /** Up to the sender's name. */
 export const FIXED_HEAD_BYTES = 42;
 
@@ -51,6 +52,8 @@ export function readFrame(bytes: Uint8Array): ReceivedFrame {
     seenBoot: reader.float(),
     seenEnd: reader.float(),
     from: readName(reader),
-    messages: isCompressed ? new ByteReader(decodeBlock(readSizedBytes(reader), MAX_BODY_BYTES)) : reader,
+    messages: isCompressed
+      ? new ByteReader(decodeBlock(readSizedBytes(reader), MAX_COMPRESSED_BYTES))
+      : reader,
   };
 }

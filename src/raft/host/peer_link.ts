@@ -5,7 +5,7 @@ import type { PeerTransport } from "../api.ts";
 import { type Random, SILENCE_TICKS } from "../core/timing.ts";
 import { addName, addSizedBytes } from "../entry_format.ts";
 import type { PeerId } from "../state_machine.ts";
-import { FIXED_HEAD_BYTES, type FrameHead, setHead } from "./frame.ts";
+import { FIXED_HEAD_BYTES, type FrameHead, MAX_COMPRESSED_BYTES, setHead } from "./frame.ts";
 import { addMessage, type WireMessage } from "./wire.ts";
 
 const MEBIBYTE = 1024 * 1024;
@@ -22,7 +22,6 @@ const MAX_PAST_BOOTS = 8;
 /** A nearer peer is behind a network that is faster than the compressor. */
 const DISTANT_MILLIS = 5;
 const MIN_COMPRESSED_BYTES = 4096;
-const MAX_COMPRESSED_BYTES = 2 * MEBIBYTE;
 const MAX_USEFUL_RATIO = 0.875;
 const FRAMES_AFTER_POOR_RATIO = 16;
 

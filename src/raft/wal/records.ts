@@ -126,6 +126,7 @@ function takeState(reader: ByteReader, draft: Draft): void {
 
 function takeEntries(reader: ByteReader, draft: Draft): void {
   const after = reader.float();
+  if (!Number.isSafeInteger(after - draft.after)) throw new RangeError(`entries follow the index ${after}`);
   const kept = after - draft.after;
   if (kept >= 0 && kept <= draft.entries.length) draft.entries.length = kept;
   else [draft.after, draft.entries] = [after, []];

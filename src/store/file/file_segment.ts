@@ -38,7 +38,9 @@ export function recordsOf(bytes: Uint8Array, frame: Frame, cipher: Cipher | unde
 export function visitRecords(records: Uint8Array, visitor: (record: RecordView) => void): void {
   const words = wordsOf(records);
   const record = new RecordView();
-  for (let at = 0; at < records.length; at += record.length) visitor(record.aim(records, words, at));
+  for (let at = 0; at < records.length; at += record.length) {
+    visitor(record.aimWithin(records, words, at, records.length));
+  }
 }
 
 class CachedColumn extends CacheEntry {
@@ -265,7 +267,8 @@ export class FileSegment extends Segment {
     bytes.set(records, usedBytes);
     page.usedBytes += records.length;
     for (let at = usedBytes; at < page.usedBytes; at += scanned.length) {
-      if (scanned.aim(bytes, words, at).kind !== MESSAGE) continue;
+      if (!scanned.aim(bytes, words, at).endsBy(page.usedBytes)) return;
+      if (scanned.kind !== MESSAGE) continue;
       const slot = this.slotOf(scanned.sequence);
       if (slot !== NO_SLOT) page.offsets[slot - page.firstSlot] = at;
     }

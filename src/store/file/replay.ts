@@ -91,7 +91,8 @@ export class Replay {
     const record = this.#record;
     let lastMessageAt = -1;
     for (let at = start; at < end; at += record.length) {
-      const { kind, sequence } = record.aim(bytes, words, at);
+      const { kind, sequence } = record.aimWithin(bytes, words, at, end);
+      if (!Number.isSafeInteger(sequence)) throw new Error("a record's sequence is not below 2^53");
       if (kind === MESSAGE) {
         if (sequence <= index.lastSequence) continue;
         if (this.#openHole !== undefined) this.#reach(sequence - 1);

@@ -48,7 +48,7 @@ export function readResponse(bytes: Uint8Array, link: ChainLink, nowMillis: numb
   if (wrapped === undefined || outcome.content[0] !== 0) {
     throw new Error(`the responder declined, with status ${outcome?.content[0]}`);
   }
-  const [type, payload] = wrapped.inner.items;
+  const [type, payload] = wrapped.inner.fields(2);
   if (type.objectId !== BASIC_RESPONSE) throw new Error("the response is of an unknown type");
   const signed = payload.inner;
   if (!signersOf(signed, link.issuer, nowMillis).some((signer) => signer.hasSigned(signed))) {
@@ -57,7 +57,7 @@ export function readResponse(bytes: Uint8Array, link: ChainLink, nowMillis: numb
   const answers = signed.inner.items.find(({ tag }) => tag === SEQUENCE)?.items ?? [];
   const answer = answers.find(({ inner: id }) => names(id, link));
   if (answer === undefined) throw new Error("the response is about another certificate");
-  const [, status, thisUpdate, nextUpdate] = answer.items;
+  const [, status, thisUpdate, nextUpdate] = answer.fields(3);
   if (!STATUS_TAGS.has(status.tag)) throw new Error("the response has no status");
   return {
     status: STATUS_TAGS.get(status.tag)!,
@@ -75,12 +75,13 @@ function signersOf(signed: Der, issuer: Certificate, nowMillis: number): Certifi
   return [issuer, ...delegates];
 }
 
-function names({ items: [algorithm, ...fields] }: Der, { certificate, issuer }: ChainLink): boolean {
+function names(id: Der, { certificate, issuer }: ChainLink): boolean {
+  const [algorithm, ...fields] = id.fields(4);
   const hash = HASHES.get(algorithm.inner.objectId);
   return hash !== undefined && [...issuerHashes(issuer, hash), certificate.serial.content]
     .every((expected, at) => Buffer.compare(expected, fields[at].content) === 0);
 }
 
 function issuerHashes({ subject, keyInfo }: Certificate, hash: string): Uint8Array[] {
-  return [subject.bytes, keyInfo.items[1].bits].map((bytes) => createHash(hash).update(bytes).digest());
+  return [subject.bytes, keyInfo.fields(2)[1].bits].map((bytes) => createHash(hash).update(bytes).digest());
 }

@@ -40,15 +40,14 @@ export class Certificate {
 
   constructor(bytes: Uint8Array) {
     this.der = new Der(bytes);
-    const fields = this.der.inner.items;
-    const [serial, , issuer, validity, subject, keyInfo, ...rest] = fields.slice(
-      fields[0].tag === explicit(0) ? 1 : 0,
-    );
+    const body = this.der.inner;
+    const first = body.inner.tag === explicit(0) ? 1 : 0;
+    const [serial, , issuer, validity, subject, keyInfo, ...rest] = body.fields(first + 6).slice(first);
     this.serial = serial;
     this.issuer = issuer;
     this.subject = subject;
     this.keyInfo = keyInfo;
-    [this.notBeforeMillis, this.notAfterMillis] = validity.items.map((time) => time.millis);
+    [this.notBeforeMillis, this.notAfterMillis] = validity.fields(2).map((time) => time.millis);
     this.#extensions = rest.find(({ tag }) => tag === explicit(3))?.inner.items ?? [];
   }
 
@@ -80,7 +79,7 @@ export class Certificate {
   }
 
   get responderUrls(): string[] {
-    return this.#extension(AUTHORITY_ACCESS).map(({ items }) => items)
+    return this.#extension(AUTHORITY_ACCESS).map((access) => access.fields(2))
       .filter(([method, place]) => method.objectId === OCSP_ACCESS && place.tag === NAME_TAGS.uri)
       .map(([, place]) => place.text)
       .filter((url) => /^https?:\/\//i.test(url));
@@ -95,7 +94,8 @@ export class Certificate {
   }
 
   /** Whether its key signed a value that is a body, an algorithm and a signature, as certificates and OCSP are. */
-  hasSigned({ items: [body, algorithm, signature] }: Der): boolean {
+  hasSigned(signed: Der): boolean {
+    const [body, algorithm, signature] = signed.fields(3);
     const hash = SIGNATURE_HASHES.get(algorithm.inner.objectId);
     if (hash === undefined) {
       throw new Error(`signatures of type ${algorithm.inner.objectId} are not supported`);

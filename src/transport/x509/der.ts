@@ -27,9 +27,7 @@ export class Der {
     const lengthBytes = input[1] >= 0x80 ? input[1] - 0x80 : 0;
     const start = 2 + lengthBytes;
     const length = input[1] < 0x80 ? input[1] : input.subarray(2, start).reduce((sum, n) => sum << 8 | n, 0);
-    if (input[1] === 0x80 || lengthBytes > MAX_LENGTH_BYTES || start + length > input.length) {
-      throw new Error("the DER is malformed");
-    }
+    if (input[1] === 0x80 || lengthBytes > MAX_LENGTH_BYTES || start + length > input.length) malformed();
     this.tag = input[0];
     this.bytes = input.subarray(0, start + length);
     this.content = this.bytes.subarray(start);
@@ -41,6 +39,12 @@ export class Der {
       items.push(new Der(this.content.subarray(at)));
     }
     return items;
+  }
+
+  /** Its items, of which there must be at least that many. */
+  fields(count: number): Der[] {
+    const { items } = this;
+    return items.length < count ? malformed() : items;
   }
 
   /** The value that this one wraps. */
@@ -55,7 +59,8 @@ export class Der {
 
   get text(): string {
     const bytes = Buffer.from(this.content);
-    return this.tag === BMP_STRING ? bytes.swap16().toString("utf16le") : bytes.toString();
+    if (this.tag !== BMP_STRING) return bytes.toString();
+    return bytes.length % 2 === 0 ? bytes.swap16().toString("utf16le") : malformed();
   }
 
   /** With dots, as in `2.5.4.3`. */
@@ -81,6 +86,10 @@ export class Der {
     const [year, month, ...rest] = fields.slice(1).map(Number);
     return Date.UTC(year, month - 1, ...rest);
   }
+}
+
+function malformed(): never {
+  throw new Error("the DER is malformed");
 }
 
 /** For contents of less than 64 KiB. */

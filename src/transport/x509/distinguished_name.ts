@@ -31,7 +31,7 @@ const ATTRIBUTE = /\s*([\w.-]+)\s*=\s*((?:\\.|[^\\,+])*)([,+]|$)/sy;
 
 export function readName(name: Der): DistinguishedName {
   return name.items.reverse().map((group) =>
-    group.items.map(({ items: [{ objectId }, { text }] }) => ({
+    group.items.map((attribute) => attribute.fields(2)).map(([{ objectId }, { text }]) => ({
       type: SHORT_NAMES.get(objectId) ?? objectId,
       value: text,
     }))

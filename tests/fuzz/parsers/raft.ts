@@ -96,6 +96,12 @@ export default function (trial: Trial): void {
       putFiles(disk, new Map(LOG).set(path, changed));
       if (recover(folderOn(disk), undefined).damage !== undefined) trial.refused++;
     };
-    trial.give(trial.chance(0.3) ? trial.bytes(bytes) : reframed(trial, bytes), read, NewerFormat, Error);
+    trial.give(
+      trial.chance(0.3) ? trial.bytes(bytes) : reframed(trial, bytes),
+      read,
+      NewerFormat,
+      RangeError,
+      Error,
+    );
   }
 }

@@ -1,4 +1,5 @@
 // A stream's segments, index and journals, as a server wrote them. Another starts on them and reads all.
+import { decodeText } from "../../../src/base/text.ts";
 import { StartError } from "../../../src/server/start_error.ts";
 import { Session } from "../../sim/jetstream/session.ts";
 import { simulate } from "../../sim/world.ts";
@@ -30,10 +31,15 @@ function written(ending: "stop" | "kill") {
 
 const STORES = [await written("stop"), await written("kill")];
 
+const isIndex = (bytes: Uint8Array) => decodeText(bytes.subarray(0, 8)) === "natterIX";
+
 export default function (trial: Trial): Promise<void> {
   const files = new Map(trial.pick(STORES));
   const [path, bytes] = trial.pick([...files]);
-  files.set(path, trial.note(trial.chance(0.3) ? trial.bytes(bytes) : reframed(trial, bytes)));
+  // An index whose checksums hold is trusted. So it is only damaged, and forged files are read without it.
+  const isForged = !isIndex(bytes) && trial.chance(0.7);
+  for (const [each, content] of files) if (isForged && isIndex(content)) files.delete(each);
+  files.set(path, trial.note(isForged ? reframed(trial, bytes) : trial.bytes(bytes)));
   const stage = new Stage(trial, { jetstream: JETSTREAM });
   putFiles(stage.machine.disk, files);
   return stage.play(async () => {
