@@ -103,9 +103,13 @@ export class Roster {
       client.account.tally.slowConsumers++;
     }
     if (reason === "Stale Connection") this.staleConnections++;
-    const facts = finalFactsOf(client, this.#clock.monotonicMillis(), reason);
+    this.noteClosed(client.account, finalFactsOf(client, this.#clock.monotonicMillis(), reason));
+  }
+
+  /** For a client or a leaf node. The facts are kept, so they must hold nothing of the connection itself. */
+  noteClosed(account: Account, facts: ClientFacts): void {
     if (this.#maxClosed > 0) this.#closed[this.#closedCount++ % this.#maxClosed] = facts;
-    this.observer?.onClosed(client.account, facts);
+    this.observer?.onClosed(account, facts);
   }
 
   onGone(client: Member): void {

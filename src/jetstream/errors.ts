@@ -44,7 +44,6 @@ export const errors = {
   badRequest: fixed(10003, 400, "bad request"),
   invalidJson: detailed(10025, 400, "invalid JSON: {}"),
   notEmptyRequest: fixed(10038, 400, "expected an empty request payload"),
-  notEnabled: fixed(10076, 503, "JetStream not enabled"),
   notEnabledForAccount: fixed(10039, 503, "JetStream not enabled for account"),
   requiredApiLevel: fixed(10185, 412, "JetStream minimum api level required"),
   pedantic: detailed(10157, 400, "pedantic mode: {}"),
@@ -77,7 +76,6 @@ export const errors = {
   streamPurgeFailed: detailed(10110, 500),
   streamFailed: detailed(10051, 500),
   streamSealed: fixed(10109, 400, "invalid operation on sealed stream"),
-  tooManySubjectDetails: fixed(10117, 500, "subject details would exceed maximum allowed"),
   noMessageFound: fixed(10037, 404, "no message found"),
   sequenceNotFound: detailed(10043, 400, "sequence {} not found"),
   messageDeleteFailed: detailed(10057, 500),
@@ -167,11 +165,6 @@ export const errors = {
   // A consumer's name and the subject that creates it
   consumerNameTooLong: detailed(10102, 400, "consumer name is too long, maximum allowed is {}"),
   consumerNameHasPathSeparators: fixed(10127, 400, "Consumer name can not contain path separators"),
-  durableNotInSubject: fixed(
-    10016,
-    400,
-    "consumer expected to be durable but no durable name set in subject",
-  ),
   durableNotAsInSubject: fixed(10017, 400, "consumer name in subject does not match durable name in request"),
   durableNotSet: fixed(10018, 400, "consumer expected to be durable but a durable name was not set"),
   ephemeralWithDurable: fixed(

@@ -29,6 +29,8 @@ export class Peers {
   clusterName: string | undefined = undefined;
   /** The JetStream domain of the hub that this server shares its system account with, once that is known. */
   hubDomain: string | undefined = undefined;
+  /** The leaf links that this server dials. */
+  readonly uplinks = new Set<{ readonly cutOffAccount: string | undefined }>();
   readonly #byId = new Map<string, Peer>();
   readonly #watchers = new Set<(peer: Peer, isLinked: boolean) => void>();
 
@@ -38,6 +40,10 @@ export class Peers {
 
   all(): Peer[] {
     return [...this.#byId.values()];
+  }
+
+  cutOffAccounts(): string[] {
+    return [...this.uplinks].flatMap(({ cutOffAccount }) => cutOffAccount ?? []);
   }
 
   otherClusters(): string[] {

@@ -160,7 +160,7 @@ function remoteSettings(
   { options, parts }: LinkMaterials,
 ): RemoteSettings {
   const { runtime, log } = parts;
-  const { tls, compression, ...handshake } = remote;
+  const { tls, compression, jetstream_cluster_migrate: migration, ...handshake } = remote;
   const dialling = tls && createDiallingTls(tls, runtime, log);
   return {
     ...commonTerms(leafnodes, options),
@@ -185,6 +185,7 @@ function remoteSettings(
     dialMillis: remote.dial_timeout ?? leafnodes.dial_timeout,
     firstInfoMillis: remote.first_info_timeout,
     reconnectMillis: leafnodes.reconnect,
+    cutOffMillis: migration ? migration.leader_migrate_delay ?? leafnodes.reconnect : Infinity,
   };
 }
 

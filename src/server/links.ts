@@ -203,7 +203,7 @@ export class LinkKeeper implements AccountWatcher {
       barriers: (account, peer) => jetStreamBarriers(options(), account.name, isSystemAccount(account), peer),
       loadAccount: (name) => parts.loadAccount(name).then(() => accounts.get(name)),
       hasJetStream: parts.hasJetStream,
-      observer: () => roster.observer,
+      clientRoster: roster,
     };
   }
 }

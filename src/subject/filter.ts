@@ -1,7 +1,7 @@
 import { DOT } from "../base/ascii.ts";
 import { Span } from "../base/span.ts";
 import { encodeText } from "../base/text.ts";
-import { covers, isWildcard, tokensOf } from "./syntax.ts";
+import { isWildcard, tokensOf } from "./syntax.ts";
 
 const WILDCARD = /(?:^|\.)[*>](?:\.|$)/;
 
@@ -46,12 +46,6 @@ export class SubjectFilter {
       if (follows(steps[index], subject)) return true;
     }
     return false;
-  }
-
-  matchesText(subject: string): boolean {
-    if (this.matchesEverything) return true;
-    if (this.isLiteral) return this.patterns.includes(subject);
-    return this.patterns.some((pattern) => covers(pattern, subject));
   }
 }
 

@@ -64,6 +64,10 @@ const authorizationTable = {
 type Authorization = Values<typeof authorizationTable>;
 
 function finishAuthorization(values: Authorization, review: Review<keyof Authorization>): Authorization {
+  // `PASS: …` beside a list whose users have `password: $PASS` is a variable, which happens to have a setting's name.
+  const isVariable = values.user === undefined && values.users.length > 0 &&
+    review.given("password")?.usedAsVariable;
+  if (isVariable) values = { ...values, password: undefined };
   const { user, password, token, users } = values;
   const hasLogin = user !== undefined || password !== undefined;
   if (hasLogin && token !== undefined) {

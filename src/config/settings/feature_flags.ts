@@ -10,13 +10,13 @@ const flagsBlock = block({
     about: "Offers ack and flow-control subjects that name the domain and the account.",
   }),
   js_raft_delete_range: internal({ type: boolean, about: "How its Raft log carries deletions." }),
-}, { finish: (values) => values });
+}, { toleratesUnknown: true, finish: (values) => values });
 
 export const featureFlagSettings = {
   feature_flags: setting({
     type: flagsBlock,
     alwaysPresent: true,
     reloads: false,
-    about: "Features that nats-server has on trial.",
+    about: "Features that nats-server has on trial. An unknown one draws a warning.",
   }),
 };

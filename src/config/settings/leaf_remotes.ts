@@ -3,7 +3,7 @@ import { isUserSeed } from "./seeds.ts";
 import { isWebSocketUrl, type LinkUrl } from "../../base/link_url.ts";
 import { GLOBAL_ACCOUNT } from "../../core/account.ts";
 import { block, type Review } from "../table/block.ts";
-import { refused, setting, type Values } from "../table/declarations.ts";
+import { setting, type Values } from "../table/declarations.ts";
 import { duration, ZERO_IS_DEFAULT } from "../table/number_types.ts";
 import { boolean, refine, text } from "../table/value_types.ts";
 import { compressionSetting } from "./compression.ts";
@@ -14,6 +14,19 @@ import { tlsBlock } from "./tls.ts";
 const USUAL_PORT = 7422;
 
 export const patience = duration({ zero: "default", negative: "default" }, "discouraged");
+
+const migrateBlock = block({
+  enabled: setting({ type: boolean, default: true, reloads: true, about: "nats-server lacks this key." }),
+  leader_migrate_delay: setting({
+    type: patience,
+    unset: "`leafnodes.reconnect`",
+    reloads: true,
+    about: "How long the link may be down first.",
+  }),
+}, {
+  abbreviation: refine(boolean, (enabled) => ({ enabled })),
+  finish: (values) => values.enabled ? values : undefined,
+});
 
 export interface HttpProxyOptions {
   /** Its scheme is `http` or `https`. */
@@ -134,7 +147,12 @@ const remoteTable = {
     reloads: true,
     about: "How long the hub may take to say INFO.",
   }),
-  jetstream_cluster_migrate: refused({ aliases: ["js_cluster_migrate"], unless: [false] }),
+  jetstream_cluster_migrate: setting({
+    aliases: ["js_cluster_migrate"],
+    type: migrateBlock,
+    reloads: true,
+    about: "While this link is down, the account's streams are led by servers whose link is up.",
+  }),
 };
 
 export type RemoteLeafOptions = Values<typeof remoteTable>;

@@ -19,6 +19,8 @@ export interface Review<Name> {
 export interface BlockRules<T extends Table, Out, Word> {
   /** Checks the values against one another and gives them their final form. Each is valid by itself. */
   finish(values: Values<T>, review: Review<keyof T & string>): Out | undefined;
+  /** For a block whose keys come and go between releases: one that is unknown only draws a warning. */
+  readonly toleratesUnknown?: true;
   /** For a block that can be written as one word: what the word stands for. */
   readonly abbreviation?: ValueType<Record<string, unknown>, Word>;
 }
@@ -35,6 +37,7 @@ export function block<T extends Table, Out, Word = never>(
       const errorsBefore = findings.errorCount;
       mainNames ??= mainNamesBySpelling(table);
       const reader = new BlockReader(table, mainNames, name, findings);
+      reader.toleratesUnknown = rules.toleratesUnknown ?? false;
       reader.gather(node, rules.abbreviation);
       const values = reader.values() as Values<T>;
       return findings.errorCount > errorsBefore ? undefined : rules.finish(values, reader.review(node.place));
@@ -51,6 +54,7 @@ export function mainNamesBySpelling(table: Table): Map<string, string> {
 }
 
 class BlockReader {
+  toleratesUnknown = false;
   readonly #table: Table;
   readonly #mainNames: Map<string, string>;
   readonly #name: string;
@@ -135,7 +139,10 @@ class BlockReader {
     const within = this.#name === "" ? "" : ` in ${this.#name}`;
     const suggestion = this.#findings.isFull ? undefined : nearest(key, this.#mainNames.keys());
     const advice = suggestion === undefined ? "" : `; did you mean ${quote(suggestion)}?`;
-    this.#findings.error(place, `unknown field ${quote(key)}${within}${advice}`);
+    this.#findings[this.toleratesUnknown ? "warn" : "error"](
+      place,
+      `unknown field ${quote(key)}${within}${advice}`,
+    );
   }
 
   #path(name: string): string {

@@ -20,6 +20,7 @@ import { Holdings } from "./holdings.ts";
 import { MetaGroup } from "./meta_group.ts";
 import type { StreamName } from "./meta_state.ts";
 import { MetaStore } from "./meta_store.ts";
+import { migrateLeads } from "./migration.ts";
 import type { ClusterContext, ClusterOptions, LinkedServer, Links } from "./parts.ts";
 import { Reports } from "./reports.ts";
 import { Roll, type Status } from "./roll.ts";
@@ -255,6 +256,7 @@ export class Cluster {
       metaVersion: this.meta.state.version,
       leadsMeta: this.meta.isLeader,
       isRetiring: this.#handingOver !== undefined,
+      cutOffAccounts: this.#parts.links.cutOffAccounts(),
       room: {
         memory: { maxBytes: memory.maxBytes, usedBytes: memory.usedBytes },
         file: { maxBytes: file.maxBytes, usedBytes: file.usedBytes },
@@ -270,6 +272,7 @@ export class Cluster {
     this.controller.tend();
     this.holdings.beat();
     this.accounting.beat();
+    migrateLeads(this.#parts.links.cutOffAccounts(), this.holdings, this.roll);
   }
 
   #onLink(server: LinkedServer, isLinked: boolean): void {

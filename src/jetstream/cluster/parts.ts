@@ -29,6 +29,8 @@ export interface LinkedServer {
 
 export interface Links {
   all(): LinkedServer[];
+  /** Those that have lost their hub here, and whose streams should be led from elsewhere meanwhile. */
+  cutOffAccounts(): string[];
   /** Returns the way to stop. */
   watch(callback: (server: LinkedServer, isLinked: boolean) => void): () => void;
 }

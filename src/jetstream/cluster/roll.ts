@@ -30,6 +30,7 @@ export interface Status {
   readonly leadsMeta: boolean;
   /** It is on its way down, and wants no new streams. */
   readonly isRetiring: boolean;
+  readonly cutOffAccounts: readonly string[];
   readonly room: Readonly<Record<StorageKind, { readonly maxBytes: number; readonly usedBytes: number }>>;
   readonly maxReplicatedStreams: number;
 }

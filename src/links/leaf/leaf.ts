@@ -146,7 +146,7 @@ export abstract class Leaf extends Link {
   protected onEstablished(): void {
     const { account, inward, isIsolated } = this.terms!;
     this.#ownInterest = new LeafInterest(this, account, inward, isIsolated, this.context);
-    this.context.observer()?.onAdmitted(account, this.facts());
+    this.context.clientRoster.observer?.onAdmitted(account, this.facts());
   }
 
   protected onLost(reason: CloseReason): void {
@@ -155,7 +155,7 @@ export abstract class Leaf extends Link {
     this.#ownInterest?.stop();
     frontierOf(account).leaves.delete(this);
     const stop = { millis: this.context.clock.monotonicMillis(), reason };
-    this.context.observer()?.onClosed(account, { ...this.facts(), stop });
+    this.context.clientRoster.noteClosed(account, { ...this.facts(), subscriptions: [], stop });
   }
 
   protected override receive(lane: Lane, message: Message, address: Span): void {

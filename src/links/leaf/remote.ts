@@ -18,6 +18,7 @@ export class Remote implements Errand {
   readonly #configured: LinkUrl[];
   #discovered: readonly LinkUrl[] = [];
   #calls = 0;
+  #downSinceMillis: number;
   #link: DialledLeaf | undefined;
   /** A hub that has asked for TLS once is never spoken to without it. */
   #hasUsedTls = false;
@@ -26,6 +27,7 @@ export class Remote implements Errand {
     this.settings = settings;
     this.context = context;
     this.#dialer = new Dialer(this, context);
+    this.#downSinceMillis = context.clock.monotonicMillis();
     this.#configured = [];
     for (const [count, url] of settings.urls.entries()) {
       this.#configured.splice(settings.shuffles ? context.random.below(count + 1) : count, 0, url);
@@ -36,11 +38,20 @@ export class Remote implements Errand {
     return isWebSocketUrl(this.settings.urls[0]);
   }
 
+  /** Its account, if the link has been down for longer than that account's streams should be led from here. */
+  get cutOffAccount(): string | undefined {
+    if (this.#link?.isEstablished && !this.#link.isClosed) return undefined;
+    const downMillis = this.context.clock.monotonicMillis() - this.#downSinceMillis;
+    return downMillis >= this.settings.cutOffMillis ? this.settings.account : undefined;
+  }
+
   start(): void {
+    this.context.peers.uplinks.add(this);
     if (this.#calls === 0) this.#dialer.wake();
   }
 
   stop(): void {
+    this.context.peers.uplinks.delete(this);
     this.#dialer.stop();
     this.#link?.close("Client Closed");
   }
@@ -79,7 +90,9 @@ export class Remote implements Errand {
   }
 
   onLost(link: DialledLeaf): void {
-    if (link.isEstablished) this.#dialer.wake(this.pauseMillis());
+    if (!link.isEstablished) return;
+    this.#downSinceMillis = this.context.clock.monotonicMillis();
+    this.#dialer.wake(this.pauseMillis());
   }
 
   /** Returns the hub's first INFO, which comes before TLS unless it is a WebSocket or is told otherwise. */

@@ -1,6 +1,6 @@
 import type { LinkUrl } from "../../base/link_url.ts";
 import type { Account } from "../../core/account.ts";
-import type { RosterObserver } from "../../core/roster.ts";
+import type { Roster } from "../../core/roster.ts";
 import type { LinkInfo } from "../../protocol/link_greetings.ts";
 import type { HttpProxy } from "../../transport/http_proxy.ts";
 import type { TlsEndpoint } from "../../transport/tls_endpoint.ts";
@@ -41,6 +41,8 @@ export interface RemoteSettings extends LinkTerms {
   readonly dialMillis: number;
   readonly firstInfoMillis: number;
   readonly reconnectMillis: number;
+  /** Once the link has been down this long, other servers should lead the account's streams. */
+  readonly cutOffMillis: number;
 }
 
 /** Subjects that a link must not carry, so that each JetStream domain keeps to itself. */
@@ -58,5 +60,6 @@ export interface LeafContext extends LinkContext {
   loadAccount(name: string): Promise<Account | undefined>;
   isSystemAccount(account: Account): boolean;
   hasJetStream(account: Account): boolean;
-  observer(): RosterObserver | undefined;
+  /** Leaf nodes are reported like clients. */
+  readonly clientRoster: Pick<Roster, "observer" | "noteClosed">;
 }

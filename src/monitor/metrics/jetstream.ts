@@ -12,9 +12,13 @@ interface Group {
   readonly leader?: string;
 }
 
-interface Source extends Figures<"lag"> {
+interface Source extends Figures<"lag" | "active"> {
   readonly name: string;
   readonly external?: { readonly api?: string; readonly deliver?: string };
+}
+
+interface Position extends Figures<"consumer_seq" | "stream_seq"> {
+  readonly last_active?: string;
 }
 
 interface ConsumerDetail
@@ -22,8 +26,9 @@ interface ConsumerDetail
   readonly name: string;
   readonly cluster?: Group;
   readonly config?: { readonly description?: string };
-  readonly delivered?: Figures<"consumer_seq" | "stream_seq">;
-  readonly ack_floor?: Figures<"consumer_seq" | "stream_seq">;
+  readonly delivered?: Position;
+  readonly ack_floor?: Position;
+  readonly ts?: string;
 }
 
 interface StreamDetail {
@@ -92,7 +97,14 @@ const CONSUMER_METRICS: readonly Metric<ConsumerDetail>[] = [
   ["num_ack_pending", "Messages that await an acknowledgement.", (each) => each.num_ack_pending],
   ["num_redelivered", "Unacknowledged messages that were delivered again.", (each) => each.num_redelivered],
   ["num_waiting", "Pull requests that are waiting.", (each) => each.num_waiting],
+  ["last_delivery_seconds", "Since the last delivery.", ({ delivered, ts }) => secondsSince(delivered, ts)],
+  ["last_ack_seconds", "Since the last acknowledgement.", ({ ack_floor, ts }) => secondsSince(ack_floor, ts)],
 ];
+
+function secondsSince(position: Position | undefined, now: string | undefined): number | undefined {
+  const then = position?.last_active;
+  return then === undefined || now === undefined ? undefined : (Date.parse(now) - Date.parse(then)) / 1000;
+}
 
 const EVERYTHING = {
   accounts: true,
@@ -147,7 +159,7 @@ export function* addJetStream(out: Exposition, labels: Labels, server: MonitorVi
 
 function addStream(out: Exposition, labels: Labels, stream: StreamDetail): void {
   out.add("jetstream_stream", STREAM_METRICS, labels, stream);
-  const addLag = (role: string, { name, external, lag = 0 }: Source, index?: number) => {
+  const addLag = (role: string, { name, external, lag = 0, active }: Source, index?: number) => {
     const own = {
       [`${role}_name`]: name,
       [`${role}_api`]: external?.api,
@@ -157,7 +169,11 @@ function addStream(out: Exposition, labels: Labels, stream: StreamDetail): void 
     const told = labels.with(index === undefined ? own : { ...own, source_index: index });
     out.add(
       "jetstream_stream",
-      [[`${role}_lag`, `Messages that the ${role} has yet to get.`, () => lag]],
+      [[`${role}_lag`, `Messages that the ${role} has yet to get.`, () => lag], [
+        `${role}_active_duration_ns`,
+        `Since the ${role} last heard its origin, or -1.`,
+        () => active,
+      ]],
       told,
       stream,
     );

@@ -1,3 +1,5 @@
+import { nanosToMillis } from "../../base/time.ts";
+import type { Clock } from "../../runtime/clock.ts";
 import type { Job } from "../../system/jobs.ts";
 import type { GatewayFacts, LinkFacts } from "../link_view.ts";
 import type { MonitorView } from "../server_view.ts";
@@ -30,6 +32,22 @@ const GATEWAY_METRICS: readonly Metric<GatewayFacts>[] = [
   ...TRAFFIC_METRICS,
 ];
 
+/** Wall times in these are in whole seconds, as the exporter has them. */
+function gatewayTimes(clock: Clock): readonly Metric<GatewayFacts>[] {
+  const [nowMillis, wallMillis] = [clock.monotonicMillis(), nanosToMillis(clock.wallNanos())];
+  const at = (millis: number) => Math.floor((wallMillis - nowMillis + millis) / 1000);
+  return [
+    ["conn_start_time_seconds", "When the link was made.", (link) => at(link.startMillis)],
+    ["conn_last_activity_seconds", "When the link was last used.", (link) => at(link.lastActivityMillis)],
+    ["conn_uptime_seconds", "Since the link was made.", (link) => seconds(nowMillis - link.startMillis)],
+    [
+      "conn_idle_seconds",
+      "Since the link was last used.",
+      (link) => seconds(nowMillis - link.lastActivityMillis),
+    ],
+  ];
+}
+
 const ROUTE_METRICS: readonly Metric<LinkFacts>[] = [
   ["rtt_seconds", "The route's round trip.", ({ rttMillis }) => seconds(rttMillis)],
   ["pending_bytes", "Bytes queued for the route.", ({ pendingBytes }) => pendingBytes],
@@ -40,7 +58,7 @@ const ROUTE_METRICS: readonly Metric<LinkFacts>[] = [
   ["sent_bytes_total", "Bytes sent over the route.", ({ traffic }) => traffic.outBytes],
 ];
 
-export function* addLinks(out: Exposition, labels: Labels, { links }: MonitorView): Job<void> {
+export function* addLinks(out: Exposition, labels: Labels, { links, runtime }: MonitorView): Job<void> {
   const [routes, leafs] = [links.routes(), links.leafs()];
   out.add("gnatsd_routez", [["num_routes", "Open routes.", () => routes.length]], labels, links);
   out.add(
@@ -72,7 +90,7 @@ export function* addLinks(out: Exposition, labels: Labels, { links }: MonitorVie
     });
     out.add(
       `gnatsd_gatewayz_${link.isOutbound ? "outbound" : "inbound"}_gateway`,
-      GATEWAY_METRICS,
+      [...GATEWAY_METRICS, ...gatewayTimes(runtime.clock)],
       own,
       link,
     );

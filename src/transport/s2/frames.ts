@@ -167,20 +167,3 @@ function addContent(output: ByteWriter, frame: Uint8Array): void {
   if (checksum(content) !== stated) throw new CorruptStream("a wrong checksum");
   output.length = end;
 }
-
-export function encodeStream(data: Uint8Array, level: Level = "fast"): Uint8Array {
-  const output = new ByteWriter(1024);
-  addIdentifier(output, level);
-  addFrames(output, data, level);
-  return output.view();
-}
-
-/** Refuses a stream that is cut short, or that decodes to more than `maxBytes`. */
-export function decodeStream(stream: Uint8Array, maxBytes: number): Uint8Array {
-  const decoder = new S2Decoder();
-  const output = new ByteWriter(Math.min(maxBytes, 2 * stream.length));
-  decoder.read(stream, output, maxBytes + 1);
-  if (output.length > maxBytes) throw new CorruptStream(`it holds more than ${maxBytes} bytes`);
-  if (!decoder.isBetweenFrames) throw new CorruptStream("it ends inside a frame");
-  return output.view();
-}

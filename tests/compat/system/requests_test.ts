@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { after, test } from "node:test";
 import { gunzipSync } from "node:zlib";
 import { headers } from "@nats-io/transport-node";
-import { decodeStream } from "../../../src/transport/s2/frames.ts";
+import { decodeStream } from "../../support/s2.ts";
 import { RawClient, sharedServer, until } from "../../support/mod.ts";
 import { accounts, ask, assertHas, login, watch } from "./support.ts";
 

@@ -1,6 +1,6 @@
 // Backups of both kinds, a tar of files and a list of messages, which a server restores and then reads.
 import { Buffer } from "node:buffer";
-import { decodeStream, encodeStream } from "../../../src/transport/s2/frames.ts";
+import { decodeStream, encodeStream } from "../../support/s2.ts";
 import { streamFiles, tarOf } from "../../unit/migration/reference_files.ts";
 import { changedStreamFiles } from "../reference_stream.ts";
 import { JETSTREAM, Stage, type Talker } from "../stage.ts";

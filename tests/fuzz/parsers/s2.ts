@@ -3,7 +3,8 @@ import { Buffer } from "node:buffer";
 import { ByteWriter } from "../../../src/base/byte_writer.ts";
 import { CorruptBlock, decodeBlock } from "../../../src/transport/s2/decode.ts";
 import { encodeBlock } from "../../../src/transport/s2/encode.ts";
-import { CorruptStream, decodeStream, encodeStream, S2Decoder } from "../../../src/transport/s2/frames.ts";
+import { CorruptStream, S2Decoder } from "../../../src/transport/s2/frames.ts";
+import { decodeStream, encodeStream } from "../../support/s2.ts";
 import { sample } from "../../unit/transport/pipe.ts";
 import type { Trial } from "../trial.ts";
 

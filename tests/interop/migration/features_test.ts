@@ -66,7 +66,31 @@ test(
   },
 );
 
-test("and after a restore", { skip }, async () => {
+test("TTLs and schedules that were set before an import still come due", { skip }, async () => {
+  await using server = await startServer({ config, target: "reference" });
+  {
+    await using nc = await connectTo(server);
+    await api(nc, "STREAM.CREATE.S", {
+      name: "S",
+      subjects: ["s.*"],
+      allow_msg_ttl: true,
+      allow_msg_schedules: true,
+    });
+    const send = async (subject, fields) => {
+      const options = { headers: headers(), timeout: PATIENCE_MILLIS };
+      for (const field of Object.entries(fields)) options.headers.set(...field);
+      assert.equal((await nc.request(subject, "", options)).json().error, undefined);
+    };
+    await send("s.brief", { "Nats-TTL": "2s" });
+    await send("s.plan", { "Nats-Schedule": "@every 1s", "Nats-Schedule-Target": "s.tick" });
+  }
+  await server.restart({ command: serverCommand() });
+  await using nc = await connectTo(server);
+  await holds(nc, "S", (await stateOf(nc, "S")).last_seq + 1);
+  await until(async () => (await stateOf(nc, "S")).first_seq > 1);
+});
+
+test("mirrors and the rest go on after a restore too", { skip }, async () => {
   await using reference = await startServer({ config, target: "reference" });
   await using natter = await startServer({ config });
   const ackSubject = await prepare(reference);

@@ -54,6 +54,7 @@ test("/metrics passes promtool, and holds what happened", async () => {
     ["jetstream_consumer_num_ack_pending", String.raw`consumer_desc="<img/src=x>\"&\\\n"`, 2],
   ];
   for (const [name, labels, value] of expected) assert.equal(sample(page, name, labels), value, name);
+  assert(sample(page, "jetstream_consumer_last_delivery_seconds", 'consumer_name="billing"') < 600);
   assert(sample(page, "natter_sync_duration_seconds_bucket", 'le="+Inf"') >= 5);
 });
 
@@ -82,5 +83,7 @@ test("so does it on a server with routes, a gateway, a leaf node and Raft groups
   assert(sample(page, "natter_raft_term", 'group="_meta_"') >= 1);
   assert.equal(sample(page, "gnatsd_leafz_info", 'name="L"'), 1);
   assert.equal(sample(page, "gnatsd_gatewayz_outbound_gateway_configured", 'remote_gateway_name="W"'), 1);
+  const startSeconds = sample(page, "gnatsd_gatewayz_outbound_gateway_conn_start_time_seconds");
+  assert(Math.abs(Date.now() / 1000 - startSeconds) < 600);
   assert.equal(page.match(/^natter_route_sent_bytes_total\{.*remote_name="E2"/gm).length, 4);
 });

@@ -109,7 +109,7 @@ test("mistakes in links are named, and no secret is", () => {
     "gateway { name: a }": /has no port/,
     "gateway { name: a, port: 1, gateways: [{ name: b }] }": /"b" has no URL/,
     [remote("account: A")]: /"A" in leafnodes is not one of accounts/,
-    [remote("js_cluster_migrate: true")]: /is not supported/,
+    [remote("js_cluster_migrate: 7")]: /must be true or false/,
     [remote("nkey: secret")]: /not a valid seed/,
     [remote('urls: ["ws://a", "nats://u:secret@b"]')]: /cannot mix/,
     [remote('deny_imports: "a..b"')]: /not a valid subject/,

@@ -195,6 +195,15 @@ test("no security setting is ignored, even one that is also a variable", () => {
   ) assert.match(problem(text), /^n.conf:1:\d+: \S+ is not supported by this version of natter$/, text);
 });
 
+test("a variable named PASS beside a list of users is no password of its own", () => {
+  const { authorization } = options("authorization { PASS: s3cret, users: [{ user: a, password: $PASS }] }");
+  assert.deepEqual([authorization.password, authorization.users[0].password], [undefined, "s3cret"]);
+  assert.match(
+    problem("authorization { PASS: s3cret, users: [{ user: a, password: b }] }"),
+    /cannot have both/,
+  );
+});
+
 test("a value that asks for nothing passes in silence", () => {
   const text = `syslog: false; remote_syslog: ""; https_port: 0; cluster {}; prof_port: 0
     feature_flags { js_ack_fc_v2: false }; jetstream { domain: "" }`;
@@ -206,6 +215,7 @@ test("each doubtful setting draws one warning", () => {
     "": /the file has no settings/,
     "no_sublist_cache: true": /^n.conf:1:1: disable_sublist_cache has no effect/,
     "jetstream { max_concurrent_io: 8 }": /jetstream.max_concurrent_io has no effect/,
+    "feature_flags { of_a_later_release: true }": /unknown field "of_a_later_release"/,
     "ping_interval: 30": /should be converted to a duration, such as "30s"/,
     "ping_interval: 2m": /is 2000000 seconds/,
     "max_payload: 9MB": /over 8MB/,

@@ -16,7 +16,7 @@ import { addNumber, addSigned, VarintReader } from "../../../src/jetstream/refer
 import { MemoryStorage } from "../../../src/jetstream/stream/storage.ts";
 import { isJsonFault } from "../../../src/jetstream/wire/body.ts";
 import { STREAM_CONFIG } from "../../../src/jetstream/wire/stream_config.ts";
-import { encodeStream } from "../../../src/transport/s2/frames.ts";
+import { encodeStream } from "../../support/s2.ts";
 import { VirtualClock } from "../../sim/clock.ts";
 import { SeededRandom } from "../../sim/random.ts";
 import { allMessages } from "../store/rig.ts";

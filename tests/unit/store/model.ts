@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import process from "node:process";
 import { Span } from "../../../src/base/span.ts";
 import { StoredMessage } from "../../../src/store/mod.ts";
+import { covers } from "../../../src/subject/syntax.ts";
 import { allMessages, filterOf, plain } from "./rig.ts";
 
 export class Model {
@@ -114,7 +115,11 @@ export class Exercise {
   #matching(filter) {
     const verdicts = new Map();
     return this.model.messages.filter(({ subject }) =>
-      verdicts.get(subject) ?? verdicts.set(subject, filter.matchesText(subject)).get(subject)
+      verdicts.get(subject) ??
+        verdicts.set(
+          subject,
+          filter.patterns.length === 0 || filter.patterns.some((each) => covers(each, subject)),
+        ).get(subject)
     );
   }
 

@@ -4,7 +4,7 @@ import { test } from "node:test";
 import { crc32c } from "../../../src/transport/s2/crc32c.ts";
 import { Folder } from "../../../src/transport/s2/crc32c_fold.ts";
 import { encodeBlock } from "../../../src/transport/s2/encode.ts";
-import { decodeStream, encodeStream } from "../../../src/transport/s2/frames.ts";
+import { decodeStream, encodeStream } from "../../support/s2.ts";
 import { S2Stream } from "../../../src/transport/s2/s2_stream.ts";
 import { LeafWebSocket } from "../../../src/transport/websocket/leaf_websocket.ts";
 import { framesIn } from "../../compat/websocket/support.ts";
