@@ -14,6 +14,7 @@ import {
   type Member,
   type MetaCommand,
   type MetaState,
+  needsGroup,
   packAssignment,
   type StreamId,
   type StreamName,
@@ -136,7 +137,7 @@ export class Decisions {
       ...old,
       voters: wanted,
       holders: wanted,
-      group: wanted.length > 1 ? old.group : undefined,
+      group: needsGroup({ ...old, holders: wanted }) ? old.group : undefined,
     };
     return [{ kind: "assign", assignment: packAssignment(rested) }];
   }
@@ -225,7 +226,8 @@ export class Decisions {
 
   #assign(old: Assignment, wanted: readonly string[]): MetaCommand {
     const holders = [...new Set([...old.holders, ...wanted])];
-    const group = old.group ?? (holders.length > 1 ? `S-${uniqueId(this.#context.random, 10)}` : undefined);
+    const group = old.group ??
+      (needsGroup({ ...old, holders }) ? `S-${uniqueId(this.#context.random, 10)}` : undefined);
     const revision = old.revision + Number(!isSameSet(old.wanted, wanted));
     return { kind: "assign", assignment: packAssignment({ ...old, wanted, holders, group, revision }) };
   }

@@ -81,8 +81,15 @@ export function isSameSet(first: readonly string[], second: readonly string[]): 
   return first.length === second.length && first.every((each) => second.includes(each));
 }
 
-export function isAtRest({ wanted, voters, holders }: Assignment): boolean {
-  return isSameSet(wanted, voters) && holders.length === voters.length;
+/** A replicated stream that is down to one server keeps its log, which is what makes it sync before an ack. */
+export function needsGroup({ holders, config }: Pick<Assignment, "holders" | "config">): boolean {
+  return holders.length > 1 || config.num_replicas > 1;
+}
+
+export function isAtRest(assignment: Assignment): boolean {
+  const { wanted, voters, holders, group } = assignment;
+  return isSameSet(wanted, voters) && holders.length === voters.length &&
+    (group === undefined || needsGroup(assignment));
 }
 
 export function foundingImage(founders: readonly string[]): MetaImage {

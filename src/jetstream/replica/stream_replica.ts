@@ -340,11 +340,8 @@ export class StreamReplica implements StateMachine {
   /** If nobody takes over, it leads afresh. */
   async #handOver(tenure: Tenure, preferred: PeerId | undefined): Promise<boolean> {
     const { group } = this;
-    const { clock } = this.#parts.context;
     await group.stepDown(preferred);
-    while (this.#tenure === tenure && group.pendingBytes > 0) {
-      await new Promise<void>((resolve) => clock.after(FIRST_RETRY_MILLIS, resolve));
-    }
+    while (this.#tenure === tenure && group.pendingBytes > 0) await tenure.pause(FIRST_RETRY_MILLIS);
     if (this.#tenure !== tenure) return !group.isLeader || this.#isDetached;
     this.#endTenure("Leadership Change");
     if (group.isLeader) this.#lead();

@@ -28,6 +28,7 @@ export class Tenure {
   readonly #listener: TenureListener;
   #stream: Stream | undefined = undefined;
   #isRetired = false;
+  readonly #pauses = new Set<() => void>();
 
   /** `onBroken` is called within a proposal that the group refuses. */
   constructor(group: RaftGroup, context: JetStreamContext, listener: TenureListener, onBroken: () => void) {
@@ -70,7 +71,21 @@ export class Tenure {
     if (this.#stream !== undefined) this.#stream.applier.owner = undefined;
   }
 
+  /** Resolves after that time, or as soon as the tenure ends. */
+  pause(millis: number): Promise<void> {
+    return new Promise((resolve) => {
+      const finish = () => {
+        timer.cancel();
+        this.#pauses.delete(finish);
+        resolve();
+      };
+      const timer = this.#context.clock.after(millis, finish);
+      this.#pauses.add(finish);
+    });
+  }
+
   end(ending: Ending): void {
+    for (const finish of this.#pauses) finish();
     this.log.break();
     this.retire(ending);
     this.#stream?.abandonProposals();
