@@ -7,6 +7,7 @@ import { Trial } from "./trial.ts";
 
 /** Memory that is asked for and never touched does not show in the process's size. */
 const MAX_ARRAY_BYTES = 64 * 2 ** 20;
+const COLLECT_ABOVE_BYTES = 400 * 2 ** 20;
 const MAX_SHOWN_LENGTH = 2000;
 
 const { parser, firstSeed, lastSeed, isVerbose, progress } = workerData;
@@ -34,6 +35,8 @@ for (let seed = firstSeed; seed <= lastSeed; seed++) {
   const trial = new Trial(seed, isVerbose ? show : undefined);
   const thrown = await Promise.try(run, trial).catch((error) => error);
   const [failure = thrown] = strays.splice(0);
+  // Simulated disks leave large arrays behind faster than the collector would come for them.
+  if (process.memoryUsage.rss() > COLLECT_ABOVE_BYTES) Bun.gc(true);
   progress[1] += trial.inputs;
   progress[2] += trial.refused;
   if (failure !== undefined) {

@@ -86,6 +86,8 @@ export class Scene implements AsyncDisposable {
   #settings(member: Member): string {
     return `
       server_tags: [${member.name}]
+      # By default these records would still be filling up at the end.
+      max_closed_clients: 200
       max_control_line: ${4096 + this.#reloads}
       websocket { listen: "127.0.0.1:${member.webSocketPort}", no_tls: true }
       mqtt { listen: "127.0.0.1:${this.mqttPorts[this.cluster.servers.indexOf(member)]}", ack_wait: 5s }

@@ -193,13 +193,13 @@ export class Holding implements StreamName {
     const definition = { created, config };
     const isNew = !isStored && this.#lastOpened !== created && this.#parts.sawCreation(assignment);
     this.#lastOpened = created;
+    if (!isStored && !isNew && config.storage === "file" && isSameSet(voters, [self])) {
+      this.#parts.context.log.warn(`Stream '${this.label}' has no files on this server, and starts empty`);
+    }
     const isPlain = storedGroup === undefined &&
       (group === undefined || (isStored && isSameSet(voters, [self])));
     if (isPlain) {
       if (catalog.offline.has(name)) return;
-      if (!isStored && !isNew && config.storage === "file") {
-        this.#parts.context.log.warn(`Stream '${this.label}' has no files on this server, and starts empty`);
-      }
       if (isStored) await catalog.restore(name);
       else catalog.create(definition);
       if (this.stream !== undefined) onLead(this, this.stream);

@@ -16,6 +16,8 @@ export async function nemesis(faults: Faults): Promise<void> {
   // With one server removed, a stream of two replicas could be down to the victim's.
   const outcast = random.chance(0.5) ? random.pick(machines) : undefined;
   const fewestReplicas = outcast === undefined ? 2 : 3;
+  // Nor may the removal of a peer leave the victim with the only copy.
+  const dispensable = (machine: Machine) => outcast !== undefined && machines.length === 3 ? victim : machine;
   const anyGroup = () => random.pick(["meta", ...streams.map(({ name }) => name)]);
   const any = () => random.pick(machines);
   const target = () => (random.chance(0.5) && faults.leaderOf(anyGroup())) || any();
@@ -50,7 +52,7 @@ export async function nemesis(faults: Faults): Promise<void> {
     () =>
       faults.scale(random.pick(streams), fewestReplicas + random.below(machines.length + 1 - fewestReplicas)),
     () => outcast && faults.removeServer(outcast),
-    () => faults.removePeer(random.pick(streams).name, target()),
+    () => faults.removePeer(random.pick(streams).name, dispensable(target())),
     () => faults.stepDown(anyGroup()),
   ];
   const chosen = kinds.filter(() => random.chance(0.4));
