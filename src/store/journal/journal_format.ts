@@ -62,12 +62,12 @@ function readFile(disk: Disk, path: string, provedBytes: number): JournalFile | 
   }
   const found = survey(JOURNAL_FILE, path, bytes, provedBytes);
   const at = found.frames.findLastIndex((frame) => frame.flags & SNAPSHOT);
-  if (at < 0) {
+  const body = at < 0 ? new Uint8Array(0) : bodyOf(bytes, found.frames[at], disk.cipher);
+  const snapshotAt = body.length < 2 ? Infinity : 2 + wordsOf(body).getUint16(0, true);
+  if (snapshotAt > body.length) {
     return { path, bytes, found, label: undefined, snapshot: undefined, batches: [], isDamaged: true };
   }
   const { start, end, flags } = found.frames[at];
-  const body = bodyOf(bytes, found.frames[at], disk.cipher);
-  const snapshotAt = 2 + wordsOf(body).getUint16(0, true);
   const isOnlyTheTwin = (flaw: Flaw) =>
     (flags & DOUBLED) !== 0 && flaw.start === end && flaw.end === end + (end - start);
   const limit = found.damage.find((flaw) => flaw.start >= end && !isOnlyTheTwin(flaw))?.start ?? Infinity;
