@@ -61,7 +61,7 @@ test("cipher_suites and curve_preferences hold, or stop the start", async () => 
   assert.equal(await chosenGroup(server, ...Object.values(GROUPS)), GROUPS.P521);
   assert.equal(await chosenGroup(server, GROUPS.X25519), undefined);
   const rc4 = "allow_insecure_cipher_suites: true, cipher_suites: [TLS_RSA_WITH_RC4_128_SHA]";
-  await assertRefused(first(rc4), /Bun lacks the cipher suite TLS_RSA_WITH_RC4_128_SHA/);
+  await assertRefused(first(rc4), /(Bun|Node) lacks the cipher suite TLS_RSA_WITH_RC4_128_SHA/);
 });
 
 test("resuming a session does not get a refused certificate in", async () => {
