@@ -17,6 +17,7 @@ import { datagramsBy, SOCKET_CALLS, type SocketCalls } from "./system_datagrams.
 import { callHttp } from "./system_http.ts";
 import { SystemTlsContext } from "./system_tls.ts";
 import type { TlsContext, TlsProfile } from "./tls.ts";
+import type { Vigil } from "./vigil.ts";
 
 declare const Bun: BunApi;
 
@@ -27,6 +28,8 @@ class BunStream implements ByteStream {
   /** Undefined once the stream has ended, from either side. */
   handler: StreamHandler | undefined = undefined;
   isBlocked = false;
+  /** Since the last read. */
+  wasWrittenTo = false;
   readonly #socket: BunSocket<BunStream>;
 
   constructor(socket: BunSocket<BunStream>) {
@@ -40,6 +43,7 @@ class BunStream implements ByteStream {
 
   write(bytes: Uint8Array, start: number, end: number): number {
     const taken = this.#socket.write(bytes, start, end - start);
+    this.wasWrittenTo = true;
     this.isBlocked = taken < end - start;
     return taken < 0 ? 0 : taken;
   }
@@ -58,7 +62,10 @@ class BunStream implements ByteStream {
   }
 }
 
-function eventsFor(opened: (stream: ByteStream) => void): BunSocketEvents<BunStream> {
+function eventsFor(
+  vigil: Vigil | undefined,
+  opened: (stream: ByteStream) => void,
+): BunSocketEvents<BunStream> {
   function end({ data: stream }: BunSocket<BunStream>, error?: Error): void {
     const handler = stream.handler;
     stream.handler = undefined;
@@ -71,8 +78,11 @@ function eventsFor(opened: (stream: ByteStream) => void): BunSocketEvents<BunStr
       socket.setNoDelay(true);
       opened(socket.data = new BunStream(socket));
     },
-    data(socket, bytes) {
-      socket.data.handler?.onData(bytes);
+    data({ data: stream }, bytes) {
+      const isAnswer = stream.wasWrittenTo;
+      stream.wasWrittenTo = false;
+      stream.handler?.onData(bytes);
+      if (isAnswer) vigil?.noteAnswer(bytes.length);
       // Bun allocates each read afresh. Freed now, the same warm memory serves the next; left to the collector,
       // reads spread over as much cold memory as the whole heap has.
       if (bytes.length >= MIN_FREED_READ_BYTES) (bytes.buffer as ArrayBuffer).transfer(0);
@@ -97,9 +107,11 @@ function loadSocketCalls(library: string): SocketCalls {
 export class BunNetwork implements Network {
   readonly openDatagrams = datagramsBy(loadSocketCalls);
   readonly #errands: Errands;
+  readonly #vigil: Vigil | undefined;
 
-  constructor(errands: Errands) {
+  constructor(errands: Errands, vigil?: Vigil) {
     this.#errands = errands;
+    this.#vigil = vigil;
   }
 
   listen(
@@ -107,7 +119,7 @@ export class BunNetwork implements Network {
     accept: (stream: ByteStream) => void,
     onFailure?: (error: Error) => void,
   ): Listener {
-    const socket = eventsFor((stream) => {
+    const socket = eventsFor(this.#vigil, (stream) => {
       accept(stream);
       if (onFailure !== undefined) checkDescriptors(onFailure);
     });
@@ -120,7 +132,7 @@ export class BunNetwork implements Network {
 
   /** Bun has no way to give up a dial that is under way. */
   async dial({ host, port }: Address, connected: (stream: ByteStream) => void): Promise<void> {
-    await Bun.connect({ hostname: host, port, socket: eventsFor(connected) });
+    await Bun.connect({ hostname: host, port, socket: eventsFor(this.#vigil, connected) });
   }
 
   callHttp(call: HttpCall): Promise<HttpReply> {
