@@ -82,7 +82,7 @@ function eventsFor(
       const isAnswer = stream.wasWrittenTo;
       stream.wasWrittenTo = false;
       stream.handler?.onData(bytes);
-      if (isAnswer) vigil?.noteAnswer(bytes.length);
+      if (isAnswer) vigil?.noteAnswer();
       // Bun allocates each read afresh. Freed now, the same warm memory serves the next; left to the collector,
       // reads spread over as much cold memory as the whole heap has.
       if (bytes.length >= MIN_FREED_READ_BYTES) (bytes.buffer as ArrayBuffer).transfer(0);

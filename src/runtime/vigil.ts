@@ -4,11 +4,9 @@
 import type { Clock } from "./clock.ts";
 
 /** Answers closer together than this make a run, and the loop polls for no longer after one. */
-export const QUICK_MILLIS = 0.15;
+export const QUICK_MILLIS = 0.2;
 /** Traffic that arrives at its own pace seldom makes so long a run, and polling would gain it nothing. */
 export const MIN_RUN = 8;
-/** A longer read is a stream of messages, whose sender is not waiting. */
-export const MAX_ANSWER_BYTES = 512;
 
 /** Keeps the event loop awake during a quick exchange. Sockets and timers are served all the while. */
 export class Vigil {
@@ -22,8 +20,7 @@ export class Vigil {
   }
 
   /** Call it after handling a read from a socket that was written to since its previous read. */
-  noteAnswer(bytes: number): void {
-    if (bytes > MAX_ANSWER_BYTES) return void (this.#run = 0);
+  noteAnswer(): void {
     const now = this.#clock.monotonicMillis();
     this.#run = now - this.#lastMillis < QUICK_MILLIS ? this.#run + 1 : 0;
     this.#lastMillis = now;

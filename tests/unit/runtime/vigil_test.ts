@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { MAX_ANSWER_BYTES, MIN_RUN, QUICK_MILLIS, Vigil } from "../../../src/runtime/vigil.ts";
+import { MIN_RUN, QUICK_MILLIS, Vigil } from "../../../src/runtime/vigil.ts";
 
 function eventLoop() {
   let now = 0;
@@ -10,10 +10,10 @@ function eventLoop() {
     now += millis;
     for (const callback of waiting.splice(0)) callback();
   }
-  function answers(count, gapMillis, bytes = 100) {
+  function answers(count, gapMillis) {
     for (let n = 0; n < count; n++) {
       pass(gapMillis);
-      vigil.noteAnswer(bytes);
+      vigil.noteAnswer();
     }
   }
   return { waiting, pass, answers };
@@ -40,10 +40,8 @@ test("after a pause it takes a whole new run", () => {
   assert.equal(waiting.length, 1);
 });
 
-test("slow answers and long reads let the loop sleep", () => {
+test("slow answers let the loop sleep", () => {
   const { waiting, answers } = eventLoop();
   answers(100, QUICK_MILLIS * 1.1);
-  assert.equal(waiting.length, 0);
-  answers(100, QUICK_MILLIS / 2, MAX_ANSWER_BYTES + 1);
   assert.equal(waiting.length, 0);
 });
