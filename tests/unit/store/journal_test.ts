@@ -1,5 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { ByteWriter } from "../../../src/base/byte_writer.ts";
+import { encodeFileHeader, JOURNAL_FILE } from "../../../src/store/disk/file_header.ts";
+import { addFrame, COMMIT, SNAPSHOT } from "../../../src/store/disk/frame.ts";
 import { bytesOf, Rig, textOf } from "./rig.ts";
 
 async function withJournal(options = {}) {
@@ -77,6 +80,21 @@ test("a small snapshot survives one flipped bit, and after two it is unreadable,
   assert.deepEqual([opened.texts, opened.isDamaged], [[undefined], true]);
   assert.deepEqual(rig.folder.listConsumers(), { names: [], unreadable: [path] });
   assert.throws(() => opened.journal.append(bytesOf("two")), /no readable snapshot/);
+});
+
+test("a snapshot that ends within its label is damage, though its checksum is right", async () => {
+  const whole = [1, 0, ...bytesOf("Cs")];
+  for (const length of [0, 1, 2, whole.length]) {
+    const { rig, path } = await withJournal();
+    await rig.stop();
+    const file = new ByteWriter(0);
+    file.addBytes(encodeFileHeader(JOURNAL_FILE, { flags: 0, salt: 1, through: 0 }));
+    const place = { salt: 1, position: 0, syncedBytes: 0, cipher: undefined };
+    addFrame(file, Uint8Array.from(whole.slice(0, length)), SNAPSHOT | COMMIT, place);
+    rig.outsider.writeFile(path, file.view());
+    const { texts, isDamaged } = await reopen(rig);
+    assert.deepEqual([texts, isDamaged], length === whole.length ? [["s"], false] : [[undefined], true]);
+  }
 });
 
 test("a write that fails leaves the journal as it was", async () => {
