@@ -5,7 +5,7 @@ import type { Clock } from "./clock.ts";
 
 /** Answers closer together than this make a run, and the loop polls for no longer after one. */
 export const QUICK_MILLIS = 0.2;
-/** Traffic that arrives at its own pace seldom makes so long a run, and polling would gain it nothing. */
+/** A few answers that happen to come together are no exchange, and polling would gain them nothing. */
 export const MIN_RUN = 8;
 
 /** Keeps the event loop awake during a quick exchange. Sockets and timers are served all the while. */
