@@ -156,8 +156,9 @@ export const SCENES = {
   },
 
   async "started and stopped many times on one store, it keeps the data and no handle"() {
+    const rounds = 20;
     let afterFirst;
-    for (let round = 1; round <= 20; round++) {
+    for (let round = 1; round <= rounds; round++) {
       const server = await startServer({ ...LOCAL, jetstream: { store_dir: "data" } });
       const nc = await connectTo(server);
       assert.equal(await storeOne(nc), round);
@@ -166,7 +167,8 @@ export const SCENES = {
       assert.deepEqual(openHandles().filter((handle) => handle.includes("/data")), []);
       afterFirst ??= openHandles().length;
     }
-    // The client's last socket may still be closing.
-    assert(openHandles().length <= afterFirst + 1, `${openHandles()}`);
+    // A leak leaves one in each round. A few say nothing: Deno opens a pair of sockets for itself half a
+    // second after it starts, and the last round's may still be closing.
+    assert(openHandles().length - afterFirst < rounds / 2, `${openHandles()}`);
   },
 };
