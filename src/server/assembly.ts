@@ -14,16 +14,16 @@ import type { Log } from "../log/log.ts";
 import type { ServerView } from "../monitor/server_view.ts";
 import type { Runtime } from "../runtime/runtime.ts";
 import { Accounts } from "./accounts.ts";
-import { ClientListener } from "./client_listener.ts";
 import { clientInfo, describeServer, varzSettings } from "./descriptions.ts";
 import { createIdentity, type Identity } from "./identity.ts";
-import { JetStreamKeeper } from "./jetstream.ts";
+import { JetStreamKeeper } from "./jetstream/keeper.ts";
 import { LameDuck } from "./lame_duck.ts";
-import { LinkKeeper } from "./links.ts";
-import { MonitorListener } from "./monitor_listener.ts";
-import type { MqttListener } from "./mqtt_listener.ts";
+import { LinkKeeper } from "./links/keeper.ts";
+import { Operations } from "./operations/operations.ts";
+import { ClientListener } from "./ports/client_listener.ts";
+import { MonitorListener } from "./ports/monitor_listener.ts";
+import type { MqttListener } from "./ports/mqtt_listener.ts";
 import { clientSettings } from "./settings.ts";
-import { Operations } from "./system.ts";
 
 /** A server's parts, wired to one another. Making them opens nothing: `Server` starts and stops them. */
 export abstract class Assembly implements ServerView {
@@ -165,7 +165,7 @@ export abstract class Assembly implements ServerView {
   abstract ailment(): string | undefined;
 
   protected async createMqtt(options: Options): Promise<MqttListener> {
-    const { MqttListener } = await import("./mqtt_listener.ts");
+    const { MqttListener } = await import("./ports/mqtt_listener.ts");
     return new MqttListener(options, {
       runtime: this.runtime,
       clients: this.clients,

@@ -5,7 +5,7 @@ import { API_LEVEL } from "../base/version.ts";
 import type { Client } from "../core/client.ts";
 import type { Address } from "../runtime/network.ts";
 import type { Assembly } from "./assembly.ts";
-import { jetStreamDomain } from "./jetstream_settings.ts";
+import { jetStreamDomain } from "./jetstream/settings.ts";
 import { reportedSettings } from "./settings.ts";
 
 /** The JSON of INFO. */

@@ -1,6 +1,6 @@
 import type { Address } from "../runtime/network.ts";
 import type { Assembly } from "./assembly.ts";
-import type { LinkPortName } from "./link_ports.ts";
+import type { LinkPortName } from "./links/ports.ts";
 
 /** An open port: the host as configured, the real port, and the scheme of its URL. */
 export interface Endpoint extends Address {

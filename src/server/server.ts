@@ -7,7 +7,7 @@ import type { Address } from "../runtime/network.ts";
 import type { Runtime } from "../runtime/runtime.ts";
 import { configuredPlans } from "./accounts.ts";
 import { Assembly } from "./assembly.ts";
-import { createAuthority } from "./authority.ts";
+import { createAuthority } from "./auth/authority.ts";
 import { endpointsOf } from "./endpoints.ts";
 import { ProcessFiles } from "./process_files.ts";
 import { checkReload } from "./reload_rules.ts";

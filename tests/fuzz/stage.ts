@@ -9,7 +9,7 @@ import { assertNoFaultIn, type Trial } from "./trial.ts";
 await Promise.all([
   import("../../src/jetstream/backup/handlers.ts"),
   import("../../src/monitor/metrics/metrics.ts"),
-  import("../../src/server/mqtt_listener.ts"),
+  import("../../src/server/ports/mqtt_listener.ts"),
   import("../../src/system/compressors.ts"),
   import("../../src/transport/websocket/deflate.ts"),
 ]);

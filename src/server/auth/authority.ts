@@ -1,10 +1,10 @@
-import type { Authority, AuthorityParts } from "../auth/authority.ts";
-import { UserAuthority, type UserRules } from "../auth/users.ts";
-import type { Options } from "../config/options.ts";
-import { everyUser } from "../config/settings/authorization.ts";
-import { hasOperator } from "../config/settings/operator.ts";
-import { hasOnlyGlobalAccount } from "./accounts.ts";
-import { portUserRules } from "./websocket_clients.ts";
+import type { Authority, AuthorityParts } from "../../auth/authority.ts";
+import { UserAuthority, type UserRules } from "../../auth/users.ts";
+import type { Options } from "../../config/options.ts";
+import { everyUser } from "../../config/settings/authorization.ts";
+import { hasOperator } from "../../config/settings/operator.ts";
+import { hasOnlyGlobalAccount } from "../accounts.ts";
+import { portUserRules } from "../ports/own_login.ts";
 
 /**
  * Chooses who decides on connections. It throws for what it cannot honour, and has no effect until started.
@@ -26,7 +26,7 @@ export async function createAuthority(
 async function withCallout(options: Options, users: Authority, parts: AuthorityParts): Promise<Authority> {
   const callout = options.authorization.auth_callout;
   if (callout === undefined) return users;
-  const { CalloutAuthority } = await import("../auth/callout/callout_authority.ts");
+  const { CalloutAuthority } = await import("../../auth/callout/callout_authority.ts");
   const rules = {
     issuer: callout.issuer,
     account: callout.account,

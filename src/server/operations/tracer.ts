@@ -1,13 +1,13 @@
-import { FastRandom } from "../base/fast_random.ts";
-import type { Subscription } from "../core/subscription.ts";
-import type { Tracer } from "../core/tracer.ts";
-import { heldStreams } from "../jetstream/held_streams.ts";
-import type { JetStream } from "../jetstream/jetstream.ts";
-import type { Log } from "../log/log.ts";
-import type { Runtime } from "../runtime/runtime.ts";
-import type { JobQueue } from "../system/jobs.ts";
-import type { Capture } from "../system/tracing/forecast.ts";
-import { MessageTracer } from "../system/tracing/tracer.ts";
+import { FastRandom } from "../../base/fast_random.ts";
+import type { Subscription } from "../../core/subscription.ts";
+import type { Tracer } from "../../core/tracer.ts";
+import { heldStreams } from "../../jetstream/held_streams.ts";
+import type { JetStream } from "../../jetstream/jetstream.ts";
+import type { Log } from "../../log/log.ts";
+import type { Runtime } from "../../runtime/runtime.ts";
+import type { JobQueue } from "../../system/jobs.ts";
+import type { Capture } from "../../system/tracing/forecast.ts";
+import { MessageTracer } from "../../system/tracing/tracer.ts";
 
 interface Parts {
   readonly server: { readonly jetStream: JetStream | undefined };

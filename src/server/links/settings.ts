@@ -1,28 +1,28 @@
 // The options, as the links want them. This reads certificates and may throw, and changes nothing.
 
-import type { AuthorityParts } from "../auth/authority.ts";
-import { signAsNkey, signWithCredentials } from "../auth/own_credentials.ts";
-import { errorMessage } from "../base/errors.ts";
-import { quote } from "../base/text.ts";
-import { decodeFile } from "../config/language/decode.ts";
-import type { Options } from "../config/options.ts";
-import type { ClusterOptions } from "../config/settings/cluster.ts";
-import type { GatewayOptions } from "../config/settings/gateway.ts";
-import { remoteIdentity, type RemoteLeafOptions } from "../config/settings/leaf_remotes.ts";
-import type { LeafNodeOptions } from "../config/settings/leafnodes.ts";
-import type { TlsOptions } from "../config/settings/tls.ts";
-import { CLOSED_GATE, type Gatekeeper } from "../core/gatekeeper.ts";
-import { NO_COMPRESSION } from "../links/compression.ts";
-import type { LinkTerms } from "../links/context.ts";
-import type { GatewaySettings } from "../links/gateway/settings.ts";
-import type { Barriers, LeafPortSettings, RemoteSettings } from "../links/leaf/settings.ts";
-import type { LinkSettings } from "../links/links.ts";
-import type { RouteSettings } from "../links/route/settings.ts";
-import type { LinkInfo } from "../protocol/link_greetings.ts";
-import type { FileSystem } from "../runtime/files.ts";
-import { jetStreamDomain } from "./jetstream_settings.ts";
-import { leafGate, peerGate } from "./link_gates.ts";
-import { checkStapling, createAcceptingTls, createDiallingTls } from "./tls_setup.ts";
+import type { AuthorityParts } from "../../auth/authority.ts";
+import { signAsNkey, signWithCredentials } from "../../auth/own_credentials.ts";
+import { errorMessage } from "../../base/errors.ts";
+import { quote } from "../../base/text.ts";
+import { decodeFile } from "../../config/language/decode.ts";
+import type { Options } from "../../config/options.ts";
+import type { ClusterOptions } from "../../config/settings/cluster.ts";
+import type { GatewayOptions } from "../../config/settings/gateway.ts";
+import { remoteIdentity, type RemoteLeafOptions } from "../../config/settings/leaf_remotes.ts";
+import type { LeafNodeOptions } from "../../config/settings/leafnodes.ts";
+import type { TlsOptions } from "../../config/settings/tls.ts";
+import { CLOSED_GATE, type Gatekeeper } from "../../core/gatekeeper.ts";
+import { NO_COMPRESSION } from "../../links/compression.ts";
+import type { LinkTerms } from "../../links/context.ts";
+import type { GatewaySettings } from "../../links/gateway/settings.ts";
+import type { Barriers, LeafPortSettings, RemoteSettings } from "../../links/leaf/settings.ts";
+import type { LinkSettings } from "../../links/links.ts";
+import type { RouteSettings } from "../../links/route/settings.ts";
+import type { LinkInfo } from "../../protocol/link_greetings.ts";
+import type { FileSystem } from "../../runtime/files.ts";
+import { jetStreamDomain } from "../jetstream/settings.ts";
+import { checkStapling, createAcceptingTls, createDiallingTls } from "../ports/tls_setup.ts";
+import { leafGate, peerGate } from "./gates.ts";
 
 /** However seldom clients are pinged, a dead peer must be noticed sooner. */
 const MAX_ROUTE_PING_MILLIS = 30_000;

@@ -1,11 +1,11 @@
-import type { Span } from "../base/span.ts";
 import { isDeepStrictEqual } from "node:util";
-import type { Options } from "../config/options.ts";
-import { everyUser } from "../config/settings/authorization.ts";
-import { hasOperator } from "../config/settings/operator.ts";
-import { Permissions } from "../core/permissions.ts";
-import type { MqttSettings } from "../mqtt/context.ts";
-import { jetStreamDomain } from "./jetstream_settings.ts";
+import type { Span } from "../../base/span.ts";
+import type { Options } from "../../config/options.ts";
+import { everyUser } from "../../config/settings/authorization.ts";
+import { hasOperator } from "../../config/settings/operator.ts";
+import { Permissions } from "../../core/permissions.ts";
+import type { MqttSettings } from "../../mqtt/context.ts";
+import { jetStreamDomain } from "../jetstream/settings.ts";
 
 const MAX_DEFAULT_REPLICAS = 3;
 

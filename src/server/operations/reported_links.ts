@@ -1,6 +1,6 @@
-import { Traffic } from "../core/traffic.ts";
-import type { Options } from "../config/options.ts";
-import type { Link } from "../links/link.ts";
+import type { Options } from "../../config/options.ts";
+import { Traffic } from "../../core/traffic.ts";
+import type { Link } from "../../links/link.ts";
 import type {
   GatewayFacts,
   LeafFacts,
@@ -10,9 +10,9 @@ import type {
   LinkView,
   RouteFacts,
   RoutePermissions,
-} from "../monitor/link_view.ts";
-import type { LinkKeeper } from "./links.ts";
-import { reportedLinkSettings } from "./system_link_settings.ts";
+} from "../../monitor/link_view.ts";
+import type { LinkKeeper } from "../links/keeper.ts";
+import { reportedLinkSettings } from "./reported_link_settings.ts";
 
 const KINDS = { routes: "route", gateways: "gateway", leafs: "leaf" } as const;
 

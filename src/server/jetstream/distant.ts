@@ -1,6 +1,6 @@
-import type { AccountPlan } from "../auth/account_plan.ts";
-import type { Options } from "../config/options.ts";
-import type { ImportSpec } from "../core/sharing/specs.ts";
+import type { AccountPlan } from "../../auth/account_plan.ts";
+import type { Options } from "../../config/options.ts";
+import type { ImportSpec } from "../../core/sharing/specs.ts";
 
 /** The API, less the operator's requests, and less pulls and direct gets, which are served in the account. */
 const FORWARDED = [

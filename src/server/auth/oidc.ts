@@ -1,10 +1,10 @@
-import type { Authority, AuthorityParts } from "../auth/authority.ts";
-import { reading } from "../auth/jwt/verdicts.ts";
-import { OidcAuthority } from "../auth/oidc/oidc_authority.ts";
-import type { Options } from "../config/options.ts";
-import { systemAccountOf } from "../config/settings/accounts.ts";
-import { GLOBAL_ACCOUNT } from "../core/account.ts";
-import { readTextFile } from "./text_file.ts";
+import type { Authority, AuthorityParts } from "../../auth/authority.ts";
+import { reading } from "../../auth/jwt/verdicts.ts";
+import { OidcAuthority } from "../../auth/oidc/oidc_authority.ts";
+import type { Options } from "../../config/options.ts";
+import { systemAccountOf } from "../../config/settings/accounts.ts";
+import { GLOBAL_ACCOUNT } from "../../core/account.ts";
+import { readTextFile } from "../text_file.ts";
 
 /** Puts OIDC in front of `inner`. It reads the files that the settings name, and throws if one is unfit. */
 export function createOidcAuthority(

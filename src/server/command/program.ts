@@ -1,15 +1,15 @@
-import { describeFault, errorMessage } from "../base/errors.ts";
-import { NATTER_VERSION, REFERENCE_VERSION } from "../base/version.ts";
-import { readCommandLine } from "../config/command_line.ts";
-import type { Configuration } from "../config/options.ts";
-import { silentLog } from "../log/log.ts";
-import { Logger } from "../log/logger.ts";
-import type { SignalName } from "../runtime/host.ts";
-import type { Runtime } from "../runtime/runtime.ts";
+import { describeFault, errorMessage } from "../../base/errors.ts";
+import { NATTER_VERSION, REFERENCE_VERSION } from "../../base/version.ts";
+import { readCommandLine } from "../../config/command_line.ts";
+import type { Configuration } from "../../config/options.ts";
+import { silentLog } from "../../log/log.ts";
+import { Logger } from "../../log/logger.ts";
+import type { SignalName } from "../../runtime/host.ts";
+import type { Runtime } from "../../runtime/runtime.ts";
+import { Server } from "../server.ts";
+import { StartError } from "../start_error.ts";
 import { checkHealth, containerFlags } from "./healthcheck.ts";
 import { sendSignal } from "./send_signal.ts";
-import { Server } from "./server.ts";
-import { StartError } from "./start_error.ts";
 
 /** The `natter` command. It resolves to the exit status. */
 export async function runProgram(args: readonly string[], runtime: Runtime): Promise<number> {

@@ -1,25 +1,25 @@
 // Reads the operator settings, which name files and hold JWTs, into an authority.
 
-import type { Authority, AuthorityParts } from "../auth/authority.ts";
-import { type AccountClaims, readAccountClaims } from "../auth/jwt/account_claims.ts";
-import { demand } from "../auth/jwt/fields.ts";
-import { type OperatorClaims, readOperatorClaims } from "../auth/jwt/operator_claims.ts";
-import { lapseOf, wallSeconds } from "../auth/jwt/token.ts";
-import { Trust } from "../auth/jwt/trust.ts";
-import { readUserClaims } from "../auth/jwt/user_claims.ts";
-import { reading } from "../auth/jwt/verdicts.ts";
-import { isPublicKey } from "../auth/nkeys.ts";
-import { OperatorAuthority } from "../auth/operator/operator_authority.ts";
-import { DirectoryResolver } from "../auth/resolver/directory.ts";
-import { MemoryResolver, UrlResolver } from "../auth/resolver/read_only.ts";
-import type { Resolver } from "../auth/resolver/resolver.ts";
-import { errorMessage } from "../base/errors.ts";
-import { REFERENCE_VERSION } from "../base/version.ts";
-import type { Options } from "../config/options.ts";
-import { quote } from "../config/errors.ts";
-import { DEFAULT_SYSTEM_ACCOUNT, systemAccountOf } from "../config/settings/accounts.ts";
-import { DEFAULT_LOOKUP_MILLIS, isWebUrl } from "../config/settings/operator.ts";
-import { readTextFile } from "./text_file.ts";
+import type { Authority, AuthorityParts } from "../../auth/authority.ts";
+import { type AccountClaims, readAccountClaims } from "../../auth/jwt/account_claims.ts";
+import { demand } from "../../auth/jwt/fields.ts";
+import { type OperatorClaims, readOperatorClaims } from "../../auth/jwt/operator_claims.ts";
+import { lapseOf, wallSeconds } from "../../auth/jwt/token.ts";
+import { Trust } from "../../auth/jwt/trust.ts";
+import { readUserClaims } from "../../auth/jwt/user_claims.ts";
+import { reading } from "../../auth/jwt/verdicts.ts";
+import { isPublicKey } from "../../auth/nkeys.ts";
+import { OperatorAuthority } from "../../auth/operator/operator_authority.ts";
+import { DirectoryResolver } from "../../auth/resolver/directory.ts";
+import { MemoryResolver, UrlResolver } from "../../auth/resolver/read_only.ts";
+import type { Resolver } from "../../auth/resolver/resolver.ts";
+import { errorMessage } from "../../base/errors.ts";
+import { REFERENCE_VERSION } from "../../base/version.ts";
+import { quote } from "../../config/errors.ts";
+import type { Options } from "../../config/options.ts";
+import { DEFAULT_SYSTEM_ACCOUNT, systemAccountOf } from "../../config/settings/accounts.ts";
+import { DEFAULT_LOOKUP_MILLIS, isWebUrl } from "../../config/settings/operator.ts";
+import { readTextFile } from "../text_file.ts";
 
 /** How every JWT starts. */
 const JWT_PREFIX = "eyJ";
@@ -97,7 +97,8 @@ async function createResolver(
     const url = resolver?.url ?? accountServer.replace(/\/?$/, "/accounts");
     demand(isWebUrl(url), "operators require an account resolver to be configured");
     demand(options.resolver_preload.size === 0, "resolver_preload cannot be used with a URL resolver");
-    const tls = resolver_tls && (await import("./tls_setup.ts")).httpTlsOf(resolver_tls, parts.runtime);
+    const tls = resolver_tls &&
+      (await import("../ports/tls_setup.ts")).httpTlsOf(resolver_tls, parts.runtime);
     return new UrlResolver(
       { url, tls, timeoutMillis: resolver?.timeout ?? DEFAULT_LOOKUP_MILLIS },
       trust,

@@ -1,13 +1,13 @@
-import { type HostPort, joinHostPort } from "../base/addresses.ts";
-import { errorMessage } from "../base/errors.ts";
-import type { Options } from "../config/options.ts";
-import type { Links } from "../links/links.ts";
-import type { Log } from "../log/log.ts";
-import { throttled } from "../log/throttle.ts";
-import type { Address, ByteStream, Listener } from "../runtime/network.ts";
-import type { Runtime } from "../runtime/runtime.ts";
-import { isEverywhere } from "./process_files.ts";
-import { attemptListen } from "./start_error.ts";
+import { type HostPort, joinHostPort } from "../../base/addresses.ts";
+import { errorMessage } from "../../base/errors.ts";
+import type { Options } from "../../config/options.ts";
+import type { Links } from "../../links/links.ts";
+import type { Log } from "../../log/log.ts";
+import { throttled } from "../../log/throttle.ts";
+import type { Address, ByteStream, Listener } from "../../runtime/network.ts";
+import type { Runtime } from "../../runtime/runtime.ts";
+import { isEverywhere } from "../process_files.ts";
+import { attemptListen } from "../start_error.ts";
 
 export type LinkPortName = "cluster" | "leafnodes" | "gateway";
 

@@ -1,14 +1,14 @@
 // `natter --healthcheck`, for images that have no shell and no curl.
 
 import { basename, posix } from "node:path";
-import { joinHostPort } from "../base/addresses.ts";
-import { errorMessage } from "../base/errors.ts";
-import { decodeText } from "../base/text.ts";
-import type { Options } from "../config/options.ts";
-import type { Host } from "../runtime/host.ts";
-import type { Address, ByteStream, Network } from "../runtime/network.ts";
-import type { Runtime } from "../runtime/runtime.ts";
-import { beginsHandshake } from "../transport/client_hello.ts";
+import { joinHostPort } from "../../base/addresses.ts";
+import { errorMessage } from "../../base/errors.ts";
+import { decodeText } from "../../base/text.ts";
+import type { Options } from "../../config/options.ts";
+import type { Host } from "../../runtime/host.ts";
+import type { Address, ByteStream, Network } from "../../runtime/network.ts";
+import type { Runtime } from "../../runtime/runtime.ts";
+import { beginsHandshake } from "../../transport/client_hello.ts";
 
 const PATIENCE_MILLIS = 4000;
 const MAX_REPORT_BYTES = 64 * 1024;

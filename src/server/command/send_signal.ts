@@ -1,8 +1,8 @@
-import { errorCode, errorMessage } from "../base/errors.ts";
-import { decodeText, quote } from "../base/text.ts";
-import type { SignalVerb } from "../config/command_line.ts";
-import type { SignalName } from "../runtime/host.ts";
-import type { Runtime } from "../runtime/runtime.ts";
+import { errorCode, errorMessage } from "../../base/errors.ts";
+import { decodeText, quote } from "../../base/text.ts";
+import type { SignalVerb } from "../../config/command_line.ts";
+import type { SignalName } from "../../runtime/host.ts";
+import type { Runtime } from "../../runtime/runtime.ts";
 
 const SIGNALS: Record<SignalVerb, SignalName> = {
   stop: "SIGKILL",

@@ -1,8 +1,8 @@
-import { errorMessage } from "../base/errors.ts";
-import type { Roster } from "../core/roster.ts";
-import type { Leaf } from "../links/leaf/leaf.ts";
-import { RequestError } from "../system/request_options.ts";
-import type { Action } from "../system/requests.ts";
+import { errorMessage } from "../../base/errors.ts";
+import type { Roster } from "../../core/roster.ts";
+import type { Leaf } from "../../links/leaf/leaf.ts";
+import { RequestError } from "../../system/request_options.ts";
+import type { Action } from "../../system/requests.ts";
 
 export interface ActionTargets {
   readonly roster: Roster;

@@ -1,18 +1,18 @@
 // From a `tls` block to what uses it. Everything here reads files and may throw, and changes nothing.
 
-import { decodeText } from "../base/text.ts";
-import type { Options } from "../config/options.ts";
-import { NO_STAPLING, type OcspPeerOptions } from "../config/settings/ocsp.ts";
-import { DEFAULT_TLS_TIMEOUT_MILLIS, type TlsOptions } from "../config/settings/tls.ts";
-import type { Log } from "../log/log.ts";
-import type { FileSystem } from "../runtime/files.ts";
-import type { HttpTls } from "../runtime/network.ts";
-import type { Runtime } from "../runtime/runtime.ts";
-import type { CacheRules, OcspCache } from "../transport/ocsp/cache.ts";
-import { RevocationCheck, type RevocationRules } from "../transport/ocsp/revocation.ts";
-import { publicTls, TlsEndpoint, type TlsIdentity } from "../transport/tls_endpoint.ts";
-import { Certificate } from "../transport/x509/certificate.ts";
-import { attempt, StartError } from "./start_error.ts";
+import { decodeText } from "../../base/text.ts";
+import type { Options } from "../../config/options.ts";
+import { NO_STAPLING, type OcspPeerOptions } from "../../config/settings/ocsp.ts";
+import { DEFAULT_TLS_TIMEOUT_MILLIS, type TlsOptions } from "../../config/settings/tls.ts";
+import type { Log } from "../../log/log.ts";
+import type { FileSystem } from "../../runtime/files.ts";
+import type { HttpTls } from "../../runtime/network.ts";
+import type { Runtime } from "../../runtime/runtime.ts";
+import type { CacheRules, OcspCache } from "../../transport/ocsp/cache.ts";
+import { RevocationCheck, type RevocationRules } from "../../transport/ocsp/revocation.ts";
+import { publicTls, TlsEndpoint, type TlsIdentity } from "../../transport/tls_endpoint.ts";
+import { Certificate } from "../../transport/x509/certificate.ts";
+import { attempt, StartError } from "../start_error.ts";
 
 type TlsRuntime = Pick<Runtime, "files" | "network" | "clock">;
 

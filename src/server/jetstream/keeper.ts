@@ -1,17 +1,17 @@
-import type { AccountPlan } from "../auth/account_plan.ts";
-import { errorMessage } from "../base/errors.ts";
-import type { Options } from "../config/options.ts";
-import type { Account } from "../core/account.ts";
-import type { Turn } from "../core/turn.ts";
-import type { ClusterSetup } from "../jetstream/cluster/cluster.ts";
-import { JetStream, type JetStreamOptions } from "../jetstream/jetstream.ts";
-import type { Peers } from "../links/peers.ts";
-import type { Log } from "../log/log.ts";
-import type { Runtime } from "../runtime/runtime.ts";
-import { withDistantJetStream } from "./distant_jetstream.ts";
-import type { Identity } from "./identity.ts";
-import { clusterOptions, isClustered, jetStreamOptions, withDomainMappings } from "./jetstream_settings.ts";
-import { StartError } from "./start_error.ts";
+import type { AccountPlan } from "../../auth/account_plan.ts";
+import { errorMessage } from "../../base/errors.ts";
+import type { Options } from "../../config/options.ts";
+import type { Account } from "../../core/account.ts";
+import type { Turn } from "../../core/turn.ts";
+import type { ClusterSetup } from "../../jetstream/cluster/cluster.ts";
+import { JetStream, type JetStreamOptions } from "../../jetstream/jetstream.ts";
+import type { Peers } from "../../links/peers.ts";
+import type { Log } from "../../log/log.ts";
+import type { Runtime } from "../../runtime/runtime.ts";
+import type { Identity } from "../identity.ts";
+import { StartError } from "../start_error.ts";
+import { withDistantJetStream } from "./distant.ts";
+import { clusterOptions, isClustered, jetStreamOptions, withDomainMappings } from "./settings.ts";
 
 export interface JetStreamKeeperParts {
   readonly runtime: Runtime;

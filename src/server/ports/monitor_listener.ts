@@ -1,15 +1,15 @@
-import { joinHostPort } from "../base/addresses.ts";
-import { errorMessage } from "../base/errors.ts";
-import type { Options } from "../config/options.ts";
-import type { Log } from "../log/log.ts";
-import { throttled } from "../log/throttle.ts";
-import { monitorApp } from "../monitor/app.ts";
-import type { MonitorView } from "../monitor/server_view.ts";
-import type { Address, HttpHandler, Listener } from "../runtime/network.ts";
-import type { Runtime } from "../runtime/runtime.ts";
-import { HttpsServer } from "../transport/https_server.ts";
-import type { TlsEndpoint } from "../transport/tls_endpoint.ts";
-import { attemptListen } from "./start_error.ts";
+import { joinHostPort } from "../../base/addresses.ts";
+import { errorMessage } from "../../base/errors.ts";
+import type { Options } from "../../config/options.ts";
+import type { Log } from "../../log/log.ts";
+import { throttled } from "../../log/throttle.ts";
+import { monitorApp } from "../../monitor/app.ts";
+import type { MonitorView } from "../../monitor/server_view.ts";
+import type { Address, HttpHandler, Listener } from "../../runtime/network.ts";
+import type { Runtime } from "../../runtime/runtime.ts";
+import { HttpsServer } from "../../transport/https_server.ts";
+import type { TlsEndpoint } from "../../transport/tls_endpoint.ts";
+import { attemptListen } from "../start_error.ts";
 import { createTlsEndpoint } from "./tls_setup.ts";
 
 /** The monitoring port, if there is one. */

@@ -1,13 +1,13 @@
 // The options, as JetStream wants them.
 
-import type { AccountPlan } from "../auth/account_plan.ts";
-import type { LinkUrl } from "../base/link_url.ts";
-import { millisToNanos } from "../base/time.ts";
-import type { Options } from "../config/options.ts";
-import type { ClusterOptions } from "../jetstream/cluster/parts.ts";
-import { mappingsFromDomain, mappingsToDomain } from "../jetstream/domain.ts";
-import type { JetStreamOptions } from "../jetstream/jetstream.ts";
-import type { Identity } from "./identity.ts";
+import type { AccountPlan } from "../../auth/account_plan.ts";
+import type { LinkUrl } from "../../base/link_url.ts";
+import { millisToNanos } from "../../base/time.ts";
+import type { Options } from "../../config/options.ts";
+import type { ClusterOptions } from "../../jetstream/cluster/parts.ts";
+import { mappingsFromDomain, mappingsToDomain } from "../../jetstream/domain.ts";
+import type { JetStreamOptions } from "../../jetstream/jetstream.ts";
+import type { Identity } from "../identity.ts";
 
 const LOOPBACK = /^(localhost|127\.[\d.]+|::1)$/;
 

@@ -1,21 +1,21 @@
-import { joinHostPort } from "../base/addresses.ts";
-import { errorMessage } from "../base/errors.ts";
-import { formatTime, millisToNanos } from "../base/time.ts";
-import type { Options } from "../config/options.ts";
-import type { WebSocketOptions } from "../config/settings/websocket.ts";
-import type { Log } from "../log/log.ts";
-import { throttled } from "../log/throttle.ts";
-import type { Address, ByteStream, Listener } from "../runtime/network.ts";
-import type { Runtime } from "../runtime/runtime.ts";
-import { HandshakeAbandoned } from "../runtime/tls.ts";
-import { Approach } from "../transport/approach.ts";
-import { HttpFault, readHead } from "../transport/http_head.ts";
-import { OcspRejection } from "../transport/ocsp/revocation.ts";
-import type { TlsEndpoint } from "../transport/tls_endpoint.ts";
-import { LeafWebSocket } from "../transport/websocket/leaf_websocket.ts";
-import { judgeUpgrade, refusalOf, type Upgrade } from "../transport/websocket/upgrade_answer.ts";
-import { WebSocketStream } from "../transport/websocket/websocket_stream.ts";
-import { attemptListen } from "./start_error.ts";
+import { joinHostPort } from "../../base/addresses.ts";
+import { errorMessage } from "../../base/errors.ts";
+import { formatTime, millisToNanos } from "../../base/time.ts";
+import type { Options } from "../../config/options.ts";
+import type { WebSocketOptions } from "../../config/settings/websocket.ts";
+import type { Log } from "../../log/log.ts";
+import { throttled } from "../../log/throttle.ts";
+import type { Address, ByteStream, Listener } from "../../runtime/network.ts";
+import type { Runtime } from "../../runtime/runtime.ts";
+import { HandshakeAbandoned } from "../../runtime/tls.ts";
+import { Approach } from "../../transport/approach.ts";
+import { HttpFault, readHead } from "../../transport/http_head.ts";
+import { OcspRejection } from "../../transport/ocsp/revocation.ts";
+import type { TlsEndpoint } from "../../transport/tls_endpoint.ts";
+import { LeafWebSocket } from "../../transport/websocket/leaf_websocket.ts";
+import { judgeUpgrade, refusalOf, type Upgrade } from "../../transport/websocket/upgrade_answer.ts";
+import { WebSocketStream } from "../../transport/websocket/websocket_stream.ts";
+import { attemptListen } from "../start_error.ts";
 
 const DEFAULT_HANDSHAKE_MILLIS = 10_000;
 const MAX_HANDSHAKES = 16_384;
@@ -154,7 +154,7 @@ export class WebSocketListener {
     });
     const take = this.takers[upgrade.service];
     if (take === undefined) throw new HttpFault(404, `this server takes no ${upgrade.service} connections`);
-    const codec = upgrade.compresses ? await import("../transport/websocket/deflate.ts") : undefined;
+    const codec = upgrade.compresses ? await import("../../transport/websocket/deflate.ts") : undefined;
     if (!await prelude.write(upgrade.answer, deadlineMillis)) throw new Error("the peer does not read");
     if (prelude.isOver) throw new HandshakeAbandoned();
     // A reload may have come in between.

@@ -1,12 +1,12 @@
 // The links' blocks in `/varz`. They list what to show, so that no secret can slip in.
 
-import { joinHostPort } from "../base/addresses.ts";
-import type { LinkUrl } from "../base/link_url.ts";
-import { millisToNanos } from "../base/time.ts";
-import type { Options } from "../config/options.ts";
-import { DEFAULT_TLS_TIMEOUT_MILLIS, type TlsOptions } from "../config/settings/tls.ts";
-import type { Client } from "../core/client.ts";
-import type { LinkKeeper } from "./links.ts";
+import { joinHostPort } from "../../base/addresses.ts";
+import type { LinkUrl } from "../../base/link_url.ts";
+import { millisToNanos } from "../../base/time.ts";
+import type { Options } from "../../config/options.ts";
+import { DEFAULT_TLS_TIMEOUT_MILLIS, type TlsOptions } from "../../config/settings/tls.ts";
+import type { Client } from "../../core/client.ts";
+import type { LinkKeeper } from "../links/keeper.ts";
 
 interface PortOptions {
   readonly tls: TlsOptions | undefined;

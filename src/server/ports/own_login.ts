@@ -1,12 +1,12 @@
 // How a client that comes by WebSocket differs from one that comes to the client port.
 
-import type { UserRules } from "../auth/users.ts";
-import type { Options } from "../config/options.ts";
-import type { WebSocketOptions } from "../config/settings/websocket.ts";
-import { GLOBAL_ACCOUNT } from "../core/account.ts";
-import type { Arrival, ClientContext } from "../core/client_context.ts";
-import type { Gatekeeper } from "../core/gatekeeper.ts";
-import type { Visit } from "../transport/websocket/visit.ts";
+import type { UserRules } from "../../auth/users.ts";
+import type { Options } from "../../config/options.ts";
+import type { WebSocketOptions } from "../../config/settings/websocket.ts";
+import { GLOBAL_ACCOUNT } from "../../core/account.ts";
+import type { Arrival, ClientContext } from "../../core/client_context.ts";
+import type { Gatekeeper } from "../../core/gatekeeper.ts";
+import type { Visit } from "../../transport/websocket/visit.ts";
 
 /** What the `mqtt` block has in common with it, and is treated alike in. */
 type PortLogin = Pick<WebSocketOptions, "authorization" | "no_auth_user" | "tls">;

@@ -1,16 +1,16 @@
 // Who is let in on the ports for other servers.
 
-import type { AuthorityParts } from "../auth/authority.ts";
-import { ProxyGuard } from "../auth/trusted_proxies.ts";
-import { UserAuthority, type UserEntry } from "../auth/users.ts";
-import type { LinkUrl } from "../base/link_url.ts";
-import type { Options } from "../config/options.ts";
-import type { ClusterOptions } from "../config/settings/cluster.ts";
-import type { LeafNodeOptions } from "../config/settings/leafnodes.ts";
-import { GLOBAL_ACCOUNT } from "../core/account.ts";
-import { type Applicant, type Gatekeeper, Refusal, type Verdict } from "../core/gatekeeper.ts";
-import { certifiesHost } from "../transport/peer_names.ts";
-import { proxyRules } from "./settings.ts";
+import type { AuthorityParts } from "../../auth/authority.ts";
+import { ProxyGuard } from "../../auth/trusted_proxies.ts";
+import { UserAuthority, type UserEntry } from "../../auth/users.ts";
+import type { LinkUrl } from "../../base/link_url.ts";
+import type { Options } from "../../config/options.ts";
+import type { ClusterOptions } from "../../config/settings/cluster.ts";
+import type { LeafNodeOptions } from "../../config/settings/leafnodes.ts";
+import { GLOBAL_ACCOUNT } from "../../core/account.ts";
+import { type Applicant, type Gatekeeper, Refusal, type Verdict } from "../../core/gatekeeper.ts";
+import { certifiesHost } from "../../transport/peer_names.ts";
+import { proxyRules } from "../settings.ts";
 
 type Judge = (applicant: Applicant) => Verdict | Promise<Verdict>;
 
