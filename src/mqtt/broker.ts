@@ -1,4 +1,5 @@
 import { errorMessage } from "../base/errors.ts";
+import { Gate } from "../base/gate.ts";
 import { quote } from "../base/text.ts";
 import { nanosToMillis } from "../base/time.ts";
 import type { Account } from "../core/account.ts";
@@ -57,9 +58,8 @@ export class Broker {
   readonly #present = new Map<string, { peer: Peer; session: Session }>();
   readonly #absent = new Map<string, Absence>();
   readonly #lastJobs = new Map<string, Promise<unknown>>();
-  readonly #awaitingSlot = new Set<() => void>();
+  readonly #work = new Gate(MAX_SESSIONS_AT_WORK);
   readonly #warn: (message: string) => void;
-  #atWork = 0;
   #streams: Promise<void> | undefined = undefined;
   #hasSwept = false;
 
@@ -97,7 +97,7 @@ export class Broker {
   ): Promise<void> {
     const hash = hashOf(claim.id);
     return this.inOrder(hash, () =>
-      this.#withSlot(async () => {
+      this.#work.run(async () => {
         await this.#prepareStreams();
         for (let attempt = 1; !peer.isClosed; attempt++) {
           const old = await this.#load(hash);
@@ -145,11 +145,11 @@ export class Broker {
     // A connection that was ahead in the queue may have the session by then.
     const isUnclaimed = () => !this.#present.has(hash);
     if (expirySeconds === 0) {
-      this.#inBackground(hash, () => this.#withSlot(async () => isUnclaimed() && await session.erase()));
+      this.#inBackground(hash, () => this.#work.run(async () => isUnclaimed() && await session.erase()));
     } else if (expirySeconds < Infinity) {
       this.#inBackground(
         hash,
-        () => this.#withSlot(async () => isUnclaimed() && await this.#startExpiry(session)),
+        () => this.#work.run(async () => isUnclaimed() && await this.#startExpiry(session)),
       );
     } else if (session.hasUnsavedExpiry) {
       this.#inBackground(hash, async () => isUnclaimed() && await session.save());
@@ -226,7 +226,7 @@ export class Broker {
   #ifUnchanged(session: Session, job: () => Promise<unknown>): Promise<unknown> {
     const { hash } = session;
     return this.inOrder(hash, () =>
-      this.#withSlot(async () => {
+      this.#work.run(async () => {
         if (this.#present.has(hash)) return;
         const current = await this.#load(hash);
         const isStillAway = current?.sequence === session.sequence;
@@ -269,18 +269,6 @@ export class Broker {
     this.#present.delete(hash);
     this.#context.log.warn(`${peer.label} - Replaced by a connection with the same client ID`);
     peer.disconnect(Reason.TAKEN_OVER, "another connection has taken the session", "Duplicate Client ID");
-  }
-
-  async #withSlot<Result>(job: () => Promise<Result>): Promise<Result> {
-    if (this.#atWork < MAX_SESSIONS_AT_WORK) this.#atWork++;
-    else await new Promise<void>((resolve) => this.#awaitingSlot.add(resolve));
-    try {
-      return await job();
-    } finally {
-      const [next] = this.#awaitingSlot;
-      if (this.#awaitingSlot.delete(next)) next();
-      else this.#atWork--;
-    }
   }
 
   #inBackground(hash: string, job: () => Promise<unknown>): void {

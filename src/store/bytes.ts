@@ -1,3 +1,6 @@
+import { wordsOf } from "../base/span.ts";
+import type { RandomSource } from "../runtime/runtime.ts";
+
 const TWO_TO_32 = 2 ** 32;
 
 export function getUint64(words: DataView, at: number): number {
@@ -9,6 +12,12 @@ export function getUint64(words: DataView, at: number): number {
 export function setUint64(words: DataView, at: number, value: number): void {
   words.setUint32(at, value >>> 0, true);
   words.setUint32(at + 4, value < TWO_TO_32 ? 0 : Math.floor(value / TWO_TO_32), true);
+}
+
+export function randomInt32(random: RandomSource): number {
+  const bytes = new Uint8Array(4);
+  random.fill(bytes);
+  return wordsOf(bytes).getInt32(0, true);
 }
 
 /** A copy that has room for at least `length` elements. */

@@ -1,8 +1,8 @@
 import { errorMessage } from "../../base/errors.ts";
+import type { Gate } from "../../base/gate.ts";
 import { decodeText } from "../../base/text.ts";
 import type { RaftHost } from "../../raft/mod.ts";
 import type { StoreDirectory } from "../../store/directory/store_directory.ts";
-import type { Gate } from "../../store/disk/gate.ts";
 import type { Catalog } from "../catalog.ts";
 import { isSameStreamConfig } from "../config/stream.ts";
 import type { JetStreamContext } from "../context.ts";

@@ -1,5 +1,5 @@
 import { errorMessage } from "../../base/errors.ts";
-import { Gate } from "../../store/disk/gate.ts";
+import { Gate } from "../../base/gate.ts";
 import { asRefusal } from "../api/call.ts";
 import { describeDiskError } from "../stream/applier.ts";
 import type { Stream } from "../stream/stream.ts";

@@ -3,7 +3,7 @@
 import { ByteWriter } from "../../base/byte_writer.ts";
 import type { FileSystem, OpenFile } from "../../runtime/files.ts";
 import { encodeFileHeader, FILE_HEADER_BYTES } from "../../store/disk/file_header.ts";
-import { END, FRAME_HEAD_BYTES, sealFrame } from "../../store/disk/frame.ts";
+import { END, finishFrame, FRAME_HEAD_BYTES } from "../../store/disk/frame.ts";
 
 export const SEGMENT_MAGIC = "natterWL";
 /** A frame's last byte says whether its records are encrypted. It is never zero, so a short write shows. */
@@ -54,7 +54,7 @@ export class Segment {
 
   /** After a failure, only the same frame may be written. */
   write(frame: ByteWriter, flags: number, provenBytes: number): void {
-    sealFrame(frame, 0, frame.length, flags, {
+    finishFrame(frame, 0, frame.length, flags, {
       salt: this.salt,
       position: this.position,
       syncedBytes: provenBytes,

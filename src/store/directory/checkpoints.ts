@@ -1,3 +1,5 @@
+// The journal that makes a folder a replica's. Each entry ties where the logs of messages and IDs ended to a
+// state of the caller's, so a start finds all three as they were at one moment.
 import { ByteReader } from "../../base/byte_reader.ts";
 import { ByteWriter } from "../../base/byte_writer.ts";
 import { Span } from "../../base/span.ts";
@@ -22,44 +24,25 @@ export interface CheckpointHead {
   readonly isRepeat?: boolean;
 }
 
-/**
- * The journal that makes a folder a replica's. Each entry ties where the logs of messages and IDs ended to a
- * state of the caller's, so a start finds all three as they were at one moment.
- */
-export class Checkpoints {
-  readonly journal: FileJournal;
-
-  private constructor(journal: FileJournal) {
-    this.journal = journal;
-  }
-
-  /** Undefined if there are none. Throws if they are damaged. */
-  static async open(
-    disk: Disk,
-    place: JournalPlace,
-  ): Promise<{ checkpoints: Checkpoints; last: CheckpointHead; stored: StoredReplica } | undefined> {
-    const opened = await FileJournal.open(disk, place);
-    if (opened === undefined) return undefined;
-    const { journal, snapshot, batches, isDamaged } = opened;
-    try {
-      if (snapshot === undefined || isDamaged) throw new Error(`${place.path} is damaged`);
-      // The caller is about to rely on the last one, which a killed server may not have synced.
-      await journal.sync();
-      const entries = [snapshot, ...batches].map(decode);
-      const last = entries.at(-1)!.head;
-      const stored = {
-        group: last.group,
-        states: entries.filter(({ head }) => !head.isRepeat).map(({ state }) => state),
-      };
-      return { checkpoints: new Checkpoints(journal), last, stored };
-    } catch (error) {
-      journal.abandon();
-      throw error;
-    }
-  }
-
-  static create(disk: Disk, place: JournalPlace, entry: Uint8Array): Checkpoints {
-    return new Checkpoints(FileJournal.create(disk, place, entry));
+/** Undefined if there are none. Throws if they are damaged. */
+export async function openCheckpoints(
+  disk: Disk,
+  place: JournalPlace,
+): Promise<{ journal: FileJournal; last: CheckpointHead; stored: StoredReplica } | undefined> {
+  const opened = await FileJournal.open(disk, place);
+  if (opened === undefined) return undefined;
+  const { journal, snapshot, batches, isDamaged } = opened;
+  try {
+    if (snapshot === undefined || isDamaged) throw new Error(`${place.path} is damaged`);
+    // The caller is about to rely on the last one, which a killed server may not have synced.
+    await journal.sync();
+    const entries = [snapshot, ...batches].map(decode);
+    const last = entries.at(-1)!.head;
+    const states = entries.filter(({ head }) => !head.isRepeat).map(({ state }) => state);
+    return { journal, last, stored: { group: last.group, states } };
+  } catch (error) {
+    journal.abandon();
+    throw error;
   }
 }
 

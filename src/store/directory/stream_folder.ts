@@ -9,7 +9,7 @@ import type { MessageStore } from "../message_store.ts";
 import {
   checkAgainst,
   type CheckpointHead,
-  Checkpoints,
+  openCheckpoints,
   prepareCheckpoint,
   type StoredReplica,
 } from "./checkpoints.ts";
@@ -51,7 +51,7 @@ export class StreamFolder {
   readonly path: string;
   /** Set if it was a replica's when it was opened. Its stores are then as they were at the last checkpoint. */
   replica: StoredReplica | undefined;
-  #checkpoints: Checkpoints | undefined;
+  #checkpoints: FileJournal | undefined;
   #keeper: Keeper | undefined;
   readonly #place: StreamPlace;
   readonly #consumers = new Map<string, FileJournal>();
@@ -105,7 +105,7 @@ export class StreamFolder {
       checkAgainst(last?.messages, folder.#messages, folder.path);
       checkAgainst(last?.ids, folder.#ids, idsPath);
     } catch (error) {
-      folder.#checkpoints?.journal.abandon();
+      folder.#checkpoints?.abandon();
       await folder.#ids?.close().catch(() => {});
       await folder.#messages?.close().catch(() => {});
       config.journal.abandon();
@@ -141,7 +141,7 @@ export class StreamFolder {
 
   /** Whether the next checkpoint should be a whole one, which lets the earlier ones go. */
   get wantsWholeCheckpoint(): boolean {
-    return this.#checkpoints?.journal.wantsSnapshot ?? true;
+    return this.#checkpoints?.wantsSnapshot ?? true;
   }
 
   /**
@@ -152,15 +152,15 @@ export class StreamFolder {
     const entry = await prepareCheckpoint(group, state, this.#messages, this.#ids);
     if (this.#isReleased) throw new Error(`${this.path} is closed`);
     if (this.#checkpoints === undefined) {
-      this.#checkpoints = Checkpoints.create(this.#place.disk, this.#replicaPlace(), entry);
-    } else if (isWhole) this.#checkpoints.journal.replace(entry);
-    else this.#checkpoints.journal.append(entry);
-    await this.#checkpoints.journal.sync();
+      this.#checkpoints = FileJournal.create(this.#place.disk, this.#replicaPlace(), entry);
+    } else if (isWhole) this.#checkpoints.replace(entry);
+    else this.#checkpoints.append(entry);
+    await this.#checkpoints.sync();
   }
 
   /** Makes the folder a plain stream's again, as it stands. */
   async dropCheckpoints(): Promise<void> {
-    await this.#checkpoints?.journal.destroy();
+    await this.#checkpoints?.destroy();
     this.#checkpoints = this.replica = undefined;
     this.setKeeper(undefined);
   }
@@ -238,14 +238,8 @@ export class StreamFolder {
 
   /** Closes the messages and every journal. */
   async close(): Promise<void> {
-    const parts = [
-      this.#messages,
-      ...this.#ids ? [this.#ids] : [],
-      ...this.#checkpoints ? [this.#checkpoints.journal] : [],
-      this.#config,
-      ...this.#consumers.values(),
-    ];
-    const results = await Promise.allSettled([this.#created, ...parts.map((part) => part.close())]);
+    const parts = [this.#messages, this.#ids, this.#checkpoints, this.#config, ...this.#consumers.values()];
+    const results = await Promise.allSettled([this.#created, ...parts.map((part) => part?.close())]);
     const wasDestroyed = this.#isReleased;
     this.#release();
     for (const result of results) if (result.status === "rejected" && !wasDestroyed) throw result.reason;
@@ -261,10 +255,10 @@ export class StreamFolder {
 
   async #rollBack(idsPath: string): Promise<CheckpointHead | undefined> {
     const { disk } = this.#place;
-    const opened = await Checkpoints.open(disk, this.#replicaPlace());
+    const opened = await openCheckpoints(disk, this.#replicaPlace());
     if (opened === undefined) return undefined;
     const { messages, ids } = opened.last;
-    this.#checkpoints = opened.checkpoints;
+    this.#checkpoints = opened.journal;
     this.#keeper = ABSENT_KEEPER;
     this.replica = opened.stored;
     await rollBack(disk, this.path, messages);
@@ -287,7 +281,7 @@ export class StreamFolder {
     const scrap = disk.uniquePath(this.path, SCRAP_SUFFIX);
     disk.reserve.spendOn(() => disk.files.rename(this.path, scrap));
     for (const journal of [this.#config, ...this.#consumers.values()]) journal.noteDeleted();
-    this.#checkpoints?.journal.noteDeleted();
+    this.#checkpoints?.noteDeleted();
     const idsStopped = this.#ids?.destroy();
     this.#release();
     // Were files to go before the new name is safe, a power loss could bring back half of a stream.

@@ -1,15 +1,15 @@
 import { join } from "node:path";
 import { errorMessage } from "../../base/errors.ts";
+import { Gate } from "../../base/gate.ts";
 import type { Log } from "../../log/log.ts";
 import type { Clock } from "../../runtime/clock.ts";
 import type { FileSystem } from "../../runtime/files.ts";
 import type { RandomSource } from "../../runtime/runtime.ts";
+import { randomInt32 } from "../bytes.ts";
 import type { Cipher } from "../encryption/cipher.ts";
-import { randomInt32 } from "../index/subject_hash.ts";
 import { Cache } from "./cache.ts";
 import { FilePool, PooledFile } from "./file_pool.ts";
 import { saltFrom } from "./frame.ts";
-import { Gate } from "./gate.ts";
 import { isOutOfSpace, Reserve } from "./reserve.ts";
 
 const MEBIBYTE = 1024 * 1024;

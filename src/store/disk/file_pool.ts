@@ -1,7 +1,7 @@
 import { errorCode } from "../../base/errors.ts";
+import { Gate } from "../../base/gate.ts";
 import type { Clock, Timer } from "../../runtime/clock.ts";
 import type { FileSystem, OpenFile } from "../../runtime/files.ts";
-import { Gate } from "./gate.ts";
 
 const IDLE_MILLIS = 5000;
 const MAX_CONCURRENT_SYNCS = 16;

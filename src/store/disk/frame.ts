@@ -17,7 +17,7 @@ export const SNAPSHOT = 16;
 /** In a journal: a second copy of it follows. */
 export const DOUBLED = 32;
 /** Its body is encrypted, after any compression. The checksum is of what is stored. */
-export const SEALED = 64;
+export const ENCRYPTED_BODY = 64;
 
 const CHECKSUM_AT = 4;
 const LENGTH_AT = 8;
@@ -44,12 +44,12 @@ export interface FramePlace {
 }
 
 /** What a frame takes besides its plain body. */
-export function frameOverheadBytes(isSealed: boolean): number {
-  return isSealed ? FRAME_HEAD_BYTES + SEAL_BYTES : FRAME_HEAD_BYTES;
+export function frameOverheadBytes(isEncrypted: boolean): number {
+  return isEncrypted ? FRAME_HEAD_BYTES + SEAL_BYTES : FRAME_HEAD_BYTES;
 }
 
 /** Fills in the head of the frame that lies from `start` to `end`. Unlike `addFrame`, it does not encrypt. */
-export function sealFrame(
+export function finishFrame(
   buffer: ByteWriter,
   start: number,
   end: number,
@@ -68,11 +68,11 @@ export function addFrame(buffer: ByteWriter, body: Uint8Array, flags: number, to
   const start = buffer.extend(FRAME_HEAD_BYTES);
   if (to.cipher === undefined) buffer.addBytes(body);
   else {
-    flags |= SEALED;
+    flags |= ENCRYPTED_BODY;
     const at = buffer.extend(body.length + SEAL_BYTES);
     to.cipher.seal(body, contextOf(to.salt, to.position + start, flags), buffer.view().subarray(at));
   }
-  sealFrame(buffer, start, buffer.length, flags, to);
+  finishFrame(buffer, start, buffer.length, flags, to);
 }
 
 const context = new Uint8Array(9);
@@ -105,7 +105,7 @@ export interface Frame {
 /** Throws `Undecryptable` for an encrypted frame that the cipher cannot open. */
 export function bodyOf(bytes: Uint8Array, frame: Frame, cipher?: Cipher): Uint8Array {
   const body = bytes.subarray(frame.start + FRAME_HEAD_BYTES, frame.end);
-  if ((frame.flags & SEALED) === 0) return body;
+  if ((frame.flags & ENCRYPTED_BODY) === 0) return body;
   if (cipher === undefined) throw new Undecryptable();
   return cipher.open(body, contextOf(frame.salt, frame.position, frame.flags));
 }

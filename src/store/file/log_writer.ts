@@ -67,7 +67,7 @@ export class LogWriter implements SyncTarget {
     this.startFile();
     const { position } = active.tail;
     const firstSlot = active.writtenSlots;
-    this.#guard(() => active.tail.append(pending.seal(0, active.tail)));
+    this.#guard(() => active.tail.append(pending.finish(active.tail)));
     const extraBytes = active.tail.cipher === undefined ? 0 : SEAL_BYTES;
     let at = position;
     pending.visitFrames((start, end, before) => {

@@ -1,6 +1,6 @@
 import { ByteWriter } from "../../base/byte_writer.ts";
 import { grown } from "../bytes.ts";
-import { addFrame, COMMIT, FRAME_HEAD_BYTES, type FramePlace, sealFrame } from "../disk/frame.ts";
+import { addFrame, COMMIT, finishFrame, FRAME_HEAD_BYTES, type FramePlace } from "../disk/frame.ts";
 
 /** A frame is what one flipped bit costs, and also what one checksum call covers. */
 export const FRAME_BYTES = 4096;
@@ -55,12 +55,12 @@ export class PendingWrite {
     return this.offsets[this.messages++] = at;
   }
 
-  /** Completes the frames, the last with `COMMIT` and `lastFlags`, and returns what to write at once. */
-  seal(lastFlags: number, to: FramePlace): Uint8Array {
+  /** Completes the frames, the last with `COMMIT`, and returns what to write at once. */
+  finish(to: FramePlace): Uint8Array {
     const { buffer } = this;
-    const flagsAt = (end: number) => end === buffer.length ? COMMIT | lastFlags : 0;
+    const flagsAt = (end: number) => end === buffer.length ? COMMIT : 0;
     if (to.cipher === undefined) {
-      this.visitFrames((start, end) => sealFrame(buffer, start, end, flagsAt(end), to));
+      this.visitFrames((start, end) => finishFrame(buffer, start, end, flagsAt(end), to));
       return buffer.view();
     }
     // The plain records stay as they are, since undoing a failed write reads them.

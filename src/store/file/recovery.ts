@@ -1,10 +1,10 @@
 import { join } from "node:path";
+import { randomInt32 } from "../bytes.ts";
 import { type Disk, SCRAP_SUFFIX } from "../disk/disk.ts";
 import { COMPRESSED, decodeFileHeader, SEGMENT_FILE } from "../disk/file_header.ts";
 import { FRAME_HEAD_BYTES } from "../disk/frame.ts";
 import { endsInCheckpoint, type Survey, survey } from "../disk/survey.ts";
 import { MessageIndex } from "../index/message_index.ts";
-import { randomInt32 } from "../index/subject_hash.ts";
 import { STATE_BYTES } from "../record.ts";
 import { FileSegment, type SegmentHome } from "./file_segment.ts";
 import { newSegment } from "./log_writer.ts";

@@ -1,4 +1,4 @@
-import { END, FRAME_HEAD_BYTES, frameOverheadBytes, SEALED } from "../disk/frame.ts";
+import { ENCRYPTED_BODY, END, FRAME_HEAD_BYTES, frameOverheadBytes } from "../disk/frame.ts";
 import type { Flaw, Survey } from "../disk/survey.ts";
 import type { MessageIndex } from "../index/message_index.ts";
 import { ERASURE, MESSAGE, MESSAGE_HEAD_BYTES, RecordView, STATE } from "../record.ts";
@@ -48,7 +48,7 @@ export class Replay {
         this.#passFlaw(segment, bytes, flaws.pop()!);
       }
       const records = recordsOf(bytes, frame, segment.tail.cipher);
-      const rawBytes = frameOverheadBytes((frame.flags & SEALED) !== 0) + records.length;
+      const rawBytes = frameOverheadBytes((frame.flags & ENCRYPTED_BODY) !== 0) + records.length;
       segment.noteFrame(frame.start, rawBytes, segment.slots);
       if (records.buffer !== bytes.buffer) {
         this.#applyRecords(segment, records, wordsOf(records), 0, records.length);

@@ -1,11 +1,4 @@
-import { type Span, wordsOf } from "../../base/span.ts";
-import type { RandomSource } from "../../runtime/runtime.ts";
-
-export function randomInt32(random: RandomSource): number {
-  const bytes = new Uint8Array(4);
-  random.fill(bytes);
-  return wordsOf(bytes).getInt32(0, true);
-}
+import type { Span } from "../../base/span.ts";
 
 /** The seed is secret, so that a publisher cannot choose subjects that collide. Index files hold results. */
 export function hashSubject({ bytes, words, start, end }: Span, seed: number): number {

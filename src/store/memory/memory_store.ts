@@ -1,8 +1,8 @@
 import type { Span } from "../../base/span.ts";
 import type { RandomSource } from "../../runtime/runtime.ts";
+import { randomInt32 } from "../bytes.ts";
 import { IndexedStore } from "../index/indexed_store.ts";
 import { MessageIndex } from "../index/message_index.ts";
-import { randomInt32 } from "../index/subject_hash.ts";
 import type { MessageStore } from "../message_store.ts";
 import { MESSAGE_HEAD_BYTES, writeMessage } from "../record.ts";
 import { giveBackBlock } from "./blocks.ts";

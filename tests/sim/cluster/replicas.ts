@@ -1,6 +1,6 @@
 import { Buffer } from "node:buffer";
 import { StreamReplica } from "../../../src/jetstream/replica/stream_replica.ts";
-import { StoredMessage } from "../../../src/store/mod.ts";
+import { StoredMessage } from "../../../src/store/message_store.ts";
 import type { SimulatedCluster } from "./cluster.ts";
 import type { Stored } from "./workload.ts";
 

@@ -1,8 +1,10 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { Span } from "../../../src/base/span.ts";
-import { hashSubject, randomInt32 } from "../../../src/store/index/subject_hash.ts";
-import { MemoryStore, StoredMessage } from "../../../src/store/mod.ts";
+import { randomInt32 } from "../../../src/store/bytes.ts";
+import { hashSubject } from "../../../src/store/index/subject_hash.ts";
+import { MemoryStore } from "../../../src/store/memory/memory_store.ts";
+import { StoredMessage } from "../../../src/store/message_store.ts";
 import { SeededRandom } from "../../sim/random.ts";
 import { allMessages, filterOf, put, Rig, sequencesOf } from "./rig.ts";
 

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import process from "node:process";
 import { Span } from "../../../src/base/span.ts";
-import { StoredMessage } from "../../../src/store/mod.ts";
+import { StoredMessage } from "../../../src/store/message_store.ts";
 import { covers } from "../../../src/subject/syntax.ts";
 import { allMessages, filterOf, plain } from "./rig.ts";
 

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { MemoryStore } from "../../../src/store/mod.ts";
+import { MemoryStore } from "../../../src/store/memory/memory_store.ts";
 import { SeededRandom } from "../../sim/random.ts";
 import { Exercise, forSeeds } from "./model.ts";
 import { Rig } from "./rig.ts";

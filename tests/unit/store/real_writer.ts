@@ -4,7 +4,7 @@ import process from "node:process";
 import { silentLog } from "../../../src/log/log.ts";
 import { SystemClock } from "../../../src/runtime/system_clock.ts";
 import { SystemFiles } from "../../../src/runtime/system_files.ts";
-import { StoreDirectory } from "../../../src/store/mod.ts";
+import { StoreDirectory } from "../../../src/store/directory/store_directory.ts";
 import { put } from "./rig.ts";
 
 const clock = new SystemClock();

@@ -1,11 +1,8 @@
 import { Span } from "../../../src/base/span.ts";
 import { silentLog } from "../../../src/log/log.ts";
-import {
-  type MessageStore,
-  StoreDirectory,
-  StoredMessage,
-  type StreamFolder,
-} from "../../../src/store/mod.ts";
+import { StoreDirectory } from "../../../src/store/directory/store_directory.ts";
+import type { StreamFolder } from "../../../src/store/directory/stream_folder.ts";
+import { type MessageStore, StoredMessage } from "../../../src/store/message_store.ts";
 import { SubjectFilter } from "../../../src/subject/filter.ts";
 import { VirtualClock } from "../../sim/clock.ts";
 import { type Mount, SimulatedDisk } from "../../sim/disk.ts";

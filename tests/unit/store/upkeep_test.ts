@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { StoredMessage } from "../../../src/store/mod.ts";
+import { StoredMessage } from "../../../src/store/message_store.ts";
 import { allMessages, bytesOf, filterOf, put, Rig, sequencesOf, textOf } from "./rig.ts";
 
 function fill(store, count, subjectOf = (at) => `s.${at % 7}`, payloadOf = () => "x".repeat(100)) {
