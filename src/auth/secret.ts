@@ -30,13 +30,14 @@ export class SecretChecker {
     this.#host = host;
   }
 
+  /** Undefined if too many hashes are waiting for this one to be checked. */
   matches(
     offered: string,
     configured: string,
     asker: { readonly isClosed: boolean },
-  ): boolean | Promise<boolean> {
+  ): boolean | Promise<boolean> | undefined {
     if (!isBcryptHash(configured)) return isSameSecret(offered, configured);
-    if (this.#waiting.length >= MAX_WAITING_CHECKS) return false;
+    if (this.#waiting.length >= MAX_WAITING_CHECKS) return undefined;
     const check = async () => !asker.isClosed && await this.#host.checkBcrypt(offered, configured);
     return new Promise((resolve) => {
       this.#waiting.push(() => check().then(resolve, () => resolve(false)));

@@ -1,6 +1,7 @@
 import { GLOBAL_ACCOUNT } from "../core/account.ts";
 import {
   type Applicant,
+  CONNECTION_TYPES,
   type ConnectionType,
   type Grant,
   Refusal,
@@ -31,6 +32,8 @@ export interface UserRules {
   readonly token: string | undefined;
   /** Whether a user with a name is known by a client certificate, and by nothing else. */
   readonly mapsCertificates?: boolean;
+  /** Whether such a user must give its password too, if it has one. */
+  readonly keepsPasswords?: boolean;
   /** The user that a client without credentials becomes. */
   readonly anonymousUser: string | undefined;
   /** Whether a client without credentials gets the global account though there are users. */
@@ -43,6 +46,15 @@ export interface UserRules {
 /** The secret that each grant was checked against, so that a reload need not run bcrypt again. */
 const checkedSecrets = new WeakMap<Grant, string>();
 
+/** What the authorities of a server's ports have in common. */
+interface Shared {
+  readonly secrets: SecretChecker;
+  /** They have no password because a certificate names them, so on other ports the name alone must not do. */
+  readonly certificateUsers: ReadonlySet<UserEntry>;
+}
+
+const TOO_BUSY = new Refusal("too many hashes are waiting to be checked");
+
 /** Admits the users that the configuration lists, or everyone if it lists none and has no token. */
 export class UserAuthority implements Authority {
   readonly isGuarding: boolean;
@@ -54,15 +66,16 @@ export class UserAuthority implements Authority {
   readonly #byName = new Map<string, UserEntry>();
   readonly #byNkey = new Map<string, UserEntry>();
   readonly #permissions = new Map<PermissionRules, Permissions>();
-  readonly #secrets: SecretChecker;
+  readonly #shared: Shared;
   readonly #byType = new Map<string, UserAuthority>();
 
-  constructor(rules: UserRules, parts: AuthorityParts) {
+  constructor(rules: UserRules, parts: AuthorityParts, shared?: Shared) {
     this.#rules = rules;
     this.#parts = parts;
-    this.#secrets = new SecretChecker(parts.runtime.host);
+    this.#shared = shared ??
+      { secrets: new SecretChecker(parts.runtime.host), certificateUsers: certificateUsersOf(rules) };
     for (const [type, own] of Object.entries(rules.byType ?? {})) {
-      if (own !== undefined) this.#byType.set(type, new UserAuthority(own, parts));
+      if (own !== undefined) this.#byType.set(type, new UserAuthority(own, parts, this.#shared));
     }
     for (const user of rules.users) (user.isNkey ? this.#byNkey : this.#byName).set(user.name, user);
     this.isGuarding = rules.token !== undefined || rules.users.length > 0;
@@ -107,10 +120,15 @@ export class UserAuthority implements Authority {
         ? this.#grant(entry, applicant)
         : new Refusal("wrong signature");
     }
-    if (this.#rules.mapsCertificates && this.#byName.size > 0) return this.#grantForCertificate(applicant);
+    if (this.#rules.mapsCertificates && this.#byName.size > 0) {
+      return this.#grantForCertificate(checkedSecret, applicant);
+    }
     if (user !== "" && this.#byName.size > 0) {
       const entry = this.#byName.get(user);
       if (entry === undefined) return new Refusal("no such user");
+      if (this.#shared.certificateUsers.has(entry) && user !== anonymousUser) {
+        return new Refusal("the user has no password, and is known only by a client certificate");
+      }
       return this.#grantForSecret(entry, pass, entry.password, checkedSecret, applicant);
     }
     if (token !== undefined && (auth_token !== "" || anonymousUser === undefined)) {
@@ -122,12 +140,14 @@ export class UserAuthority implements Authority {
     return entry === undefined ? new Refusal("no credentials") : this.#grant(entry, applicant);
   }
 
-  #grantForCertificate(applicant: Applicant): Verdict {
-    const { tls, type } = applicant;
-    const eligible = this.#byName.values().filter((user) => user.connectionTypes?.includes(type) !== false);
+  #grantForCertificate(checkedSecret: string | undefined, applicant: Applicant): Verdict | Promise<Verdict> {
+    const { tls, type, request } = applicant;
+    const eligible = this.#byName.values().filter((user) => mayUse(user, type));
     const name = tls && userOfCertificate(tls, eligible.map((user) => user.name));
     if (name === undefined) return new Refusal("no client certificate names a user");
-    return this.#grant(this.#byName.get(name), applicant);
+    const entry = this.#byName.get(name)!;
+    if (!this.#rules.keepsPasswords || entry.password === "") return this.#grant(entry, applicant);
+    return this.#grantForSecret(entry, request.pass, entry.password, checkedSecret, applicant);
   }
 
   #grantForSecret(
@@ -137,18 +157,19 @@ export class UserAuthority implements Authority {
     checkedSecret: string | undefined,
     applicant: Applicant,
   ): Verdict | Promise<Verdict> {
-    const decide = (isRight: boolean) => {
+    const decide = (isRight: boolean | undefined) => {
+      if (isRight === undefined) return TOO_BUSY;
       if (!isRight) return new Refusal(entry === undefined ? "wrong token" : "wrong password");
       const verdict = this.#grant(entry, applicant);
       if (!(verdict instanceof Refusal)) checkedSecrets.set(verdict, secret);
       return verdict;
     };
-    const isRight = secret === checkedSecret || this.#secrets.matches(offered, secret, applicant);
+    const isRight = secret === checkedSecret || this.#shared.secrets.matches(offered, secret, applicant);
     return isRight instanceof Promise ? isRight.then(decide) : decide(isRight);
   }
 
   #grant(entry: UserEntry | undefined, { type }: Applicant): Verdict {
-    if (entry?.connectionTypes?.includes(type) === false) {
+    if (entry !== undefined && !mayUse(entry, type)) {
       return new Refusal(`connection type ${type} is not allowed`);
     }
     const account = this.#parts.accounts.get(entry?.account ?? GLOBAL_ACCOUNT);
@@ -166,4 +187,18 @@ export class UserAuthority implements Authority {
     this.#permissions.set(rules, permissions);
     return permissions;
   }
+}
+
+function mayUse({ connectionTypes }: UserEntry, type: ConnectionType): boolean {
+  return connectionTypes?.includes(type) ?? true;
+}
+
+/** The users without a password who can come in by a port that maps certificates. */
+function certificateUsersOf(rules: UserRules): Set<UserEntry> {
+  return new Set(CONNECTION_TYPES.flatMap((type) => {
+    const port = type === "STANDARD" ? rules : rules.byType?.[type];
+    return port?.mapsCertificates
+      ? port.users.filter((user) => user.password === "" && mayUse(user, type))
+      : [];
+  }));
 }

@@ -49,7 +49,11 @@ function userRules(options: Options): UserRules {
       no_auth_user === undefined,
     timeoutMillis: authorization.timeout,
   };
-  const leaf = leafnodes && { ...rules, mapsCertificates: leafnodes.tls?.verify_and_map };
+  // Leaf nodes that have a login of their own never come before these rules.
+  const own = leafnodes?.authorization;
+  const mapsLeaves = leafnodes?.tls?.verify_and_map &&
+    (own?.user ?? own?.nkey ?? own?.users[0]) === undefined;
+  const leaf = leafnodes && { ...rules, mapsCertificates: mapsLeaves };
   const device = mqtt && portUserRules(rules, options, mqtt);
   const byType = {
     MQTT: device,

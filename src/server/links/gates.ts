@@ -2,7 +2,7 @@
 
 import type { AuthorityParts } from "../../auth/authority.ts";
 import { ProxyGuard } from "../../auth/trusted_proxies.ts";
-import { UserAuthority, type UserEntry } from "../../auth/users.ts";
+import { UserAuthority, type UserEntry, type UserRules } from "../../auth/users.ts";
 import type { LinkUrl } from "../../base/link_url.ts";
 import type { Options } from "../../config/options.ts";
 import type { ClusterOptions } from "../../config/settings/cluster.ts";
@@ -20,13 +20,13 @@ function gateOf(timeoutMillis: number, admit: Judge, review: Gatekeeper["review"
 
 function admitting(
   users: readonly UserEntry[],
-  mapsCertificates: boolean | undefined,
+  mapping: Pick<UserRules, "mapsCertificates" | "keepsPasswords">,
   timeoutMillis: number,
   parts: AuthorityParts,
 ): Gatekeeper {
   const rules = {
     users,
-    mapsCertificates,
+    ...mapping,
     timeoutMillis,
     token: undefined,
     anonymousUser: undefined,
@@ -42,7 +42,7 @@ export function peerGate(
   parts: AuthorityParts,
 ): Gatekeeper {
   const users = user === undefined ? [] : [{ name: user, password, isNkey: false, account: GLOBAL_ACCOUNT }];
-  const byLogin = admitting(users, tls?.verify_and_map, timeout, parts);
+  const byLogin = admitting(users, { mapsCertificates: tls?.verify_and_map }, timeout, parts);
   if (!tls?.verify_and_map && !tls?.verify_cert_and_check_known_urls) return byLogin;
   return gateOf(timeout, (applicant) => {
     if (
@@ -76,7 +76,12 @@ export function leafGate(
   }
   const proxies = { ...proxyRules(options), isRequired: proxy_required };
   const mapsCertificates = authorization.users.length > 0 && tls?.verify_and_map;
-  if (users.length > 0) return new ProxyGuard(admitting(users, mapsCertificates, timeout, parts), proxies);
+  if (users.length > 0) {
+    return new ProxyGuard(
+      admitting(users, { mapsCertificates, keepsPasswords: true }, timeout, parts),
+      proxies,
+    );
+  }
   const open = new ProxyGuard(
     gateOf(timeout, () => {
       const account = parts.accounts.get(usualAccount);

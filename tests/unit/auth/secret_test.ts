@@ -32,7 +32,7 @@ test("neither the newest nor the oldest waits for the whole queue, and one who l
 test("a full queue refuses at once, and takes checks again later", async () => {
   const { checker } = recordingChecker();
   const checks = Array.from({ length: MAX_WAITING_CHECKS + 1 }, () => checker.matches("x", HASH, PRESENT));
-  assert.equal(checker.matches("x", HASH, PRESENT), false);
+  assert.equal(checker.matches("x", HASH, PRESENT), undefined);
   assert((await Promise.all(checks)).every(Boolean));
   assert.equal(await checker.matches("x", HASH, PRESENT), true);
 });
