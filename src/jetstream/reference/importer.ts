@@ -52,15 +52,17 @@ export class Importer {
   async open(): Promise<StoreDirectory> {
     const { files } = this.#parts;
     const own = join(this.#options.path, "natter");
-    const isFirst = entriesOf(files, join(own, "streams")).length === 0 &&
-      !entriesOf(files, own).some((name) => name.startsWith(RECORD_NAME));
+    const hasOwnStreams = () => entriesOf(files, join(own, "streams")).length > 0;
+    const hasRecord = entriesOf(files, own).some((name) => name.startsWith(RECORD_NAME));
     // Before anything is written: a mistyped key must not become the key of the new store.
-    if (isFirst) this.#check(this.#streams);
+    if (!hasRecord && !hasOwnStreams()) this.#check(this.#streams);
     const directory = await StoreDirectory.open(this.#parts, this.#options);
     if (this.#streams.length === 0) return directory;
     let record: ImportRecord | undefined;
     try {
-      record = await ImportRecord.open(directory) ?? (isFirst ? ImportRecord.create(directory) : undefined);
+      // Only now has what a crash left been cleared away: a torn record, or a stream that was being staged.
+      record = await ImportRecord.open(directory);
+      if (!hasOwnStreams()) record ??= ImportRecord.create(directory);
       if (record === undefined) {
         this.#options.log.warn(
           `The streams in ${this.#root} are not imported, since ${own} has streams already`,

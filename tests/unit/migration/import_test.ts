@@ -22,6 +22,16 @@ function rigWith(streams, seed = 1) {
   return rig;
 }
 
+async function syncEverything(rig) {
+  const clock = new VirtualClock();
+  const files = rig.disk.mount(clock);
+  for (let path of rig.paths()) {
+    const syncs = [files.open(path, "modify").sync()];
+    while (path !== "/") syncs.push(files.syncDirectory(path = dirname(path)));
+    await clock.until(Promise.all(syncs));
+  }
+}
+
 async function start(rig, isClustered = false) {
   const clock = rig.clock = new VirtualClock();
   const files = rig.files = rig.disk.mount(clock);
@@ -45,7 +55,7 @@ async function streamOf({ clock, directory }, name) {
 }
 
 test("an import that is killed at any step resumes to the same end", async () => {
-  for (let steps = 0, isDone = false; !isDone; steps += 5) {
+  for (let steps = 0, isDone = false; !isDone; steps++) {
     const rig = rigWith({ S: streamFiles("S"), T: streamFiles("T") }, steps);
     rig.disk.killAfter(steps);
     isDone = await start(rig).then(() => !rig.files.isDead, (error) => assert.ok(rig.files.isDead, error));
@@ -56,6 +66,19 @@ test("an import that is killed at any step resumes to the same end", async () =>
       assert.deepEqual([sequences, consumers], [[2, 5, 6], ["C"]]);
     }
     assert.deepEqual([rig.errors, rig.paths().filter((path) => path.includes(".scrap"))], [[], []]);
+  }
+});
+
+test("an import that loses power at any step resumes, however long the sync interval", async () => {
+  for (let steps = 0, isDone = false; !isDone; steps++) {
+    const rig = rigWith({ S: streamFiles("S") }, steps);
+    await syncEverything(rig);
+    rig.options.syncInterval = 120_000;
+    rig.disk.killAfter(steps);
+    isDone = await start(rig).then(() => !rig.files.isDead, (error) => assert.ok(rig.files.isDead, error));
+    rig.disk.losePower();
+    await start(rig);
+    assert.deepEqual((await streamOf(rig, "S")).sequences, [2, 5, 6], `after ${steps} steps`);
   }
 });
 
