@@ -1,12 +1,12 @@
+import { dirname } from "node:path";
 import { errorCode } from "../../base/errors.ts";
 import type { Clock } from "../../runtime/clock.ts";
 import type { FileSystem } from "../../runtime/files.ts";
 import type { RandomSource } from "../../runtime/runtime.ts";
-import { dirname } from "node:path";
 import { encodeFileHeader, RESERVE_FILE } from "./file_header.ts";
 
 const RETRY_MILLIS = 100;
-/** On a tiny volume, the reserve takes no more than this share of the room. */
+/** Where there is little room, the reserve takes no more than this share of it. */
 const MAX_SHARE = 1 / 8;
 const NOISE_BYTES = 64 * 1024;
 
@@ -24,6 +24,7 @@ export class Reserve {
   readonly #clock: Clock;
   readonly #random: RandomSource;
   readonly #path: string;
+  readonly #fullBytes: number;
   #bytes: number;
   #retryAtMillis = 0;
 
@@ -32,8 +33,9 @@ export class Reserve {
     this.#clock = parts.clock;
     this.#random = parts.random;
     this.#path = path;
+    this.#fullBytes = bytes;
     const present = this.#files.stat(path)?.size ?? 0;
-    this.#bytes = Math.min(bytes, Math.floor((this.#files.freeBytes(dirname(path)) + present) * MAX_SHARE));
+    this.#bytes = this.#fittingBytes(present);
     if (present >= this.#bytes) this.#bytes = present;
     else this.isSpent = !this.#fill();
   }
@@ -60,6 +62,20 @@ export class Reserve {
       this.#retryAtMillis = now + RETRY_MILLIS;
     }
     throw Object.assign(new Error("ENOSPC: no space left on device"), { code: "ENOSPC" });
+  }
+
+  /** One that was made on a nearly full disk is small. It is made anew when it could be twice the size, or whole. */
+  grow(): void {
+    if (this.isSpent || this.#bytes >= this.#fullBytes) return;
+    const bytes = this.#fittingBytes(this.#bytes);
+    if (bytes <= 2 * this.#bytes && bytes < this.#fullBytes) return;
+    this.#bytes = bytes;
+    this.isSpent = !this.#fill();
+  }
+
+  #fittingBytes(presentBytes: number): number {
+    const roomBytes = this.#files.freeBytes(dirname(this.#path)) + presentBytes;
+    return Math.min(this.#fullBytes, Math.floor(roomBytes * MAX_SHARE));
   }
 
   #fill(): boolean {

@@ -101,6 +101,7 @@ export class Maintenance {
   async #runPass(): Promise<number> {
     try {
       await this.#reclaim();
+      this.#disk.reserve.grow();
       if (this.#hasErasures()) this.request(true);
       else this.#answerErasures(undefined);
       if (!this.#isUrgent && this.snapshots.isDue) await this.#snapshot();
@@ -176,7 +177,12 @@ export class Maintenance {
     try {
       this.#check();
       const damaged = await rewrite.write(() => this.#pause());
-      if (damaged !== undefined) return await this.#handleDamage(damaged);
+      if (damaged !== undefined) {
+        await this.#handleDamage(damaged);
+        // A kept store drops no messages, so the rewrite would fail in the same way until the store is replaced.
+        if (this.keeper !== undefined) throw new Error(`${damaged.path} is damaged`);
+        return;
+      }
       await this.#whenFlushed(() => {
         for (const { erasures, path } of rewrite.run) if (erasures > 0) toWipe.push(disk.holdForWiping(path));
         // The snapshot may name the subject of an erased message.

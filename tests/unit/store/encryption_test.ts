@@ -210,3 +210,17 @@ test("a flipped bit in an encrypted segment costs one frame", async () => {
   const lost = messages - allMessages(rig.store).length;
   assert.ok(lost > 0 && lost <= 5 && rig.store.lost !== undefined, `${lost}`);
 });
+
+test("a replica that turns out to be damaged is left for its peers to repair, and the start goes on", async () => {
+  const rig = await Rig.started(1);
+  await fill(rig);
+  await rig.clock.until(rig.folder.saveCheckpoint("G", bytesOf("state"), true));
+  await rig.stop();
+  rig.disk.flipBit(rig.paths("02.seg")[0], 1000);
+  rig.options.encryption = { key: "k" };
+  // A conversion that tried again and again would never resolve.
+  rig.disk.killAfter(1000);
+  await rig.openDirectory();
+  assert.match(rig.errors.join("\n"), /02.seg fails its checksums\n.*'A > S' could not be encrypted/);
+  await assert.rejects(rig.clock.until(rig.directory.openStream("A", "S")), /no longer holds what it did/);
+});

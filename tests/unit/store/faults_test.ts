@@ -204,6 +204,24 @@ test("a full disk refuses appends, and a purge makes room again", async () => {
   assert.deepEqual([rig.errors, rig.paths("reserve").length], [[], 1]);
 });
 
+test("a server that starts on a full disk gets its reserve back once there is room", async () => {
+  const rig = await Rig.started();
+  const { disk } = rig;
+  fill(rig.store, 1000);
+  await rig.stop();
+  rig.outsider.remove(rig.paths("reserve")[0]);
+  disk.capacityBytes = disk.usedBytes();
+  const store = await rig.start();
+  disk.capacityBytes += 100_000;
+  fill(store, 100);
+  await rig.clock.advance(1000);
+
+  disk.capacityBytes = disk.usedBytes();
+  store.removeBelow(1000);
+  store.flush();
+  assert.equal(store.messages, 101);
+});
+
 test("on a full disk, removing from the middle makes room by compaction", async () => {
   const rig = await Rig.started();
   const { store, disk } = rig;
