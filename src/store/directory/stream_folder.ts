@@ -3,7 +3,7 @@ import { DAMAGED_SUFFIX, type Disk, SCRAP_SUFFIX } from "../disk/disk.ts";
 import { FileStore, type FolderOwner } from "../file/file_store.ts";
 import { type Keeper, rollBack } from "../file/keeper.ts";
 import type { Journal, OpenedJournal } from "../journal.ts";
-import { FileJournal, type JournalPlace } from "../journal/file_journal.ts";
+import { FileJournal, type JournalPlace, removeJournal } from "../journal/file_journal.ts";
 import { FRESH_SUFFIX, readJournal } from "../journal/journal_format.ts";
 import type { MessageStore } from "../message_store.ts";
 import {
@@ -223,6 +223,18 @@ export class StreamFolder {
     if (opened === undefined) throw new Error(`consumer ${JSON.stringify(name)} is not stored`);
     this.#consumers.set(name, opened.journal);
     return opened;
+  }
+
+  /** Deletes the journal of a consumer that is not open, in whatever state, within the call. The promise is for that to be durable. */
+  discardConsumer(name: string): Promise<void> {
+    return removeJournal(this.#place.disk, this.#consumerPlace(name).path);
+  }
+
+  /** The same for one of `listConsumers().unreadable`, unless a new consumer has taken its place. */
+  discardUnreadableConsumer(path: string): Promise<void> {
+    if (this.#isReleased) throw new Error(`${this.path} is closed`);
+    const { disk } = this.#place;
+    return readJournal(disk, path)?.label === undefined ? removeJournal(disk, path) : Promise.resolve();
   }
 
   /** For a folder that was just opened: encrypts what it holds from before encryption was turned on. */

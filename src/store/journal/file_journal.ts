@@ -128,17 +128,12 @@ export class FileJournal implements Journal, SyncTarget {
   }
 
   destroy(): Promise<void> {
-    const { files } = this.#disk;
     if (this.#isDeleted) return Promise.resolve();
     // Once it is closed, the path may be another journal's.
     if (this.#closing !== undefined) throw new Error(`${this.path} is closed`);
-    for (const path of [this.path, this.path + FRESH_SUFFIX]) {
-      if (files.stat(path) !== undefined) files.remove(path);
-    }
+    const removed = removeJournal(this.#disk, this.path);
     this.noteDeleted();
-    return this.#disk.syncDirectory(dirname(this.path)).catch((error) => {
-      if (files.stat(dirname(this.path)) !== undefined) throw error;
-    });
+    return removed;
   }
 
   /** Says that the file is gone, perhaps with its whole folder. */
@@ -249,6 +244,16 @@ export class FileJournal implements Journal, SyncTarget {
       this.#disk.log.debug(`No checkpoint for ${this.path}: ${errorMessage(error)}`);
     }
   }
+}
+
+/** Its files are gone on return. The promise is for that to be durable. */
+export function removeJournal(disk: Disk, path: string): Promise<void> {
+  const { files } = disk;
+  for (const each of [path, path + FRESH_SUFFIX]) if (files.stat(each) !== undefined) files.remove(each);
+  return disk.syncDirectory(dirname(path)).catch((error) => {
+    // The whole stream may have been deleted meanwhile.
+    if (files.stat(dirname(path)) !== undefined) throw error;
+  });
 }
 
 function totalLength(batches: readonly Uint8Array[]): number {

@@ -116,3 +116,19 @@ test("a journal confirms nothing after a failed sync", async () => {
   assert.throws(() => journal.append(bytesOf("two")), /takes no more writes/);
   assert.match((await rig.durable(journal)).message, /EIO/);
 });
+
+test("a consumer that is not open can be discarded, readable or not, but never its successor", async () => {
+  const { rig, path } = await withJournal();
+  assert.throws(() => rig.folder.discardConsumer("C"), /already open/);
+  await rig.restart();
+  await rig.clock.until(rig.folder.discardUnreadableConsumer(path));
+  assert.deepEqual(rig.folder.listConsumers().names, ["C"]);
+  await rig.clock.until(rig.folder.discardConsumer("C"));
+  assert.deepEqual(rig.folder.listConsumers(), { names: [], unreadable: [] });
+  rig.outsider.writeFile(path, bytesOf("rubbish"));
+  assert.deepEqual(rig.folder.listConsumers().unreadable, [path]);
+  await rig.clock.until(rig.folder.discardUnreadableConsumer(path));
+  rig.disk.losePower();
+  await rig.start();
+  assert.deepEqual(rig.folder.listConsumers(), { names: [], unreadable: [] });
+});
