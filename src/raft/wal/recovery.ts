@@ -25,9 +25,16 @@ export function recover(folder: WalFolder, cipher: WalCipher | undefined): Recov
   try {
     const start = folder.readStart();
     if (start === "damaged") throw new Damage("its start file is unreadable");
-    if (start === "absent") return { groups: new Map(), damage: undefined, freeNumber: last + 2 };
+    if (start === "absent") {
+      // A first start writes one frame before it writes `start`.
+      if (folder.numbers().some((each) => holdsFrames(folder, each, 2))) {
+        throw new Damage("its start file is missing");
+      }
+      return { groups: new Map(), damage: undefined, freeNumber: last + 2 };
+    }
     for (number = start; replaySegment(folder, number, replay, cipher);) number++;
-    if (holdsFrames(folder, number + 1)) throw new Damage(`${folder.pathOf(number)} has lost its end`);
+    // The next segment is made ahead of need, so it may be there, whole or not, but empty.
+    if (holdsFrames(folder, number + 1, 1)) throw new Damage(`${folder.pathOf(number)} has lost its end`);
     return { groups: replay.groups(), damage: undefined, freeNumber: last + 2 };
   } catch (error) {
     if (!(error instanceof Damage) && errorCode(error) !== "EIO") throw error;
@@ -83,10 +90,13 @@ function isCleanOrTorn(file: Uint8Array, flaw: number, salt: number): boolean {
   return next === undefined && !reader.seemsWhole(flaw);
 }
 
-/** The next segment is made ahead of need, so it may be there, whole or not, but empty. */
-function holdsFrames(folder: WalFolder, number: number): boolean {
+/** Whether the segment is there, with at least that many intact frames. */
+function holdsFrames(folder: WalFolder, number: number, count: number): boolean {
   const bytes = folder.read(number);
   const header = bytes && decodeFileHeader(SEGMENT_MAGIC, bytes, folder.pathOf(number));
-  return header !== undefined &&
-    new FrameReader(bytes!, 0, header.salt).frameFrom(FILE_HEADER_BYTES) !== undefined;
+  if (bytes === undefined || header === undefined) return false;
+  const reader = new FrameReader(bytes, 0, header.salt);
+  let frame = reader.frameFrom(FILE_HEADER_BYTES);
+  while (frame !== undefined && --count > 0) frame = reader.frameFrom(frame.end);
+  return frame !== undefined;
 }

@@ -134,3 +134,24 @@ test("closing leaves no timer and no open file", () =>
     await a.host.close();
     assert.deepEqual([a.process.timerCount, a.process.files.openFiles], [0, 0]);
   }));
+
+test("a log without its start file is reported as lost, unless the first start was cut short", () =>
+  scenario({ size: 1 }, async (rig, a) => {
+    await rig.commit(a, "one");
+    a.kill();
+    a.disk.mount(rig.world.clock).remove("/raft/start");
+    await a.start();
+    assert.match(a.warnings.splice(0).join(), /The Raft log is lost.*start file is missing/);
+
+    rig.witness.isExempt = () => true;
+    for (let changes = 0, isCutShort = true; isCutShort; changes++) {
+      a.wipe();
+      a.disk.killAfter(changes);
+      a.start().catch(() => {});
+      await rig.world.sleep(50);
+      isCutShort = a.disk.find("/raft/start") === undefined;
+      a.kill();
+      await a.start();
+      assert.deepEqual(a.warnings, [], `after ${changes} changes`);
+    }
+  }));
