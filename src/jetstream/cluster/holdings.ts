@@ -69,14 +69,9 @@ export class Holdings {
 
   /** Resolves when each stream has had its first pass. */
   async start(stored: readonly StreamName[]): Promise<void> {
-    const { host, directory, meta } = this.#parts;
     this.isStarted = true;
-    this.#lastCreatedAtStart = meta.state.lastCreated;
-    const needed = new Set([
-      ...Array.from(meta.state.assignments(), ({ group }) => group),
-      ...stored.map(({ account, name }) => directory.replicaGroupOf(account, name)),
-    ]);
-    for (const group of host.dormantGroups()) if (!needed.has(group)) host.discard(group);
+    this.#lastCreatedAtStart = this.#parts.meta.state.lastCreated;
+    this.#discardStrayLogs(stored);
     for (const stream of stored) this.#schedule(this.#holdingOf(stream));
     this.touchAll();
     await Promise.all(Array.from(this.#passes.values(), ({ done }) => done));
@@ -131,6 +126,19 @@ export class Holdings {
   async stop(): Promise<void> {
     this.isStarted = false;
     await this.#close([...this.all()]);
+  }
+
+  /** Those of groups that neither an assignment nor a stream's folder names. */
+  #discardStrayLogs(stored: readonly StreamName[]): void {
+    const { host, directory, meta } = this.#parts;
+    const needed = new Set(Array.from(meta.state.assignments(), ({ group }) => group));
+    try {
+      for (const { account, name } of stored) needed.add(directory.replicaGroupOf(account, name));
+    } catch {
+      // Any of them may be that folder's. The stream's own pass reports why it cannot be read.
+      return;
+    }
+    for (const group of host.dormantGroups()) if (!needed.has(group)) host.discard(group);
   }
 
   async #close(holdings: readonly Holding[]): Promise<void> {
