@@ -32,9 +32,14 @@ export interface Proposal {
   readonly tiers: readonly (readonly [string, JetStreamQuota])[];
 }
 
+interface Revision {
+  readonly stream: StreamId;
+  readonly revision: number;
+}
+
 /**
  * What the meta leader makes of each request: the commands to commit, or an `ApiError`. A request whose answer
- * was lost is made again, so one that has been carried out must yield nothing more.
+ * was lost is made again, so one that has been carried out must do no harm the second time.
  */
 export class Decisions {
   readonly #state: MetaState;
@@ -76,8 +81,8 @@ export class Decisions {
     const [firstLeader] = voters.toSorted((a, b) => sites.get(a)!.firstLeads - sites.get(b)!.firstLeads);
     const now = this.#context.clock.wallNanos();
     const created = now > this.#state.lastCreated ? now : this.#state.lastCreated + 1n;
-    const founded = { voters, wanted: voters, holders: voters, firstLeader, group: undefined, revision: 0 };
-    return [this.#assign({ account, name: config.name, created, config, ...founded }, wanted)];
+    const founded = { ...restingAt(voters), firstLeader, group: undefined, revision: 0 };
+    return [this.#direct({ account, name: config.name, created, config, ...founded }, wanted)];
   }
 
   /** For a stream that is on the asker's disk already. It keeps that copy, and grows from there. */
@@ -88,11 +93,10 @@ export class Decisions {
     const config = fromJsonText(STREAM_CONFIG, text);
     checkSubjectsAreFree(config, this.#state.streamsOf(stream.account).values());
     const here = [this.#asker];
-    const founded = { voters: here, wanted: here, holders: here, firstLeader: here[0], group: undefined };
-    const assignment = { ...stream, config, ...founded, revision: 0 };
+    const founded = { ...restingAt(here), firstLeader: this.#asker, group: undefined, revision: 0 };
     const sites = this.#survey();
     const wanted = attempt(() => this.#place(sites, { config, kept: fitting(here, sites, config) }));
-    return [this.#assign(assignment, wanted ?? here)];
+    return [this.#direct({ ...stream, config, ...founded }, wanted ?? here)];
   }
 
   /** The asker leads the stream, and is the last to be dropped. */
@@ -114,7 +118,7 @@ export class Decisions {
     }
     const choose = () => this.#place(sites, { config, kept });
     const mustSucceed = isMoved || config.num_replicas !== old.config.num_replicas;
-    return [this.#assign({ ...old, config }, mustSucceed ? choose() : attempt(choose) ?? old.wanted)];
+    return [this.#direct({ ...old, config }, mustSucceed ? choose() : attempt(choose) ?? old.wanted)];
   }
 
   delete(stream: StreamId): MetaCommand[] {
@@ -129,17 +133,28 @@ export class Decisions {
   }
 
   /** The stream's leader has found that its group is where that revision wants it. */
-  settle({ stream, revision }: { stream: StreamId; revision: number }): MetaCommand[] {
+  settle(report: Revision): MetaCommand[] {
+    const old = this.#underWay(report);
+    if (old === undefined) return [];
+    const rested = { ...old, ...restingAt(old.wanted) };
+    return [assign({ ...rested, group: needsGroup(rested) ? old.group : undefined })];
+  }
+
+  /** The stream's leader has committed other voters on the way there. */
+  noteVoters({ voters, ...report }: Revision & { voters: readonly string[] }): MetaCommand[] {
+    const old = this.#underWay(report);
+    return old === undefined || isSameSet(old.voters, voters) ? [] : [assign({ ...old, voters })];
+  }
+
+  /**
+   * The asker was the group's only voter, and has lost its log. It would use the same terms again for other
+   * entries, which the newcomers could not tell from those that they have. So they start over in a new group.
+   */
+  refound({ stream, group }: { stream: StreamId; group: string }): MetaCommand[] {
     const old = this.#state.assignmentOf(stream);
-    if (old?.created !== stream.created || old.revision !== revision || isAtRest(old)) return [];
-    const { wanted } = old;
-    const rested = {
-      ...old,
-      voters: wanted,
-      holders: wanted,
-      group: needsGroup({ ...old, holders: wanted }) ? old.group : undefined,
-    };
-    return [{ kind: "assign", assignment: packAssignment(rested) }];
+    if (old?.group !== group || !isSameSet(old.voters, [this.#asker])) return [];
+    const alone = { ...old, ...restingAt(old.voters), group: undefined, revision: old.revision + 1 };
+    return [assign(alone), this.#direct(alone, old.wanted)];
   }
 
   discarded(streams: readonly StreamId[]): MetaCommand[] {
@@ -166,18 +181,17 @@ export class Decisions {
     const shunned = [source?.name ?? old.wanted[0]];
     const kept = old.wanted.filter((name) => !shunned.includes(name));
     const wanted = attempt(() => this.#place(sites, { config, kept, shunned }));
-    return [this.#assign(old, wanted ?? this.#place(sites, { config, kept: [], shunned }))];
+    return [this.#direct(old, wanted ?? this.#place(sites, { config, kept: [], shunned }))];
   }
 
   cancelMove(stream: StreamName): MetaCommand[] {
     const old = this.#find(stream);
-    if (isSameSet(old.wanted, old.voters) || old.voters.length !== old.config.num_replicas) {
+    const { wanted, home, config } = old;
+    if (isSameSet(wanted, home) || home.length !== config.num_replicas) {
       throw clusterErrors.noMoveInProgress();
     }
-    const fits = fitting(old.voters, this.#survey(old), old.config).length === old.voters.length;
-    return [
-      this.#assign(fits ? old : { ...old, config: { ...old.config, placement: undefined } }, old.voters),
-    ];
+    const fits = fitting(home, this.#survey(old), config).length === home.length;
+    return [this.#direct(fits ? old : { ...old, config: { ...config, placement: undefined } }, home)];
   }
 
   /** `upkeep` moves its streams away, and then expels it. */
@@ -213,7 +227,7 @@ export class Decisions {
     const old = this.#state.assignmentOf(stream);
     if (old === undefined || old.wanted.length >= old.config.num_replicas) return [];
     const wanted = attempt(() => this.#place(this.#survey(old), { config: old.config, kept: old.wanted }));
-    return wanted === undefined ? [] : [this.#assign(old, wanted)];
+    return wanted === undefined ? [] : [this.#direct(old, wanted)];
   }
 
   #replace(old: Assignment, server: string): MetaCommand[] {
@@ -221,15 +235,22 @@ export class Decisions {
     const config = { ...old.config, num_replicas: old.wanted.length };
     const wanted = attempt(() => this.#place(this.#survey(old), { config, kept, shunned: [server] })) ?? kept;
     if (wanted.length === 0) throw clusterErrors.peerRemapFailed();
-    return [this.#assign(old, wanted)];
+    return [this.#direct(old, wanted)];
   }
 
-  #assign(old: Assignment, wanted: readonly string[]): MetaCommand {
+  /** Sets the stream on its way to those servers. */
+  #direct(old: Assignment, wanted: readonly string[]): MetaCommand {
     const holders = [...new Set([...old.holders, ...wanted])];
     const group = old.group ??
       (needsGroup({ ...old, holders }) ? `S-${uniqueId(this.#context.random, 10)}` : undefined);
     const revision = old.revision + Number(!isSameSet(old.wanted, wanted));
-    return { kind: "assign", assignment: packAssignment({ ...old, wanted, holders, group, revision }) };
+    return assign({ ...old, wanted, holders, group, revision });
+  }
+
+  /** Undefined if the stream has come to rest since that revision, or has been sent elsewhere. */
+  #underWay({ stream, revision }: Revision): Assignment | undefined {
+    const old = this.#state.assignmentOf(stream);
+    return old?.created === stream.created && old.revision === revision && !isAtRest(old) ? old : undefined;
   }
 
   #check({ account, tiers }: Proposal, config: StreamConfig, current: StreamConfig | undefined): void {
@@ -262,6 +283,14 @@ export class Decisions {
   #place(sites: ReadonlyMap<string, Site>, wish: Omit<Wish, "near" | "uniqueTag">): string[] {
     return place(sites, { ...wish, near: this.#asker, uniqueTag: this.#context.options().uniqueTag });
   }
+}
+
+function assign(assignment: Assignment): MetaCommand {
+  return { kind: "assign", assignment: packAssignment(assignment) };
+}
+
+function restingAt(servers: readonly string[]): Pick<Assignment, "wanted" | "home" | "holders" | "voters"> {
+  return { wanted: servers, home: servers, holders: servers, voters: servers };
 }
 
 function fitting(names: readonly string[], sites: ReadonlyMap<string, Site>, config: StreamConfig): string[] {

@@ -1,7 +1,7 @@
 import { errorMessage } from "../../base/errors.ts";
 import type { Gate } from "../../base/gate.ts";
 import { decodeText } from "../../base/text.ts";
-import type { RaftHost } from "../../raft/mod.ts";
+import type { Members, RaftHost } from "../../raft/mod.ts";
 import type { StoreDirectory } from "../../store/directory/store_directory.ts";
 import type { Catalog } from "../catalog.ts";
 import { isSameStreamConfig } from "../config/stream.ts";
@@ -52,6 +52,8 @@ export class Holding implements StreamName {
   problem: string | undefined = undefined;
   readonly #parts: HoldingParts;
   #lastOpened: bigint | undefined = undefined;
+  /** Since it was last opened. The new group has no log either, and must not be left in its turn. */
+  #hasRefounded = false;
   #seat: Seat | undefined = undefined;
 
   constructor({ account, name }: StreamName, parts: HoldingParts) {
@@ -151,18 +153,42 @@ export class Holding implements StreamName {
     if (created !== assignment.created) {
       return this.report("another stream of that name is stored on this server");
     }
-    if (this.created === undefined) await opening.run(() => this.#open(assignment, this.#seat!));
+    if (this.created === undefined) {
+      // The change to the assignment brings on another pass.
+      if (await this.#leaveLostGroup(assignment)) return;
+      await opening.run(() => this.#open(assignment, this.#seat!));
+    }
     if (this.created === undefined) return this.report("its stored data cannot be opened");
     this.problem = undefined;
+    this.#hasRefounded = false;
     await this.#regroup(assignment);
     const { stream, replica } = this;
     if (replica?.group.id === assignment.group) replica?.setMembers(assignment.wanted);
     if (stream === undefined) return;
     if (!isSameStreamConfig(stream.config, assignment.config)) await stream.reconfigure(assignment.config);
-    if (replica === undefined || isAtRest(assignment) || replica.group.id !== assignment.group) return;
-    const { voters, learners } = replica.group.members;
-    if (learners.length > 0 || !isSameSet(voters, assignment.wanted)) return;
-    await this.#parts.controller.ask("settle", { stream: idOf(assignment), revision: assignment.revision });
+    if (replica !== undefined && replica.group.id === assignment.group && !isAtRest(assignment)) {
+      await this.#reportProgress(assignment, replica.group.members);
+    }
+  }
+
+  /** For the leader of a stream that is being moved or scaled. */
+  async #reportProgress(assignment: Assignment, { voters, learners }: Members): Promise<void> {
+    const { controller } = this.#parts;
+    const report = { stream: idOf(assignment), revision: assignment.revision };
+    if (learners.length === 0 && isSameSet(voters, assignment.wanted)) await controller.ask("settle", report);
+    else if (!isSameSet(voters, assignment.voters)) await controller.ask("noteVoters", { ...report, voters });
+  }
+
+  /** Resolves to whether this server was a group's only voter, has lost its log, and had to ask for a new group. */
+  async #leaveLostGroup(assignment: Assignment): Promise<boolean> {
+    const { controller, directory, host, context: { self } } = this.#parts;
+    const { account, name, group, voters, holders } = assignment;
+    if (group === undefined || holders.length === 1 || !isSameSet(voters, [self])) return false;
+    const isStillPlain = directory.hasStream(account, name) &&
+      directory.replicaGroupOf(account, name) === undefined;
+    if (this.#hasRefounded || isStillPlain || host.dormantGroups().includes(group)) return false;
+    await controller.ask("refound", { stream: idOf(assignment), group });
+    return this.#hasRefounded = true;
   }
 
   /** A stream from before this server was in the cluster becomes the cluster's. */

@@ -29,9 +29,11 @@ export interface Assignment extends StreamId, Definition<StreamConfig> {
   /** Where it should be. */
   readonly wanted: readonly string[];
   /** Where it was when it last came to rest. */
-  readonly voters: readonly string[];
+  readonly home: readonly string[];
   /** Those, and every server that was wanted since. Each keeps a replica. */
   readonly holders: readonly string[];
+  /** Its group's, as its leader last reported them. A replica that has lost its log has nothing else to go by. */
+  readonly voters: readonly string[];
   readonly firstLeader: string;
   /** Counts the changes of `wanted`. */
   readonly revision: number;
@@ -87,8 +89,8 @@ export function needsGroup({ holders, config }: Pick<Assignment, "holders" | "co
 }
 
 export function isAtRest(assignment: Assignment): boolean {
-  const { wanted, voters, holders, group } = assignment;
-  return isSameSet(wanted, voters) && holders.length === voters.length &&
+  const { wanted, home, holders, group } = assignment;
+  return isSameSet(wanted, home) && holders.length === home.length &&
     (group === undefined || needsGroup(assignment));
 }
 

@@ -46,7 +46,7 @@ test("a single server's streams and consumers survive its joining a cluster", ()
     await rig.healthy();
     assert.equal((await rig.api("A", "STREAM.INFO.S")).created, created);
     await rig.update("C", "S", { num_replicas: 3 });
-    await eventually(world, async () => (await rig.copies()).A === 3 && (await rig.copies()).C === 3);
+    await rig.untilCopies("ABC", 3);
     await rig.healthy();
     rig.machine("B").kill();
     await eventually(world, async () => (await rig.ask("A", "CONSUMER.INFO.S.D")).num_pending === 3);
@@ -168,5 +168,5 @@ test("a stream comes up though one of its servers hangs as it is made", () =>
     await rig.fill(leader, "S", 2);
     process.resume();
     await rig.healthy();
-    await eventually(world, async () => `${Object.values(await rig.copies())}` === "2,2,2");
+    await rig.untilCopies("ABC", 2);
   }));

@@ -1,15 +1,9 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { isDeepStrictEqual } from "node:util";
 import { simulate } from "../world.ts";
 import { eventually, Rig, serversOf } from "./rig.ts";
 
 const tagged = (name) => ({ server_tags: [`name:${name}`, name < "C" ? "old" : "new"] });
-
-function copiesBecome(rig, names, count) {
-  const expected = Object.fromEntries([...names].map((name) => [name, count]));
-  return eventually(rig.world, async () => isDeepStrictEqual(await rig.copies(), expected));
-}
 
 for (const storage of ["file", "memory"]) {
   test(`a ${storage} stream is scaled and moved while it is written to, and loses nothing`, () =>
@@ -30,7 +24,7 @@ for (const storage of ["file", "memory"]) {
         await rig.healthy();
       }
       const count = await stop();
-      await copiesBecome(rig, "A", count);
+      await rig.untilCopies("A", count);
       assert.equal((await rig.api("D", "CONSUMER.INFO.S.D")).num_pending, count);
     }));
 }
@@ -53,10 +47,10 @@ test("the operator moves a stream off a server, or cancels the move", () =>
     await rig.admin("A", "ACCOUNT.STREAM.CANCEL_MOVE.$G.S");
     await rig.start(spare);
     await rig.healthy();
-    await copiesBecome(rig, before, 4);
+    await rig.untilCopies(before, 4);
 
     await rig.admin("A", "ACCOUNT.STREAM.MOVE.$G.S", { server: "A" });
-    await copiesBecome(rig, "BCD", 4);
+    await rig.untilCopies("BCD", 4);
   }));
 
 test("a removed server hands over its streams, and is a member again after a restart", () =>
@@ -115,7 +109,7 @@ test("an account's limits bind the whole cluster, and a purge removes its stream
     assert(stored === 9 || stored === 10, `${stored}`);
     assert((await rig.api("B", "INFO")).storage >= 3 * 9000);
     await rig.admin("C", "ACCOUNT.PURGE.APP");
-    await copiesBecome(rig, "", 0);
+    await rig.untilCopies("", 0);
     assert.equal((await rig.api("B", "INFO")).storage, 0);
   }));
 

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { isDeepStrictEqual } from "node:util";
 import type { SimulatedClient } from "../client.ts";
 import type { Machine } from "../machine.ts";
 import type { World } from "../world.ts";
@@ -82,6 +83,13 @@ export class Rig {
     return Object.fromEntries(
       reports.filter(([, jsz]) => jsz.streams > 0).map(([name, jsz]) => [name, jsz.messages]),
     );
+  }
+
+  /** Waits until just those servers have a copy, each with that many messages. */
+  async untilCopies(names: string, count: number): Promise<void> {
+    const expected = Object.fromEntries([...names].map((name) => [name, count]));
+    const isSo = async () => isDeepStrictEqual(await this.copies(), expected);
+    await eventually(this.world, isSo).catch(async () => assert.deepEqual(await this.copies(), expected));
   }
 
   async client(name: string, user?: string): Promise<SimulatedClient> {
