@@ -8,6 +8,11 @@ export interface HostPort {
 const HOST_PORT = /^(?:\[([^[\]]*)\]|([^:[\]]*))(?::\s*([-+]?\d{1,9}))?$/;
 const BARE_IPV6 = /^[\da-f]*:[\da-f]*:[\da-f:.]*(?:%[\w.-]+)?$/i;
 
+/** Whether a listener on that host takes connections to any of the machine's addresses. */
+export function isEverywhere(host: string): boolean {
+  return host === "0.0.0.0" || host === "::";
+}
+
 export function joinHostPort(host: string, port: number): string {
   return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
 }

@@ -2,6 +2,7 @@ import { describeFault } from "../base/errors.ts";
 import { quote } from "../base/text.ts";
 import { nanosToMillis } from "../base/time.ts";
 import type { Log } from "../log/log.ts";
+import { shownUser } from "../protocol/connect_request.ts";
 import type { Clock, Timer } from "../runtime/clock.ts";
 import type { CloseReason } from "./close_reason.ts";
 import { type Applicant, type Gatekeeper, type Grant, Refusal, type Verdict } from "./gatekeeper.ts";
@@ -130,7 +131,8 @@ export class Admission {
       this.#watchExpiry(verdict as Grant);
       return true;
     }
-    const { user, nkey } = candidate.request;
+    const { nkey } = candidate.request;
+    const user = shownUser(candidate.request);
     // A seed that was sent in the place of a public key is a secret.
     const who = nkey.startsWith("U") ? ` - Nkey ${quote(nkey)}` : user && ` - User ${quote(user)}`;
     this.#services.log.error(`${candidate.label} - authentication error${who}: ${refusal.cause}`);

@@ -3,7 +3,7 @@ import type { Span } from "../base/span.ts";
 import { quote } from "../base/text.ts";
 import { uniqueId } from "../base/unique_id.ts";
 import { type ClientOperations, ClientParser } from "../protocol/client_parser.ts";
-import { type ConnectRequest, IMPLIED_CONNECT, parseConnect } from "../protocol/connect_request.ts";
+import { type ConnectRequest, IMPLIED_CONNECT, parseConnect, REDACTED } from "../protocol/connect_request.ts";
 import * as wire from "../protocol/encoder.ts";
 import { encodeHeader } from "../protocol/headers.ts";
 import { Message } from "../protocol/message.ts";
@@ -441,7 +441,7 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
 
 function traceDelivery(trace: ProtocolTrace, message: Message, sid: Sid, withHeader: boolean): void {
   if (message.subject.toString() !== CALLOUT_SUBJECT) return trace.message(message, sid, withHeader);
-  trace.operation("->>", "MSG", CALLOUT_SUBJECT, sid, message.reply.toString(), "[REDACTED]");
+  trace.operation("->>", "MSG", CALLOUT_SUBJECT, sid, message.reply.toString(), REDACTED);
 }
 
 function describeSubscription({ pattern, queue }: ClientSubscription): string {

@@ -1,18 +1,20 @@
 import { formatTime, millisToNanos } from "../base/time.ts";
+import { REDACTED, shownUser } from "../protocol/connect_request.ts";
 import type { Sid } from "../protocol/sid.ts";
 import type { Clock } from "../runtime/clock.ts";
 import type { Address, TlsSession } from "../runtime/network.ts";
-import type { Member } from "./member.ts";
 import type { ClientSubscription } from "./client_subscription.ts";
 import type { CloseReason } from "./close_reason.ts";
 import type { ConnectionType, Grant } from "./gatekeeper.ts";
+import type { Member } from "./member.ts";
 import type { Traffic } from "./traffic.ts";
 
 export interface SubscriptionFacts {
   readonly pattern: string;
   readonly queue: string | undefined;
   readonly sid: Sid;
-  readonly delivered: number;
+  /** Undefined for a leaf node, whose link takes one copy for all its subscriptions. */
+  readonly delivered: number | undefined;
   readonly limit: number;
 }
 
@@ -53,7 +55,7 @@ export function factsOf(client: Member): ClientFacts {
     remote,
     account: client.account.name,
     // A token is its own user, and so a secret.
-    user: user ?? (client.request.user || (client.request.auth_token ? "[REDACTED]" : undefined)),
+    user: user ?? (shownUser(client.request) || (client.request.auth_token ? REDACTED : undefined)),
     details: client.grant?.details,
     tls: client.tls,
     proxyKey: client.grant?.proxyKey,

@@ -1,7 +1,7 @@
 import type { Span } from "../base/span.ts";
 import { decodeText, quote } from "../base/text.ts";
 import type { Log } from "../log/log.ts";
-import type { ConnectRequest } from "../protocol/connect_request.ts";
+import { type ConnectRequest, REDACTED, shownUser } from "../protocol/connect_request.ts";
 import type { Message } from "../protocol/message.ts";
 import type { Sid } from "../protocol/sid.ts";
 
@@ -13,7 +13,6 @@ export interface TraceSettings {
 
 export type Direction = "<<-" | "->>";
 
-const REDACTED = "[REDACTED]";
 const HEADER_END_BYTES = 4;
 
 /** Logs a connection's traffic. A connection has one only while tracing is on. */
@@ -36,6 +35,7 @@ export class ProtocolTrace {
   connect(request: ConnectRequest): void {
     const shown = {
       ...request,
+      user: shownUser(request),
       pass: request.pass && REDACTED,
       auth_token: request.auth_token && REDACTED,
       jwt: request.jwt && REDACTED,

@@ -1,9 +1,9 @@
 import type { Clock } from "../runtime/clock.ts";
 import type { Account } from "./account.ts";
-import type { Member } from "./member.ts";
 import { type ClientFacts, finalFactsOf } from "./client_facts.ts";
 import { type CloseReason, isSlowConsumer } from "./close_reason.ts";
 import { ACCOUNT_IS_FULL } from "./gatekeeper.ts";
+import type { Member } from "./member.ts";
 import { Traffic } from "./traffic.ts";
 
 /** Hears of clients and leaf nodes as they come and go. One that closes may never have been admitted. */

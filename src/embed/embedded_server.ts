@@ -1,9 +1,8 @@
-import { joinHostPort } from "../base/addresses.ts";
+import { isEverywhere, joinHostPort } from "../base/addresses.ts";
 import { errorMessage } from "../base/errors.ts";
 import { type Configuration, optionsFromFile, optionsFromObject } from "../config/options.ts";
 import type { GuestRuntime, Runtime } from "../runtime/runtime.ts";
 import { type Endpoint, endpointsOf } from "../server/endpoints.ts";
-import { isEverywhere } from "../server/process_files.ts";
 import { Server } from "../server/server.ts";
 import type { ClientModule, RunningServer, ServerOptions, ServerUrls } from "./api.ts";
 import { connectInProcess } from "./in_process.ts";

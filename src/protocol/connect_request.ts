@@ -31,3 +31,11 @@ export const IMPLIED_CONNECT: ConnectRequest = DEFAULTS;
 export function parseConnect(json: string, previous: ConnectRequest): ConnectRequest {
   return readFields("CONNECT", json, previous);
 }
+
+/** What stands for a secret in logs and reports. */
+export const REDACTED = "[REDACTED]";
+
+/** A server that dials with a token in its URL sends that as the user too. */
+export function shownUser({ user, auth_token }: ConnectRequest): string {
+  return user !== "" && user === auth_token ? REDACTED : user;
+}

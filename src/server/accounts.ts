@@ -124,13 +124,11 @@ export class Accounts implements AccountRegistry {
 
   reviewClients(name?: string): void {
     const account = name === undefined ? undefined : this.byName.get(name);
-    const clients = name === undefined
-      ? this.#roster.open.values()
-      : account
-      ? this.#roster.clientsOf(account)
-      : [];
-    for (const client of [...clients]) client.review();
-    if (name === undefined || account !== undefined) this.watcher?.review(account);
+    if (name !== undefined && account === undefined) return;
+    for (const client of account ? this.#roster.clientsOf(account) : [...this.#roster.open.values()]) {
+      client.review();
+    }
+    this.watcher?.review(account);
   }
 
   /** Resolves when the stored streams of every account that is here are served. */

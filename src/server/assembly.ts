@@ -14,7 +14,7 @@ import type { Log } from "../log/log.ts";
 import type { ServerView } from "../monitor/server_view.ts";
 import type { Runtime } from "../runtime/runtime.ts";
 import { Accounts } from "./accounts.ts";
-import { clientInfo, describeServer, varzSettings } from "./descriptions.ts";
+import { clientInfo, varzSettings } from "./descriptions.ts";
 import { createIdentity, type Identity } from "./identity.ts";
 import { JetStreamKeeper } from "./jetstream/keeper.ts";
 import { LameDuck } from "./lame_duck.ts";
@@ -24,6 +24,7 @@ import { ClientListener } from "./ports/client_listener.ts";
 import { MonitorListener } from "./ports/monitor_listener.ts";
 import type { MqttListener } from "./ports/mqtt_listener.ts";
 import { clientSettings } from "./settings.ts";
+import { TlsKeeper } from "./tls/keeper.ts";
 
 /** A server's parts, wired to one another. Making them opens nothing: `Server` starts and stops them. */
 export abstract class Assembly implements ServerView {
@@ -46,6 +47,7 @@ export abstract class Assembly implements ServerView {
   protected readonly log: Log;
   protected readonly accountKeeper: Accounts;
   protected readonly jetStreamKeeper: JetStreamKeeper;
+  protected readonly tlsKeeper: TlsKeeper;
   protected readonly authorityParts: AuthorityParts;
 
   protected constructor(options: Options, runtime: Runtime, log: Log) {
@@ -91,7 +93,7 @@ export abstract class Assembly implements ServerView {
       turn,
       key,
       accounts: this.accountKeeper,
-      describeServer: () => describeServer(this),
+      describeServer: () => ({ ...this.operations.describe() }),
     };
     this.operations = new Operations({
       server: this,
@@ -116,12 +118,17 @@ export abstract class Assembly implements ServerView {
       tracer: this.operations.tracer,
       infoFor: (client, isConnected, news) => clientInfo(this, client, isConnected, news),
     };
-    this.listener = new ClientListener(options, runtime, this.clients);
-    this.listener.onRevoked = (rejection) => this.operations.announceOcspFault("Client", rejection);
+    this.tlsKeeper = new TlsKeeper(
+      runtime,
+      log,
+      (peer, fault) => this.operations.announceOcspFault(peer, fault),
+    );
+    this.listener = new ClientListener(options, runtime, this.clients, this.tlsKeeper);
     this.accountKeeper.watcher = this.links = new LinkKeeper({
       authorityParts: this.authorityParts,
       clients: this.clients,
       listener: this.listener,
+      tlsKeeper: this.tlsKeeper,
       identity: this.identity,
       peers: this.peers,
       accounts: this.accountKeeper,
@@ -170,6 +177,7 @@ export abstract class Assembly implements ServerView {
       runtime: this.runtime,
       clients: this.clients,
       listener: this.listener,
+      tlsKeeper: this.tlsKeeper,
       serverName: this.identity.server_name,
       accounts: this.accounts,
       clusterSize: () =>

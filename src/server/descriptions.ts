@@ -5,7 +5,6 @@ import { API_LEVEL } from "../base/version.ts";
 import type { Client } from "../core/client.ts";
 import type { Address } from "../runtime/network.ts";
 import type { Assembly } from "./assembly.ts";
-import { jetStreamDomain } from "./jetstream/settings.ts";
 import { reportedSettings } from "./settings.ts";
 
 /** The JSON of INFO. */
@@ -18,10 +17,11 @@ export function clientInfo(server: Assembly, client: Client, isConnected: boolea
     headers: settings.supportsHeaders,
     auth_required: gatekeeper.needsCredentials || undefined,
     ...server.listener.infoFor(client, isConnected),
-    ...server.links.infoFor(client),
+    cluster: server.peers.clusterName,
+    connect_urls: server.links.connectUrls(client.type),
     max_payload: client.maxPayloadBytes,
     jetstream: server.jetStream !== undefined || undefined,
-    domain: jetStreamDomain(server.options),
+    domain: server.options.js_domain,
     client_id: client.id,
     nonce: isConnected ? undefined : client.nonce,
     connect_info: isConnected || undefined,
@@ -44,19 +44,9 @@ export function varzSettings(server: Assembly): Record<string, unknown> {
     config_load_time: formatTime(server.loadedNanos),
     ...server.authority?.facts,
     system_account: server.operations.systemAccount,
-    cluster: {},
-    gateway: {},
-    leaf: {},
     mqtt: server.mqtt?.settings ?? {},
     websocket: server.listener.webSocket?.settings ?? {},
   };
-}
-
-/** For those who decide who may connect. */
-export function describeServer(server: Assembly): Record<string, unknown> {
-  const { server_name: name, server_id: id, version: ver } = server.identity;
-  const { server_tags: tags } = server.options;
-  return { name, host: advertisedAddress(server).host, id, ver, tags: tags.length > 0 ? tags : undefined };
 }
 
 function advertisedAddress(server: Assembly): Address {

@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { joinHostPort } from "../base/addresses.ts";
+import { isEverywhere, joinHostPort } from "../base/addresses.ts";
 import { errorCode, errorMessage } from "../base/errors.ts";
 import { encodeText } from "../base/text.ts";
 import type { Options } from "../config/options.ts";
@@ -64,8 +64,4 @@ function writePortsFile(
       if (errorCode(error) !== "ENOENT") log.error(`Error removing ports file: ${errorMessage(error)}`);
     }
   };
-}
-
-export function isEverywhere(host: string): boolean {
-  return host === "0.0.0.0" || host === "::";
 }

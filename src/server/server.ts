@@ -144,6 +144,7 @@ export class Server extends Assembly {
       this.options = options;
       this.loadedNanos = this.runtime.clock.wallNanos();
       Object.assign(this.clients.settings, clientSettings(options));
+      this.tlsKeeper.commit(options);
       for (const commit of commits) commit();
       for (const { name } of gone) this.accountKeeper.remove(name);
       this.operations.systemAccount = systemAccount;
@@ -171,7 +172,7 @@ export class Server extends Assembly {
 
   async #release(): Promise<void> {
     this.lameDuck.cancel();
-    await this.listener.close();
+    await this.listener.stopAccepting();
     await this.mqtt?.close();
     this.authority?.stop();
     await this.jetStreamKeeper.stop();
@@ -180,6 +181,7 @@ export class Server extends Assembly {
     await Promise.all([this.roster.closeAll(patienceMillis), this.links.close(patienceMillis)]);
     for (const name of [...this.accounts.keys()]) this.accountKeeper.remove(name);
     await this.monitor.close();
+    this.tlsKeeper.close();
     this.clients.blocks.close();
     this.#processFiles.remove();
   }

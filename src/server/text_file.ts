@@ -1,12 +1,8 @@
-import { errorMessage } from "../base/errors.ts";
-import { decodeText } from "../base/text.ts";
+import { decodeFile } from "../config/language/decode.ts";
 import type { FileSystem } from "../runtime/files.ts";
+import { attempt } from "./start_error.ts";
 
-/** Reads a file that a setting names. The error says `what` it was wanted for. */
+/** Reads a file that a setting or a flag names, whatever editor saved it. The error says `what` it is. */
 export function readTextFile(files: FileSystem, path: string, what: string): string {
-  try {
-    return decodeText(files.readFile(path));
-  } catch (cause) {
-    throw new Error(`Can't read ${what}: ${errorMessage(cause)}`, { cause });
-  }
+  return attempt(`Can't read ${what}`, () => decodeFile(files.readFile(path), path));
 }

@@ -4,7 +4,17 @@ import type { Certificate } from "../transport/x509/certificate.ts";
 import { formatName, readName, usualForm } from "../transport/x509/distinguished_name.ts";
 import type { Bus } from "./bus.ts";
 
-export function announceOcspFault(bus: Bus, kind: string, { peer, link, reason }: OcspRejection): void {
+/** Who was refused, and which side of the handshake it had. */
+export interface RejectedPeer {
+  readonly kind: "Client" | "Leafnode";
+  readonly role: "client" | "server";
+}
+
+export function announceOcspFault(
+  bus: Bus,
+  { kind, role }: RejectedPeer,
+  { peer, link, reason }: OcspRejection,
+): void {
   const prefix = `$SYS.SERVER.${bus.serverId}.OCSP.PEER`;
   bus.announce(`${prefix}.LINK.INVALID`, () => ({
     ...bus.advisory("ocsp_peer_link_invalid"),
@@ -18,7 +28,7 @@ export function announceOcspFault(bus: Bus, kind: string, { peer, link, reason }
     kind,
     peer: describe(peer),
     server: bus.stamp(),
-    reason: "client not OCSP valid",
+    reason: `${role} not OCSP valid`,
   }));
 }
 

@@ -21,7 +21,7 @@ test("out of descriptors, the server serves its clients, and accepts again later
       await once(socket, "connect");
     }
     await until(() => descriptors() >= LIMIT, () => `the limit, at ${descriptors()}`);
-    await server.waitForLog("Error accepting a client connection: Too many open files");
+    await server.waitForLog(`Error accepting a connection on port ${server.port}: Too many open files`);
     assert.deepEqual(await early.exchange(`SUB a 1\r\n${pub("a")}`), ["MSG a 1 0\r\n"]);
   }
   await until(() => descriptors() < LIMIT / 2);

@@ -1,4 +1,5 @@
 import { errorMessage } from "../../base/errors.ts";
+import { stringifyJson } from "../../base/json.ts";
 import { formatTime } from "../../base/time.ts";
 import type { Account } from "../../core/account.ts";
 import { InternalSubscription } from "../../core/subscription.ts";
@@ -91,7 +92,7 @@ export class ClaimsDesk {
       ...this.#parts.describeServer(),
       time: formatTime(this.#parts.runtime.clock.wallNanos()),
     };
-    this.send({ subject: reply, payload: JSON.stringify({ server, ...body }) });
+    this.send({ subject: reply, payload: stringifyJson({ server, ...body }) });
   }
 
   close(): void {

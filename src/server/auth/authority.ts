@@ -16,7 +16,7 @@ export async function createAuthority(
   previous: Authority | undefined,
 ): Promise<Authority> {
   if (hasOperator(options)) {
-    return await (await import("./operator.ts")).createOperatorAuthority(options, parts, previous);
+    return (await import("./operator.ts")).createOperatorAuthority(options, parts, previous);
   }
   const authority = await withCallout(options, new UserAuthority(userRules(options), parts), parts);
   if (options.authorization.oidc === undefined) return authority;

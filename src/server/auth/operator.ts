@@ -20,15 +20,16 @@ import type { Options } from "../../config/options.ts";
 import { DEFAULT_SYSTEM_ACCOUNT, systemAccountOf } from "../../config/settings/accounts.ts";
 import { DEFAULT_LOOKUP_MILLIS, isWebUrl } from "../../config/settings/operator.ts";
 import { readTextFile } from "../text_file.ts";
+import { httpTlsOf } from "../tls/endpoint.ts";
 
 /** How every JWT starts. */
 const JWT_PREFIX = "eyJ";
 
-export async function createOperatorAuthority(
+export function createOperatorAuthority(
   options: Options,
   parts: AuthorityParts,
   previous: Authority | undefined,
-): Promise<Authority> {
+): Authority {
   const earlier = previous instanceof OperatorAuthority ? previous : undefined;
   const operators = options.operator.map((entry) => readOperator(entry, parts));
   const facts = { trusted_operators_jwt: operators.length > 0 ? operators.map(({ jwt }) => jwt) : undefined };
@@ -37,7 +38,7 @@ export async function createOperatorAuthority(
   demand(isSame, "config reload not supported for operator");
   const trust = new Trust(operators, options.trusted_keys);
   const systemAccount = chooseSystemAccount(options, operators);
-  const resolver = await createResolver(options, operators, trust, systemAccount, parts);
+  const resolver = createResolver(options, operators, trust, systemAccount, parts);
   checkSentinel(options.default_sentinel);
   const rules = {
     trust,
@@ -83,13 +84,13 @@ function chooseSystemAccount(options: Options, operators: readonly OperatorClaim
   return configured;
 }
 
-async function createResolver(
+function createResolver(
   options: Options,
   operators: readonly OperatorClaims[],
   trust: Trust,
   systemAccount: string | undefined,
   parts: AuthorityParts,
-): Promise<Resolver> {
+): Resolver {
   const { resolver, resolver_tls } = options;
   const systemKey = isPublicKey(systemAccount ?? "", "account") ? systemAccount : undefined;
   if (resolver === undefined || resolver.type === "url") {
@@ -98,7 +99,7 @@ async function createResolver(
     demand(isWebUrl(url), "operators require an account resolver to be configured");
     demand(options.resolver_preload.size === 0, "resolver_preload cannot be used with a URL resolver");
     const tls = resolver_tls &&
-      (await import("../ports/tls_setup.ts")).httpTlsOf(resolver_tls, parts.runtime);
+      httpTlsOf(resolver_tls, parts.runtime);
     return new UrlResolver(
       { url, tls, timeoutMillis: resolver?.timeout ?? DEFAULT_LOOKUP_MILLIS },
       trust,

@@ -1,8 +1,9 @@
 import { errorCode, errorMessage } from "../../base/errors.ts";
-import { decodeText, quote } from "../../base/text.ts";
+import { quote } from "../../base/text.ts";
 import type { SignalVerb } from "../../config/command_line.ts";
 import type { SignalName } from "../../runtime/host.ts";
 import type { Runtime } from "../../runtime/runtime.ts";
+import { readTextFile } from "../text_file.ts";
 
 const SIGNALS: Record<SignalVerb, SignalName> = {
   stop: "SIGKILL",
@@ -35,7 +36,7 @@ export function sendSignal(runtime: SignalRuntime, verb: SignalVerb, target: str
 function findProcesses({ files, host }: SignalRuntime, target: string | undefined): number[] {
   if (target !== undefined && !/^\d*\*$/.test(target)) {
     const text = files.stat(target)?.isDirectory === false
-      ? decodeText(files.readFile(target)).trim()
+      ? readTextFile(files, target, "the pid file").trim()
       : target;
     if (!PID.test(text)) {
       throw new Error(`invalid pid: ${quote(target)} is no pid, nor a file that holds one`);

@@ -11,11 +11,6 @@ import type { Identity } from "../identity.ts";
 
 const LOOPBACK = /^(localhost|127\.[\d.]+|::1)$/;
 
-/** A server can be in a domain without running JetStream. */
-export function jetStreamDomain(options: Options): string | undefined {
-  return options.js_domain;
-}
-
 export function jetStreamOptions(options: Options, identity: Identity): JetStreamOptions | undefined {
   const { jetstream } = options;
   if (jetstream === undefined) return undefined;
@@ -23,7 +18,7 @@ export function jetStreamOptions(options: Options, identity: Identity): JetStrea
   return {
     serverId: identity.server_id,
     serverName: identity.server_name,
-    domain: jetStreamDomain(options) ?? "",
+    domain: options.js_domain ?? "",
     storePath: jetstream.store_dir,
     maxMemoryBytes: jetstream.max_memory_store,
     maxFileBytes: jetstream.max_file_store,
@@ -94,7 +89,7 @@ function mayExtend(options: Options, { systemAccount, hubDomain }: Surroundings)
 
 /** A mapping of the account's own for the same subject stands. */
 export function withDomainMappings(plan: AccountPlan, options: Options): AccountPlan {
-  const own = (options.jetstream ?? plan.jetStream) && jetStreamDomain(options);
+  const own = (options.jetstream ?? plan.jetStream) && options.js_domain;
   const hasJetStream = plan.jetStream !== undefined && options.jetstream !== undefined;
   const fallback = hasJetStream ? undefined : options.default_js_domain.get(plan.name);
   const added = fallback

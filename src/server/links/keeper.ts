@@ -3,9 +3,8 @@ import type { HostPort } from "../../base/addresses.ts";
 import { API_LEVEL } from "../../base/version.ts";
 import type { Options } from "../../config/options.ts";
 import type { Account } from "../../core/account.ts";
-import type { Client } from "../../core/client.ts";
 import type { ClientContext } from "../../core/client_context.ts";
-import { ACCOUNT_IS_FULL } from "../../core/gatekeeper.ts";
+import { ACCOUNT_IS_FULL, type ConnectionType } from "../../core/gatekeeper.ts";
 import { AddressBook } from "../../links/address_book.ts";
 import { Forwarder } from "../../links/flow/forwarder.ts";
 import { Frontiers } from "../../links/flow/frontiers.ts";
@@ -16,8 +15,8 @@ import type { Peers } from "../../links/peers.ts";
 import type { Address } from "../../runtime/network.ts";
 import type { Accounts, AccountWatcher } from "../accounts.ts";
 import type { Identity } from "../identity.ts";
-import { jetStreamDomain } from "../jetstream/settings.ts";
 import type { ClientListener } from "../ports/client_listener.ts";
+import type { TlsKeeper } from "../tls/keeper.ts";
 import { LinkPorts, reachableUrls } from "./ports.ts";
 import { hasLinks, jetStreamBarriers, linkSettings } from "./settings.ts";
 
@@ -28,6 +27,7 @@ export interface LinkKeeperParts {
   readonly authorityParts: AuthorityParts;
   readonly clients: ClientContext;
   readonly listener: ClientListener;
+  readonly tlsKeeper: TlsKeeper;
   readonly identity: Identity;
   readonly peers: Peers;
   readonly accounts: Accounts;
@@ -58,8 +58,9 @@ export class LinkKeeper implements AccountWatcher {
   /** Does all that can fail, and returns the step that puts the options in force. */
   prepare(options: Options, systemAccount: string | undefined): () => void {
     if (!hasLinks(options) && this.current === undefined) return () => {};
-    const { authorityParts: parts, clients } = this.#parts;
-    const settings = linkSettings({ options, parts, systemAccount, clientGate: () => clients.gatekeeper });
+    const { authorityParts: parts, clients, tlsKeeper } = this.#parts;
+    const clientGate = () => clients.gatekeeper;
+    const settings = linkSettings({ options, parts, tlsKeeper, systemAccount, clientGate });
     return () => {
       if (this.current === undefined) this.current = new Links(settings, this.#createContext());
       else this.current.configure(settings);
@@ -86,13 +87,12 @@ export class LinkKeeper implements AccountWatcher {
     );
   }
 
-  /** What a client's INFO says about the cluster. */
-  infoFor({ type }: Client): object {
+  /** Where else in the cluster a client of that type can connect, if it is to be told. */
+  connectUrls(type: ConnectionType): readonly string[] | undefined {
     const { own, all } = this.#addresses;
     const kind = type === "WEBSOCKET" ? "webSocket" : "client";
     const urls = this.#isLameDuck ? all[kind].filter((url) => !own[kind].includes(url)) : all[kind];
-    const isShared = this.current?.mesh?.settings.sharesClientUrls && urls.length > 0;
-    return { cluster: this.#parts.peers.clusterName, connect_urls: isShared ? urls : undefined };
+    return this.current?.mesh?.settings.sharesClientUrls && urls.length > 0 ? urls : undefined;
   }
 
   enterLameDuck(): void {
@@ -156,26 +156,24 @@ export class LinkKeeper implements AccountWatcher {
   #createContext(): LeafContext {
     const { clients, identity, peers, accounts, options, authorityParts: { runtime }, ...parts } =
       this.#parts;
-    const { clock, log, turn, blocks, random, secureRandom, settings, roster } = clients;
+    const { clock, random, turn, settings, roster } = clients;
     const forwarder = new Forwarder(clock, random, turn);
     const frontiers = this.#frontiers = new Frontiers(accounts, forwarder, clock);
     for (const account of accounts.byName.values()) frontiers.adopt(account);
     const isSystemAccount = ({ name }: Account) => name === parts.systemAccount();
     return {
-      ...{
-        clock,
-        log,
-        turn,
-        blocks,
-        random,
-        secureRandom,
-        settings,
-        frontiers,
-        forwarder,
-        peers,
-        isSystemAccount,
-      },
+      clock,
+      random,
+      turn,
+      settings,
+      log: clients.log,
+      blocks: clients.blocks,
+      secureRandom: clients.secureRandom,
       tracer: clients.tracer,
+      frontiers,
+      forwarder,
+      peers,
+      isSystemAccount,
       network: runtime.network,
       addresses: this.#addresses,
       roster: new LinkRoster(clock),
@@ -185,7 +183,7 @@ export class LinkKeeper implements AccountWatcher {
         headers: settings.supportsHeaders,
         max_payload: settings.maxPayloadBytes,
         jetstream: options().jetstream && true,
-        domain: jetStreamDomain(options()),
+        domain: options().js_domain,
         api_lvl: API_LEVEL,
       }),
       onAccountNamed: (name, peer) => {

@@ -1,13 +1,10 @@
-import { type HostPort, joinHostPort } from "../../base/addresses.ts";
-import { errorMessage } from "../../base/errors.ts";
+import { type HostPort, isEverywhere, joinHostPort } from "../../base/addresses.ts";
 import type { Options } from "../../config/options.ts";
 import type { Links } from "../../links/links.ts";
 import type { Log } from "../../log/log.ts";
-import { throttled } from "../../log/throttle.ts";
 import type { Address, ByteStream, Listener } from "../../runtime/network.ts";
 import type { Runtime } from "../../runtime/runtime.ts";
-import { isEverywhere } from "../process_files.ts";
-import { attemptListen } from "../start_error.ts";
+import { openPort } from "../ports/open_port.ts";
 
 export type LinkPortName = "cluster" | "leafnodes" | "gateway";
 
@@ -66,15 +63,7 @@ export class LinkPorts {
   }
 
   async #listen(name: LinkPortName, address: Address, accept: (stream: ByteStream) => void): Promise<void> {
-    const { clock, network } = this.#runtime;
-    const complain = throttled(clock, (message) => this.#log.error(message));
-    const onFailure = (error: Error) =>
-      complain(`Error accepting a connection on the ${name} port: ${errorMessage(error)}`);
-    const listener = await attemptListen(
-      `${name} port`,
-      address,
-      () => network.listen(address, accept, onFailure),
-    );
+    const listener = await openPort(`${name} port`, address, accept, this.#runtime, this.#log);
     this.#open.set(name, { host: address.host, listener });
     this.#log.info(
       `Listening for ${NOUNS[name]} connections on ${joinHostPort(address.host, listener.address.port)}`,

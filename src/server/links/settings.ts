@@ -20,8 +20,7 @@ import type { LinkSettings } from "../../links/links.ts";
 import type { RouteSettings } from "../../links/route/settings.ts";
 import type { LinkInfo } from "../../protocol/link_greetings.ts";
 import type { FileSystem } from "../../runtime/files.ts";
-import { jetStreamDomain } from "../jetstream/settings.ts";
-import { checkStapling, createAcceptingTls, createDiallingTls } from "../ports/tls_setup.ts";
+import type { TlsKeeper } from "../tls/keeper.ts";
 import { leafGate, peerGate } from "./gates.ts";
 
 /** However seldom clients are pinged, a dead peer must be noticed sooner. */
@@ -34,6 +33,7 @@ const JETSTREAM_CLUSTER_SUBJECTS = ["$JSC.>", "$NRG.>"];
 export interface LinkMaterials {
   readonly options: Options;
   readonly parts: AuthorityParts;
+  readonly tlsKeeper: TlsKeeper;
   readonly systemAccount: string | undefined;
   clientGate(): Gatekeeper;
 }
@@ -63,7 +63,7 @@ export function jetStreamBarriers(
   isSystemAccount: boolean,
   peer: LinkInfo,
 ): Barriers {
-  const domain = jetStreamDomain(options) ?? "";
+  const domain = options.js_domain ?? "";
   if (isSystemAccount) {
     const isExtension = domain === peer.domain && peer.natter_version !== "";
     return {
@@ -86,14 +86,8 @@ function commonTerms(own: Pick<ClusterOptions, "write_deadline" | "write_timeout
   };
 }
 
-function peerTls(
-  tls: TlsOptions | undefined,
-  { options, parts: { runtime, log } }: LinkMaterials,
-): LinkTerms["tls"] {
-  if (tls === undefined) return undefined;
-  const accepting = createAcceptingTls(tls, runtime, log);
-  checkStapling(accepting, options.ocsp);
-  return { accepting, dialling: createDiallingTls(tls, runtime, log) };
+function peerTls(tls: TlsOptions | undefined, { options, tlsKeeper }: LinkMaterials): LinkTerms["tls"] {
+  return tls && { accepting: tlsKeeper.accepting(tls, options), dialling: tlsKeeper.dialling(tls) };
 }
 
 function routeSettings(cluster: ClusterOptions, materials: LinkMaterials): RouteSettings {
@@ -119,9 +113,9 @@ function routeSettings(cluster: ClusterOptions, materials: LinkMaterials): Route
 }
 
 function gatewaySettings(gateway: GatewayOptions, materials: LinkMaterials): GatewaySettings {
-  const { options, parts } = materials;
+  const { options, parts, tlsKeeper } = materials;
   const remotes = gateway.gateways.filter(({ name }) => name !== gateway.name).map(({ name, urls, tls }) =>
-    [name, { urls, tls: tls && createDiallingTls(tls, parts.runtime, parts.log) }] as const
+    [name, { urls, tls: tls && tlsKeeper.dialling(tls) }] as const
   );
   return {
     ...commonTerms(gateway, options),
@@ -139,9 +133,8 @@ function gatewaySettings(gateway: GatewayOptions, materials: LinkMaterials): Gat
 }
 
 function leafPortSettings(leafnodes: LeafNodeOptions, materials: LinkMaterials): LeafPortSettings {
-  const { options, parts, clientGate } = materials;
-  const accepting = leafnodes.tls && createAcceptingTls(leafnodes.tls, parts.runtime, parts.log);
-  if (accepting !== undefined) checkStapling(accepting, options.ocsp);
+  const { options, parts, tlsKeeper, clientGate } = materials;
+  const accepting = leafnodes.tls && tlsKeeper.accepting(leafnodes.tls, options, "Leafnode");
   return {
     ...commonTerms(leafnodes, options),
     compression: leafnodes.compression,
@@ -157,11 +150,10 @@ function leafPortSettings(leafnodes: LeafNodeOptions, materials: LinkMaterials):
 function remoteSettings(
   remote: RemoteLeafOptions,
   leafnodes: LeafNodeOptions,
-  { options, parts }: LinkMaterials,
+  { options, parts, tlsKeeper }: LinkMaterials,
 ): RemoteSettings {
-  const { runtime, log } = parts;
   const { tls, compression, jetstream_cluster_migrate: migration, ...handshake } = remote;
-  const dialling = tls && createDiallingTls(tls, runtime, log);
+  const dialling = tls && tlsKeeper.dialling(tls);
   return {
     ...commonTerms(leafnodes, options),
     compression,
@@ -170,9 +162,9 @@ function remoteSettings(
     identity: JSON.stringify([remoteIdentity(remote), handshake]),
     urls: remote.urls,
     account: remote.account,
-    sign: (nonce) => sign(remote, nonce, runtime.files),
+    sign: (nonce) => sign(remote, nonce, parts.runtime.files),
     tlsComesFirst: (tls?.handshake_first ?? 0) > 0,
-    publicTls: () => createDiallingTls(undefined, runtime, log),
+    publicTls: () => tlsKeeper.dialling(undefined),
     proxy: remote.proxy,
     denyImports: remote.deny_imports,
     denyExports: remote.deny_exports,

@@ -29,7 +29,7 @@ export function systemActions(server: ActionTargets): Record<string, Action> {
     },
     RELOAD: async () => {
       if (server.reloadFromFile === undefined) {
-        throw new RequestError("an embedded server has no file to reload");
+        throw new RequestError("an edge server has no file to reload");
       }
       await server.reloadFromFile().catch((error) => {
         throw new RequestError(errorMessage(error));

@@ -18,12 +18,11 @@ import { statsz } from "../../monitor/statsz.ts";
 import type { Runtime } from "../../runtime/runtime.ts";
 import { withBuiltInSharing } from "../../system/built_in_sharing.ts";
 import { JobQueue } from "../../system/jobs.ts";
-import { announceOcspFault } from "../../system/ocsp_events.ts";
+import { announceOcspFault, type RejectedPeer } from "../../system/ocsp_events.ts";
 import { type ServerFacts, stampOf } from "../../system/server_facts.ts";
 import { SystemAccount } from "../../system/system_account.ts";
 import type { OcspRejection } from "../../transport/ocsp/revocation.ts";
 import type { Identity } from "../identity.ts";
-import { jetStreamDomain } from "../jetstream/settings.ts";
 import type { LinkKeeper } from "../links/keeper.ts";
 import { systemActions } from "./actions.ts";
 import { ReportedLinks } from "./reported_links.ts";
@@ -69,7 +68,7 @@ export class Operations implements MonitorView {
     this.tracer = createTracer({
       ...parts,
       jobs: this.jobs,
-      stamp: () => this.#system?.bus.stamp() ?? stampOf(this.#describe(), 0, parts.runtime.clock),
+      stamp: () => this.#system?.bus.stamp() ?? stampOf(this.describe(), 0, parts.runtime.clock),
     });
     parts.peers.watch(({ id }, isLinked) => {
       if (isLinked) this.#system?.heartbeat.hurry();
@@ -109,6 +108,23 @@ export class Operations implements MonitorView {
     return this.#parts.server.ailment();
   }
 
+  /** The server, as events and requests to other parties name it. */
+  describe(): ServerFacts {
+    const { identity, peers } = this.#parts;
+    const options = this.#parts.options();
+    return {
+      name: identity.server_name,
+      host: options.client_advertise?.host ?? options.host,
+      id: identity.server_id,
+      cluster: peers.clusterName ?? options.cluster_name,
+      domain: options.js_domain,
+      ver: identity.version,
+      tags: options.server_tags.length > 0 ? options.server_tags : undefined,
+      metadata: options.server_metadata.size > 0 ? options.server_metadata : undefined,
+      jetstream: this.jetStream !== undefined,
+    };
+  }
+
   leafNodesOf(account?: Account): readonly Leaf[] {
     return this.#parts.server.links.current?.leaves(account) ?? [];
   }
@@ -139,8 +155,8 @@ export class Operations implements MonitorView {
     this.#system?.announceLameDuck();
   }
 
-  announceOcspFault(kind: "Client" | "Leafnode", fault: OcspRejection): void {
-    if (this.#system !== undefined) announceOcspFault(this.#system.bus, kind, fault);
+  announceOcspFault(peer: RejectedPeer, fault: OcspRejection): void {
+    if (this.#system !== undefined) announceOcspFault(this.#system.bus, peer, fault);
   }
 
   /** It says goodbye, so the links and the clients must close after it. */
@@ -167,27 +183,11 @@ export class Operations implements MonitorView {
       serverReports: serverReports(this),
       accountReports: accountReports(this),
       actions: systemActions(this),
-      describeServer: () => this.#describe(),
+      describeServer: () => this.describe(),
       isLinked: () => this.#parts.server.links.current !== undefined,
       hasGateway: options().gateway !== undefined,
       statistics: (activeServers) => statsz(this, activeServers),
       calloutAccountFor: () => this.accounts.get(options().authorization.auth_callout?.account ?? ""),
     });
-  }
-
-  #describe(): ServerFacts {
-    const { identity, peers } = this.#parts;
-    const options = this.#parts.options();
-    return {
-      name: identity.server_name,
-      host: options.client_advertise?.host ?? options.host,
-      id: identity.server_id,
-      cluster: peers.clusterName ?? options.cluster_name,
-      domain: jetStreamDomain(options),
-      ver: identity.version,
-      tags: options.server_tags.length > 0 ? options.server_tags : undefined,
-      metadata: options.server_metadata.size > 0 ? options.server_metadata : undefined,
-      jetstream: this.jetStream !== undefined,
-    };
   }
 }

@@ -5,7 +5,6 @@ import type { LinkUrl } from "../../base/link_url.ts";
 import { millisToNanos } from "../../base/time.ts";
 import type { Options } from "../../config/options.ts";
 import { DEFAULT_TLS_TIMEOUT_MILLIS, type TlsOptions } from "../../config/settings/tls.ts";
-import type { Client } from "../../core/client.ts";
 import type { LinkKeeper } from "../links/keeper.ts";
 
 interface PortOptions {
@@ -15,10 +14,9 @@ interface PortOptions {
 }
 
 export function reportedLinkSettings(options: Options, links: LinkKeeper): Record<string, unknown> {
-  const urlsFor = (type: Client["type"]) => links.infoFor({ type } as Client) as { connect_urls?: string[] };
   return {
-    connect_urls: urlsFor("STANDARD").connect_urls,
-    ws_connect_urls: urlsFor("WEBSOCKET").connect_urls,
+    connect_urls: links.connectUrls("STANDARD"),
+    ws_connect_urls: links.connectUrls("WEBSOCKET"),
     cluster: clusterBlock(options, links),
     gateway: gatewayBlock(options, links),
     leaf: leafBlock(options, links),

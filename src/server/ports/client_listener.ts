@@ -1,6 +1,5 @@
 import { joinHostPort } from "../../base/addresses.ts";
 import { errorMessage } from "../../base/errors.ts";
-import { formatTime, millisToNanos } from "../../base/time.ts";
 import type { Options } from "../../config/options.ts";
 import { DEFAULT_TLS_TIMEOUT_MILLIS } from "../../config/settings/tls.ts";
 import { Client } from "../../core/client.ts";
@@ -12,24 +11,24 @@ import { infoLine } from "../../protocol/encoder.ts";
 import type { Address, ByteStream, Listener } from "../../runtime/network.ts";
 import type { Runtime } from "../../runtime/runtime.ts";
 import { HandshakeAbandoned } from "../../runtime/tls.ts";
-import { OcspCache } from "../../transport/ocsp/cache.ts";
-import { OcspRejection } from "../../transport/ocsp/revocation.ts";
 import { Opening, Throttled } from "../../transport/opening.ts";
 import { ProxyHeaderError } from "../../transport/proxy_header.ts";
 import { RateLimit } from "../../transport/rate_limit.ts";
 import type { TlsEndpoint } from "../../transport/tls_endpoint.ts";
 import type { Visit } from "../../transport/websocket/visit.ts";
-import { attemptListen } from "../start_error.ts";
-import { hasOwnLogin, webSocketArrival, webSocketContext } from "./own_login.ts";
-import { cacheRules, checkStapling, createAcceptingTls } from "./tls_setup.ts";
+import type { TlsKeeper } from "../tls/keeper.ts";
+import { closeIfUnpinned, reportedTls } from "../tls/port.ts";
+import { openPort } from "./open_port.ts";
+import { contextWithLogin, hasOwnLogin } from "./own_login.ts";
+import { webSocketArrival } from "./websocket_arrival.ts";
 import { WebSocketListener } from "./websocket_listener.ts";
 
 /** The ports on which clients connect: their own, and WebSocket's if there is one. */
 export class ClientListener {
-  onRevoked: ((rejection: OcspRejection) => void) | undefined = undefined;
   readonly webSocket: WebSocketListener | undefined;
   readonly #runtime: Runtime;
   readonly #context: ClientContext;
+  readonly #tlsKeeper: TlsKeeper;
   readonly #webSocketContext: ClientContext | undefined;
   readonly #handshakes: RateLimit;
   readonly #warnOfThrottling: (message: string) => void;
@@ -37,18 +36,17 @@ export class ClientListener {
   #isOpen = false;
   #listener: Listener | undefined;
   #tls: TlsEndpoint | undefined;
-  #ocspCache: OcspCache | undefined;
 
-  constructor(options: Options, runtime: Runtime, context: ClientContext) {
+  constructor(options: Options, runtime: Runtime, context: ClientContext, tlsKeeper: TlsKeeper) {
+    this.#tlsKeeper = tlsKeeper;
     this.#options = options;
     this.#runtime = runtime;
     this.#context = context;
     this.#handshakes = new RateLimit(runtime.clock);
     this.#warnOfThrottling = throttled(runtime.clock, (message) => context.log.warn(message));
     if (options.websocket === undefined) return;
-    this.#webSocketContext = webSocketContext(context, options.websocket);
+    this.#webSocketContext = contextWithLogin(context, options.websocket);
     this.webSocket = new WebSocketListener(options, runtime, context.log);
-    this.webSocket.onRevoked = (rejection) => this.onRevoked?.(rejection);
     this.webSocket.takers.client = (stream, upgrade) => this.acceptWebSocket(stream, upgrade);
   }
 
@@ -62,6 +60,11 @@ export class ClientListener {
     return this.#isOpen;
   }
 
+  /** Whether one more client, of any protocol, would pass `max_connections`. */
+  get isFull(): boolean {
+    return this.#context.roster.open.size >= this.#options.max_connections;
+  }
+
   get requiresTls(): boolean {
     return this.#tls !== undefined && !this.#options.allow_non_tls;
   }
@@ -69,14 +72,12 @@ export class ClientListener {
   /** Its part of `/varz`. */
   get settings(): Record<string, unknown> {
     const { tls, proxies } = this.#options;
-    const certificate = this.#tls?.identities[0].certificate;
     return {
       tls_required: this.requiresTls || undefined,
       tls_verify: tls?.verify || undefined,
-      tls_ocsp_peer_verify: tls?.ocsp_peer && true,
       tls_timeout: (tls?.timeout ?? DEFAULT_TLS_TIMEOUT_MILLIS) / 1000,
-      tls_cert_not_after: certificate && formatTime(millisToNanos(certificate.notAfterMillis)),
-      ocsp_peer_cache: this.#ocspCache?.describe(),
+      ...reportedTls(tls, this.#tls),
+      ocsp_peer_cache: this.#tlsKeeper.cacheFacts,
       proxies: proxies.trusted.length > 0 ? proxies : undefined,
     };
   }
@@ -97,36 +98,25 @@ export class ClientListener {
 
   /** Checks and loads what the options need, and returns the step that puts them in force. It precedes `open`. */
   prepare(options: Options): () => void {
-    const { log, roster } = this.#context;
-    const [tls, webSocketTls] = [options.tls, options.websocket?.tls].map((block) => {
-      const endpoint = block && createAcceptingTls(block, this.#runtime, log, () => this.#ocspCache);
-      if (endpoint !== undefined) checkStapling(endpoint, options.ocsp);
-      return endpoint;
-    });
+    const [tls, webSocketTls] = [options.tls, options.websocket?.tls]
+      .map((block) => block && this.#tlsKeeper.accepting(block, options));
     return () => {
       this.#options = options;
       this.#tls = tls;
       this.webSocket?.use(options, webSocketTls);
       this.#handshakes.perSecond = options.tls?.connection_rate_limit ?? Infinity;
-      this.#renewOcspCache();
-      for (const client of roster.open.values()) this.#checkPin(client);
+      for (const client of this.#context.roster.open.values()) this.#checkPin(client);
     };
   }
 
   async open(): Promise<void> {
     const { host, port } = this.#options;
-    const { log, clock } = this.#context;
-    const complain = throttled(clock, (message) => log.error(message));
-    const listen = () =>
-      this.#runtime.network.listen(
-        { host, port },
-        (stream) => this.#accept(stream),
-        (error) => complain(`Error accepting a client connection: ${errorMessage(error)}`),
-      );
+    const { log } = this.#context;
     if (!this.#runtime.network.hasNoPorts) await this.webSocket?.open();
     this.#isOpen = true;
     if (this.#options.dont_listen) return;
-    this.#listener = await attemptListen("port", { host, port }, listen);
+    const accept = (stream: ByteStream) => this.#accept(stream);
+    this.#listener = await openPort("port", { host, port }, accept, this.#runtime, log);
     log.info(`Listening for client connections on ${joinHostPort(host, this.#listener.address.port)}`);
     if (this.#tls) log.info(`TLS ${this.requiresTls ? "required" : "available"} for client connections`);
   }
@@ -147,11 +137,6 @@ export class ClientListener {
     await Promise.all([this.#listener?.close(), this.webSocket?.close()]);
   }
 
-  async close(): Promise<void> {
-    await this.stopAccepting();
-    this.#ocspCache?.close();
-  }
-
   #webSocketInfoFor({ remote, tls }: Client): Record<string, unknown> {
     const own = this.#options.websocket!;
     const { host, port } = this.webSocket!.address;
@@ -166,25 +151,15 @@ export class ClientListener {
     };
   }
 
-  #renewOcspCache(): void {
-    const rules = cacheRules(this.#options);
-    const old = this.#ocspCache;
-    if (old !== undefined && old.rules.directory === rules?.directory) return void (old.rules = rules);
-    old?.close();
-    this.#ocspCache = rules && new OcspCache(rules, this.#runtime, this.#context.log);
-  }
-
   #checkPin(client: Member): void {
     if (client.type === "MQTT") return;
     const tls = client.type === "STANDARD" ? this.#tls : this.webSocket?.tls;
-    if (client.tls === undefined || tls?.isPinned(client.tls) !== false) return;
-    this.#context.log.info(`${client.label} - Its certificate is no longer pinned`);
-    client.close("TLS Handshake Failure");
+    closeIfUnpinned(client, tls, this.#context.log);
   }
 
   #accept(stream: ByteStream): void {
     const { clock } = this.#context;
-    const isFull = this.#isFull;
+    const { isFull } = this;
     const hasOpening = !isFull && (this.#tls !== undefined || this.#options.proxy_protocol);
     const opening = hasOpening ? new Opening(stream, clock) : undefined;
     const client = new Client(this.#context.roster.nextId(), opening ?? stream, this.#context);
@@ -199,15 +174,11 @@ export class ClientListener {
 
   /** For a stream that has no handshake left to make. */
   #acceptReady(stream: ByteStream, context: ClientContext, arrival: Arrival): void {
-    const isFull = this.#isFull;
+    const { isFull } = this;
     const client = new Client(this.#context.roster.nextId(), stream, context, arrival);
     this.#enrol(client, stream);
     client.greet();
     if (isFull) this.#dismissAsSurplus(client);
-  }
-
-  get #isFull(): boolean {
-    return this.#context.roster.open.size >= this.#options.max_connections;
   }
 
   #enrol(client: Client, stream: ByteStream): void {
@@ -241,7 +212,6 @@ export class ClientListener {
   }
 
   #turnAway(client: Client, error: unknown): void {
-    if (error instanceof OcspRejection) this.onRevoked?.(error);
     if (!client.isClosed) client.close(this.#report(client, error));
     client.abort();
   }

@@ -1,16 +1,16 @@
 import { joinHostPort } from "../../base/addresses.ts";
-import { errorMessage } from "../../base/errors.ts";
 import type { Options } from "../../config/options.ts";
 import type { Log } from "../../log/log.ts";
-import { throttled } from "../../log/throttle.ts";
 import { monitorApp } from "../../monitor/app.ts";
 import type { MonitorView } from "../../monitor/server_view.ts";
 import type { Address, HttpHandler, Listener } from "../../runtime/network.ts";
 import type { Runtime } from "../../runtime/runtime.ts";
 import { HttpsServer } from "../../transport/https_server.ts";
 import type { TlsEndpoint } from "../../transport/tls_endpoint.ts";
-import { attemptListen } from "../start_error.ts";
-import { createTlsEndpoint } from "./tls_setup.ts";
+import { createTlsEndpoint } from "../tls/endpoint.ts";
+import { attemptListen, openPort } from "./open_port.ts";
+
+const NAME = "the monitor port";
 
 /** The monitoring port, if there is one. */
 export class MonitorListener {
@@ -60,11 +60,7 @@ export class MonitorListener {
     const port = https_port ?? http_port;
     if (port === undefined) return;
     const app = monitorApp(this.#server, http_base_path, this.#log);
-    this.#listener = await attemptListen(
-      "the monitor port",
-      { host, port },
-      () => this.#listen({ host, port }, app),
-    );
+    this.#listener = await this.#listen({ host, port }, app);
     this.#log.info(`Starting ${this.scheme} monitor on ${joinHostPort(host, this.#listener.address.port)}`);
   }
 
@@ -73,15 +69,16 @@ export class MonitorListener {
     this.#https?.close();
   }
 
-  #listen(address: Address, app: HttpHandler): Listener | Promise<Listener> {
+  #listen(address: Address, app: HttpHandler): Promise<Listener> {
     const { network, clock } = this.#runtime;
-    if (this.scheme === "http") return network.serveHttp(address, app);
+    if (this.scheme === "http") return attemptListen(NAME, address, () => network.serveHttp(address, app));
     const https = this.#https = new HttpsServer(app, clock, this.#log);
-    const complain = throttled(clock, (message) => this.#log.error(message));
-    return network.listen(
+    return openPort(
+      NAME,
       address,
       (stream) => void https.serve(stream, this.#tls!),
-      (error) => complain(`Error accepting a monitoring connection: ${errorMessage(error)}`),
+      this.#runtime,
+      this.#log,
     );
   }
 }

@@ -1,6 +1,5 @@
 import { joinHostPort } from "../../base/addresses.ts";
-import { errorMessage } from "../../base/errors.ts";
-import { formatTime, millisToNanos } from "../../base/time.ts";
+import { millisToNanos } from "../../base/time.ts";
 import type { Options } from "../../config/options.ts";
 import type { MqttOptions } from "../../config/settings/mqtt.ts";
 import type { Account } from "../../core/account.ts";
@@ -11,23 +10,22 @@ import type { MqttSettings } from "../../mqtt/context.ts";
 import { MqttService } from "../../mqtt/service.ts";
 import type { Address, ByteStream, Listener } from "../../runtime/network.ts";
 import type { Runtime } from "../../runtime/runtime.ts";
-import { HandshakeAbandoned } from "../../runtime/tls.ts";
-import { Approach } from "../../transport/approach.ts";
+import type { Approach } from "../../transport/approach.ts";
 import { beginsHandshake } from "../../transport/client_hello.ts";
-import { OcspRejection } from "../../transport/ocsp/revocation.ts";
 import type { TlsEndpoint } from "../../transport/tls_endpoint.ts";
-import { attemptListen } from "../start_error.ts";
+import type { TlsKeeper } from "../tls/keeper.ts";
+import { closeIfUnpinned, reportedTls } from "../tls/port.ts";
 import type { ClientListener } from "./client_listener.ts";
+import { Handshakes } from "./handshakes.ts";
 import { lostRights, mqttSettings } from "./mqtt_settings.ts";
-import { webSocketContext } from "./own_login.ts";
-import { checkStapling, createAcceptingTls } from "./tls_setup.ts";
-
-const MAX_HANDSHAKES = 16_384;
+import { openPort } from "./open_port.ts";
+import { contextWithLogin } from "./own_login.ts";
 
 export interface MqttParts {
   readonly runtime: Runtime;
   readonly clients: ClientContext;
   readonly listener: ClientListener;
+  readonly tlsKeeper: TlsKeeper;
   readonly serverName: string;
   readonly accounts: ReadonlyMap<string, Account>;
   clusterSize(): number;
@@ -37,7 +35,7 @@ export interface MqttParts {
 export class MqttListener {
   readonly #parts: MqttParts;
   readonly #service: MqttService;
-  readonly #handshakes = new Set<Approach>();
+  readonly #handshakes: Handshakes;
   readonly #complain: (message: string) => void;
   #options: Options;
   #settings: MqttSettings;
@@ -51,7 +49,8 @@ export class MqttListener {
     this.#options = options;
     this.#settings = mqttSettings(options, parts.serverName, parts.clusterSize);
     this.#complain = throttled(clients.clock, (message) => clients.log.error(message));
-    const guarded = webSocketContext(clients, this.#own);
+    this.#handshakes = new Handshakes("MQTT TLS", clients.clock, clients.log);
+    const guarded = contextWithLogin(clients, this.#own);
     const settings = () => this.#settings;
     this.#service = new MqttService({
       ...clients,
@@ -79,7 +78,6 @@ export class MqttListener {
   get settings(): Record<string, unknown> {
     const { authorization: { timeout }, no_auth_user, js_domain, ack_wait, max_ack_pending, tls } = this.#own;
     const { host, port } = this.address;
-    const certificate = this.#tls?.identities[0].certificate;
     return {
       host,
       port,
@@ -91,16 +89,14 @@ export class MqttListener {
       js_domain,
       ack_wait: millisToNanos(ack_wait),
       max_ack_pending,
-      tls_ocsp_peer_verify: tls?.ocsp_peer && true,
-      tls_cert_not_after: certificate && formatTime(millisToNanos(certificate.notAfterMillis)),
+      ...reportedTls(tls, this.#tls),
     };
   }
 
   /** Loads what the options need, and returns the step that puts them in force once the accounts are. */
   prepare(options: Options): () => void {
-    const { runtime, clients: { log, roster }, serverName, clusterSize, accounts } = this.#parts;
-    const tls = options.mqtt!.tls && createAcceptingTls(options.mqtt!.tls, runtime, log);
-    if (tls !== undefined) checkStapling(tls, options.ocsp);
+    const { tlsKeeper, clients: { roster }, serverName, clusterSize, accounts } = this.#parts;
+    const tls = options.mqtt!.tls && tlsKeeper.accepting(options.mqtt!.tls, options);
     return () => {
       const isForbidden = lostRights(this.#options, options);
       this.#options = options;
@@ -114,22 +110,15 @@ export class MqttListener {
 
   async open(): Promise<void> {
     const { host, port, scheme } = this.address;
-    const listen = () =>
-      this.#parts.runtime.network.listen(
-        { host, port },
-        (stream) =>
-          this.#tls === undefined ? this.#enrol("MQTT", stream) : void this.#secure(stream, this.#tls),
-        (error) => this.#complain(`Error accepting an MQTT connection: ${errorMessage(error)}`),
-      );
-    this.#listener = await attemptListen("MQTT port", { host, port }, listen);
-    this.#parts.clients.log.info(
-      `Listening for MQTT clients on ${scheme}://${joinHostPort(host, this.address.port)}`,
-    );
+    const { runtime, clients: { log } } = this.#parts;
+    const accept = (stream: ByteStream) => this.#accept(stream);
+    this.#listener = await openPort("MQTT port", { host, port }, accept, runtime, log);
+    log.info(`Listening for MQTT clients on ${scheme}://${joinHostPort(host, this.address.port)}`);
   }
 
   async stopAccepting(): Promise<void> {
     const closed = this.#listener?.close();
-    for (const approach of this.#handshakes) approach.close();
+    this.#handshakes.abandon();
     await closed;
   }
 
@@ -138,8 +127,24 @@ export class MqttListener {
     await this.#service.close();
   }
 
+  #accept(stream: ByteStream): void {
+    const tls = this.#tls;
+    if (tls === undefined) this.#enrol("MQTT", stream);
+    else void this.#handshakes.run(stream, (approach) => this.#secure(approach, tls));
+  }
+
+  async #secure(approach: Approach, tls: TlsEndpoint): Promise<void> {
+    const deadlineMillis = this.#parts.clients.clock.monotonicMillis() + tls.rules.timeoutMillis;
+    const { prelude } = approach;
+    const hasBegun = (bytes: Uint8Array) => bytes.length > 0;
+    const isPlain = this.#options.allow_non_tls && await prelude.read(hasBegun, deadlineMillis) &&
+      !beginsHandshake(prelude.bytes);
+    if (!isPlain) await approach.acceptTls(tls, deadlineMillis);
+    this.#enrol("MQTT", approach.finish());
+  }
+
   #enrol(type: "MQTT" | "MQTT_WS", stream: ByteStream): void {
-    const isFull = this.#parts.clients.roster.open.size >= this.#options.max_connections;
+    const { isFull } = this.#parts.listener;
     const member = this.#service.accept(type, stream);
     // A reload may have come during the handshake.
     this.#checkPin(member);
@@ -149,35 +154,6 @@ export class MqttListener {
   }
 
   #checkPin(member: Member): void {
-    if (member.type !== "MQTT" || member.tls === undefined || this.#tls?.isPinned(member.tls) !== false) {
-      return;
-    }
-    this.#parts.clients.log.info(`${member.label} - Its certificate is no longer pinned`);
-    member.close("TLS Handshake Failure");
-  }
-
-  async #secure(accepted: ByteStream, tls: TlsEndpoint): Promise<void> {
-    const { clock, log } = this.#parts.clients;
-    const approach = new Approach(clock);
-    approach.adopt(accepted);
-    try {
-      if (this.#handshakes.size >= MAX_HANDSHAKES) throw new Error(`${MAX_HANDSHAKES} others are under way`);
-      this.#handshakes.add(approach);
-      const deadlineMillis = clock.monotonicMillis() + tls.rules.timeoutMillis;
-      const { prelude } = approach;
-      const isPlain = this.#options.allow_non_tls && await prelude.read(({ length }) =>
-        length > 0, deadlineMillis) &&
-        !beginsHandshake(prelude.bytes);
-      if (!isPlain) await approach.acceptTls(tls, deadlineMillis);
-      this.#enrol("MQTT", approach.finish());
-    } catch (error) {
-      const line = `${joinHostPort(accepted.remote.host, accepted.remote.port)} - MQTT TLS handshake error`;
-      // Health checks connect and leave all day.
-      log[error instanceof HandshakeAbandoned ? "debug" : "error"](`${line}: ${errorMessage(error)}`);
-      if (error instanceof OcspRejection) this.#parts.listener.onRevoked?.(error);
-      approach.close();
-    } finally {
-      this.#handshakes.delete(approach);
-    }
+    if (member.type === "MQTT") closeIfUnpinned(member, this.#tls, this.#parts.clients.log);
   }
 }

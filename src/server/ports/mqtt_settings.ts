@@ -5,7 +5,6 @@ import { everyUser } from "../../config/settings/authorization.ts";
 import { hasOperator } from "../../config/settings/operator.ts";
 import { Permissions } from "../../core/permissions.ts";
 import type { MqttSettings } from "../../mqtt/context.ts";
-import { jetStreamDomain } from "../jetstream/settings.ts";
 
 const MAX_DEFAULT_REPLICAS = 3;
 
@@ -30,7 +29,7 @@ export function mqttSettings(options: Options, serverName: string, clusterSize: 
     domainsOf(account) {
       const asked = options.default_js_domain.get(account) || own.js_domain;
       const isNamed = asked !== undefined || options.default_js_domain.has(account);
-      return { asked, named: isNamed ? asked : jetStreamDomain(options) };
+      return { asked, named: isNamed ? asked : options.js_domain };
     },
   };
 }

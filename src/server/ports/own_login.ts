@@ -1,14 +1,12 @@
-// How a client that comes by WebSocket differs from one that comes to the client port.
+// The `websocket` and `mqtt` blocks may each have a way to log in of their own.
 
 import type { UserRules } from "../../auth/users.ts";
 import type { Options } from "../../config/options.ts";
 import type { WebSocketOptions } from "../../config/settings/websocket.ts";
 import { GLOBAL_ACCOUNT } from "../../core/account.ts";
-import type { Arrival, ClientContext } from "../../core/client_context.ts";
+import type { ClientContext } from "../../core/client_context.ts";
 import type { Gatekeeper } from "../../core/gatekeeper.ts";
-import type { Visit } from "../../transport/websocket/visit.ts";
 
-/** What the `mqtt` block has in common with it, and is treated alike in. */
 type PortLogin = Pick<WebSocketOptions, "authorization" | "no_auth_user" | "tls">;
 
 /** With any of these, the block's own way to log in takes the place of the server's. */
@@ -16,7 +14,7 @@ export function hasOwnLogin({ authorization: { user, token }, no_auth_user }: Po
   return (user ?? token ?? no_auth_user) !== undefined;
 }
 
-/** The server's rules, as they hold on the WebSocket port. */
+/** The server's rules, as they hold on that port. */
 export function portUserRules(usual: UserRules, options: Options, own: PortLogin): UserRules {
   const mapsCertificates = own.tls?.verify_and_map;
   if (!hasOwnLogin(own)) return { ...usual, mapsCertificates };
@@ -35,7 +33,7 @@ export function portUserRules(usual: UserRules, options: Options, own: PortLogin
 }
 
 /** It follows the server's context through reloads, which cannot change anything else of the block's. */
-export function webSocketContext(context: ClientContext, own: PortLogin): ClientContext {
+export function contextWithLogin(context: ClientContext, own: PortLogin): ClientContext {
   const { timeout } = own.authorization;
   return {
     ...context,
@@ -51,27 +49,5 @@ export function webSocketContext(context: ClientContext, own: PortLogin): Client
         review: (applicant, grant) => usual.review(applicant, grant),
       };
     },
-  };
-}
-
-export function webSocketArrival({ cookies, forwardedFor }: Visit, own: WebSocketOptions): Arrival {
-  const cookie = (name: string | undefined) => (name && cookies.get(name)) ?? "";
-  const credentials = {
-    jwt: cookie(own.jwt_cookie),
-    user: cookie(own.user_cookie),
-    pass: cookie(own.pass_cookie),
-    auth_token: cookie(own.token_cookie),
-  };
-  return {
-    type: "WEBSOCKET",
-    forwardedFor,
-    pingIntervalMillis: own.ping_interval,
-    complete: (request) => ({
-      ...request,
-      jwt: request.jwt || credentials.jwt,
-      user: request.user || credentials.user,
-      pass: request.pass || credentials.pass,
-      auth_token: request.auth_token || credentials.auth_token,
-    }),
   };
 }

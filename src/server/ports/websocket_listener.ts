@@ -1,24 +1,22 @@
 import { joinHostPort } from "../../base/addresses.ts";
-import { errorMessage } from "../../base/errors.ts";
-import { formatTime, millisToNanos } from "../../base/time.ts";
+import { millisToNanos } from "../../base/time.ts";
 import type { Options } from "../../config/options.ts";
 import type { WebSocketOptions } from "../../config/settings/websocket.ts";
 import type { Log } from "../../log/log.ts";
-import { throttled } from "../../log/throttle.ts";
 import type { Address, ByteStream, Listener } from "../../runtime/network.ts";
 import type { Runtime } from "../../runtime/runtime.ts";
 import { HandshakeAbandoned } from "../../runtime/tls.ts";
-import { Approach } from "../../transport/approach.ts";
+import type { Approach } from "../../transport/approach.ts";
 import { HttpFault, readHead } from "../../transport/http_head.ts";
-import { OcspRejection } from "../../transport/ocsp/revocation.ts";
 import type { TlsEndpoint } from "../../transport/tls_endpoint.ts";
 import { LeafWebSocket } from "../../transport/websocket/leaf_websocket.ts";
 import { judgeUpgrade, refusalOf, type Upgrade } from "../../transport/websocket/upgrade_answer.ts";
 import { WebSocketStream } from "../../transport/websocket/websocket_stream.ts";
-import { attemptListen } from "../start_error.ts";
+import { reportedTls } from "../tls/port.ts";
+import { Handshakes } from "./handshakes.ts";
+import { openPort } from "./open_port.ts";
 
 const DEFAULT_HANDSHAKE_MILLIS = 10_000;
-const MAX_HANDSHAKES = 16_384;
 /** Browsers send all of a site's cookies, and one of them may be a JWT. */
 const MAX_REQUEST_BYTES = 64 * 1024;
 /** One compressed message may be a batch of this many of the largest publishes. A leaf's may be all that it had queued. */
@@ -31,11 +29,9 @@ export type UpgradeTaker = (stream: WebSocketStream, upgrade: Upgrade) => void;
 export class WebSocketListener {
   /** A path without a taker is answered with 404. */
   readonly takers: Partial<Record<Upgrade["service"], UpgradeTaker>> = {};
-  onRevoked: ((rejection: OcspRejection) => void) | undefined = undefined;
   readonly #runtime: Runtime;
   readonly #log: Log;
-  readonly #handshakes = new Set<Approach>();
-  readonly #complain: (message: string) => void;
+  readonly #handshakes: Handshakes;
   #options: Options;
   #tls: TlsEndpoint | undefined;
   #listener: Listener | undefined;
@@ -45,7 +41,7 @@ export class WebSocketListener {
     this.#options = options;
     this.#runtime = runtime;
     this.#log = log;
-    this.#complain = throttled(runtime.clock, (message) => log.error(message));
+    this.#handshakes = new Handshakes("websocket", runtime.clock, log);
   }
 
   get #own(): WebSocketOptions {
@@ -67,7 +63,6 @@ export class WebSocketListener {
     const { advertise, authorization: { timeout }, allowed_origins, handshake_timeout, tls, ...own } =
       this.#own;
     const { host, port } = this.address;
-    const certificate = this.#tls?.identities[0].certificate;
     const origins = allowed_origins.map(({ scheme, host, port }) =>
       `${scheme}://${joinHostPort(host, port)}`.replace(scheme === "https" ? /:443$/ : /:80$/, "")
     );
@@ -85,8 +80,7 @@ export class WebSocketListener {
       same_origin: own.same_origin || undefined,
       allowed_origins: origins.length > 0 ? origins : undefined,
       compression: own.compression || undefined,
-      tls_ocsp_peer_verify: tls?.ocsp_peer && true,
-      tls_cert_not_after: certificate && formatTime(millisToNanos(certificate.notAfterMillis)),
+      ...reportedTls(tls, this.#tls),
     };
   }
 
@@ -97,13 +91,8 @@ export class WebSocketListener {
 
   async open(): Promise<void> {
     const { host, port, scheme } = this.address;
-    const listen = () =>
-      this.#runtime.network.listen(
-        { host, port },
-        (stream) => void this.#accept(stream),
-        (error) => this.#complain(`Error accepting a websocket connection: ${errorMessage(error)}`),
-      );
-    this.#listener = await attemptListen("websocket port", { host, port }, listen);
+    const accept = (stream: ByteStream) => void this.#handshakes.run(stream, (each) => this.#answer(each));
+    this.#listener = await openPort("websocket port", { host, port }, accept, this.#runtime, this.#log);
     this.#log.info(`Listening for websocket clients on ${scheme}://${joinHostPort(host, this.address.port)}`);
     if (this.#tls === undefined) this.#log.warn("WebSocket has no TLS, so credentials travel in the clear");
   }
@@ -111,32 +100,20 @@ export class WebSocketListener {
   /** Connections that have been upgraded are not its to close. */
   async close(): Promise<void> {
     const closed = this.#listener?.close();
-    for (const approach of this.#handshakes) approach.close();
+    this.#handshakes.abandon();
     await closed;
   }
 
-  async #accept(accepted: ByteStream): Promise<void> {
-    const { clock } = this.#runtime;
-    const deadlineMillis = clock.monotonicMillis() +
+  async #answer(approach: Approach): Promise<void> {
+    const deadlineMillis = this.#runtime.clock.monotonicMillis() +
       (this.#own.handshake_timeout ?? DEFAULT_HANDSHAKE_MILLIS);
-    const approach = new Approach(clock);
-    approach.adopt(accepted);
     try {
-      if (this.#handshakes.size >= MAX_HANDSHAKES) throw new Error(`${MAX_HANDSHAKES} others are under way`);
-      this.#handshakes.add(approach);
       await this.#upgrade(approach, deadlineMillis);
     } catch (error) {
-      const { host, port } = accepted.remote;
-      const line = `${joinHostPort(host, port)} - websocket handshake error: ${errorMessage(error)}`;
-      // Health checks and browsers that connect ahead of need leave without a word.
-      this.#log[error instanceof HandshakeAbandoned ? "debug" : "error"](line);
-      if (error instanceof OcspRejection) this.onRevoked?.(error);
       if (error instanceof HttpFault) {
         await approach.prelude.write(refusalOf(error), deadlineMillis).catch(() => {});
       }
-      approach.close();
-    } finally {
-      this.#handshakes.delete(approach);
+      throw error;
     }
   }
 

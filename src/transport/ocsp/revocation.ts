@@ -38,6 +38,7 @@ export class OcspRejection extends Error {
 
 /** Asks the issuers of a peer's certificates whether they still stand (ADR-38). */
 export class RevocationCheck {
+  onRejected: ((rejection: OcspRejection) => void) | undefined = undefined;
   readonly #rules: RevocationRules;
   readonly #runtime: Pick<Runtime, "network" | "clock">;
   readonly #log: Log;
@@ -65,7 +66,10 @@ export class RevocationCheck {
       const fault = await this.#sharedFaultOf(link);
       if (fault === undefined) continue;
       const objection = new OcspRejection(chain[0], link.certificate, fault);
-      if (!this.#rules.onlyWarns) return objection;
+      if (!this.#rules.onlyWarns) {
+        this.onRejected?.(objection);
+        return objection;
+      }
       this.#log.warn(`Admitting a peer because of warn_only, though ${objection.message}`);
     }
     return undefined;

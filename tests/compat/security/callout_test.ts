@@ -183,3 +183,18 @@ test("under an operator, an account's service places users in the accounts that 
   );
   assert.deepEqual(await client.lastWords(), ["-ERR 'User Authentication Revoked'"]);
 });
+
+test("the service is told which cluster the server is in", async () => {
+  const config = `cluster { name: east, listen: "127.0.0.1:-1" }, server_tags: [blue]
+    accounts { AUTH { users: [{ user: service, password: secret }] }, APP {} }
+    authorization {
+      timeout: 30
+      auth_callout { issuer: ${issuer.getPublicKey()}, account: AUTH, auth_users: [service] }
+    }`;
+  await using server = await startServer({ config });
+  await using service = await connectTo(server, SERVICE);
+  const requests = await serveCallouts(service, { issuer }, () => IN_APP);
+  assert(await isAdmitted(server, { user: "ann" }));
+  const { cluster, tags } = requests[0].nats.server_id;
+  assert.deepEqual([cluster, tags], ["east", ["blue"]]);
+});

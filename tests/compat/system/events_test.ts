@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
 import { connectLine, pub, RawClient, sharedServer, startServer } from "../../support/mod.ts";
+import { leafConfig, Network, remote } from "../../support/network.ts";
 import { OcspResponder } from "../../support/ocsp_responder.ts";
 import { TestPki } from "../../support/tls.ts";
 import { accounts, assertHas, login, watch } from "./support.ts";
@@ -110,3 +111,22 @@ test("a peer that fails its OCSP check is told of", async () => {
   });
   assert.deepEqual(Object.keys(reject.peer), ["subject", "issuer", "fingerprint", "raw"]);
 });
+
+for (const [refuser, role] of [["hub", "client"], ["leaf", "server"]]) {
+  test(`a ${refuser} tells of the other end of a leaf link that fails its OCSP check`, async () => {
+    const pki = new TestPki();
+    using responder = await OcspResponder.start();
+    await using net = new Network();
+    const [hub, leaf] = await net.reserve("hub", "leaf");
+    const revoked = responder.issue(pki.authority, { status: "revoked" }, { dns: ["localhost"] });
+    const tlsOf = (name, more = "") =>
+      `tls { ${(name === refuser ? pki.server : revoked).settingsIn(pki.folder)}, ca_file: "${pki.caFile}"
+        timeout: 20\n${more}\n${name === refuser ? "ocsp_peer { verify: true, ca_timeout: 20 }" : ""} }`;
+    const url = `tls://localhost:${hub.leafPort}`;
+    await hub.start({ config: leafConfig(hub, [], tlsOf("hub", "verify: true")) + accounts() });
+    await leaf.start({ config: leafConfig(leaf, [remote(url, tlsOf("leaf"))]) + accounts() });
+    await using nc = await login({ hub, leaf }[refuser], "sys");
+    const events = await watch(nc, "$SYS.SERVER.*.OCSP.PEER.CONN.REJECT");
+    assertHas(await events.next(), { kind: "Leafnode", reason: `${role} not OCSP valid` });
+  });
+}
