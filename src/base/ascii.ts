@@ -4,6 +4,7 @@ export const CR = 0x0d;
 export const SPACE = 0x20;
 export const DOT = 0x2e;
 export const ZERO = 0x30;
+export const COLON = 0x3a;
 /** CR and LF as one little-endian 16-bit word. */
 export const CRLF = 0x0a0d;
 /** The most digits that a safe integer has. */

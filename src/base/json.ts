@@ -1,5 +1,7 @@
 // JSON that keeps 64-bit integers exact, which the built-in functions do not.
 
+import { SPACE } from "./ascii.ts";
+
 /** A number that a `number` would misrepresent: an integer beyond 2^53, or one with a fraction or exponent. */
 export class JsonNumeral {
   readonly text: string;
@@ -67,7 +69,6 @@ const ESCAPES = '"\\/bfnrtu';
 const HEX_DIGIT = /[0-9a-fA-F]/;
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
-const SPACE = 0x20;
 
 class Parser {
   readonly #text: string;

@@ -138,7 +138,9 @@ export class Account {
   #remove(subscription: Subscription): void {
     this.subscriptions.remove(subscription);
     this.frontier?.onInterest(subscription, false);
-    if (this.streamImports.size > 0) { for (const each of this.streamImports) each.forget(subscription); }
+    if (this.streamImports.size > 0) {
+      for (const each of this.streamImports) each.forget(subscription);
+    }
     this.#tellWatchers(subscription);
   }
 

@@ -89,9 +89,8 @@ export class Client extends Connection implements ClientOperations, Subscriber, 
     const address = (forwardedFor ? `${forwardedFor}/` : "") +
       joinHostPort(this.remote.host, this.remote.port);
     const id = `${this.type === "WEBSOCKET" ? "wid" : "cid"}:${this.id}`;
-    return [address, id, ...[program, user].filter((part) => part !== "").map(quote)].join(
-      " - ",
-    );
+    const names = [program, user].filter((part) => part !== "").map(quote);
+    return [address, id, ...names].join(" - ");
   }
 
   get user(): string | undefined {

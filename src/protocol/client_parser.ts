@@ -1,9 +1,8 @@
 import { readDecimal } from "../base/ascii.ts";
-import { quote } from "../base/text.ts";
 import { FrameReader, INCOMPLETE } from "./frame_reader.ts";
 import { Fields, findVerb, MAX_SIZE_DIGITS, unknownOperation, type Verb } from "./line.ts";
 import { Message } from "./message.ts";
-import { payloadTooLarge, ProtocolError } from "./protocol_error.ts";
+import { lineTooLong, payloadTooLarge } from "./protocol_error.ts";
 import { readSid, type Sid } from "./sid.ts";
 
 export interface ParserLimits {
@@ -49,7 +48,7 @@ const LINE_OVERHEAD_BYTES = 10;
 const fields = new Fields(5);
 const message = new Message();
 
-/** Turns a client's bytes into operations. Bad input throws a {@link ProtocolError}. */
+/** Turns a client's bytes into operations. Bad input throws a `ProtocolError`. */
 export class ClientParser extends FrameReader {
   /** While set, the first byte of any operation but CONNECT is referred to the handler. */
   gated = false;
@@ -104,7 +103,7 @@ export class ClientParser extends FrameReader {
     } else if (newline - argumentsStart <= limit || fields.argumentBytes(bytes, newline) <= limit) {
       return newline;
     }
-    throw new ProtocolError("line too long", `maximum control line exceeded: over ${limit} bytes`);
+    throw lineTooLong(limit);
   }
 
   #readPublish(
@@ -117,11 +116,11 @@ export class ClientParser extends FrameReader {
   ): number {
     const { count, starts, ends } = fields;
     const names = count - (isHeaderForm ? 2 : 1);
-    if (names !== 1 && names !== 2) throw badArguments(isHeaderForm ? "HPUB" : "PUB", bytes, newline);
+    if (names !== 1 && names !== 2) throw fields.misfit(isHeaderForm ? "HPUB" : "PUB", bytes, newline);
     const size = readDecimal(bytes, starts[count - 1], ends[count - 1], MAX_SIZE_DIGITS);
     const headerSize = isHeaderForm ? readDecimal(bytes, starts[names], ends[names], MAX_SIZE_DIGITS) : 0;
     if (headerSize < 0 || headerSize > size) {
-      throw badArguments(isHeaderForm ? "HPUB" : "PUB", bytes, newline);
+      throw fields.misfit(isHeaderForm ? "HPUB" : "PUB", bytes, newline);
     }
     if (size > this.limits.maxPayloadBytes) throw payloadTooLarge(size, this.limits.maxPayloadBytes);
 
@@ -142,7 +141,7 @@ export class ClientParser extends FrameReader {
     const { count, starts, ends } = fields;
     switch (verb) {
       case "SUB": {
-        if (count !== 2 && count !== 3) throw badArguments(verb, bytes, newline);
+        if (count !== 2 && count !== 3) throw fields.misfit(verb, bytes, newline);
         const queue = count === 3 ? fields.text(bytes, 1) : undefined;
         return this.#handler.onSubscribe(
           fields.text(bytes, 0),
@@ -151,7 +150,7 @@ export class ClientParser extends FrameReader {
         );
       }
       case "UNSUB": {
-        if (count !== 1 && count !== 2) throw badArguments(verb, bytes, newline);
+        if (count !== 1 && count !== 2) throw fields.misfit(verb, bytes, newline);
         const limit = count === 2 ? readDecimal(bytes, starts[1], ends[1], MAX_SIZE_DIGITS) : 0;
         return this.#handler.onUnsubscribe(readSid(bytes, starts[0], ends[0]), Math.max(0, limit));
       }
@@ -169,11 +168,4 @@ export class ClientParser extends FrameReader {
         return;
     }
   }
-}
-
-function badArguments(verb: VerbName, bytes: Uint8Array, newline: number): ProtocolError {
-  return new ProtocolError(
-    "bad arguments",
-    `bad arguments to ${verb}: ${quote(fields.argumentText(bytes, newline))}`,
-  );
 }

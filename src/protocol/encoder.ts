@@ -1,5 +1,6 @@
 import { CRLF, MAX_DECIMAL_BYTES, SPACE, writeDecimal } from "../base/ascii.ts";
 import { Span } from "../base/span.ts";
+import { MSG_WORD } from "./line.ts";
 import type { Message } from "./message.ts";
 import { maxSidBytes, type Sid, writeSid } from "./sid.ts";
 
@@ -8,8 +9,6 @@ export const PONG: Span = Span.of("PONG\r\n");
 export const OK: Span = Span.of("+OK\r\n");
 export const END_OF_PAYLOAD: Span = Span.of("\r\n");
 
-/** "MSG " as a little-endian word. */
-const MSG_WORD = 0x2047534d;
 const H = 0x48;
 /** "HMSG", five spaces, two sizes and CRLF. */
 const MAX_LINE_OVERHEAD_BYTES = 4 + 5 + 2 * MAX_DECIMAL_BYTES + 2;

@@ -1,8 +1,7 @@
-import { CR, LF, SPACE } from "../base/ascii.ts";
+import { COLON, CR, LF, SPACE } from "../base/ascii.ts";
 import type { Span } from "../base/span.ts";
 import { decodeText, encodeText } from "../base/text.ts";
 
-const COLON = 0x3a;
 const LINE_BREAKS = /[\r\n]+/g;
 
 export type HeaderField = readonly [name: string, value: string | number];

@@ -3,7 +3,13 @@ import { decodeText, quote } from "../base/text.ts";
 import { ProtocolError } from "./protocol_error.ts";
 
 export const MAX_SIZE_DIGITS = 9;
-const MAX_QUOTED_BYTES = 32;
+/** "MSG " as a little-endian word. */
+export const MSG_WORD = 0x2047534d;
+/** On a link, `+` or `|` comes before the queues that a message is for. */
+export const HAS_REPLY = 0x2b;
+export const HAS_NO_REPLY = 0x7c;
+const MAX_QUOTED_ARGUMENTS = 256;
+const MAX_QUOTED_VERB_BYTES = 32;
 const OPENING_BRACE = 0x7b;
 
 export function isBlank(byte: number): boolean {
@@ -33,6 +39,12 @@ export class Fields {
 
   argumentText(bytes: Uint8Array, newline: number): string {
     return decodeText(bytes, this.starts[0], this.starts[0] + this.argumentBytes(bytes, newline));
+  }
+
+  /** The error for a line whose fields do not fit its verb. */
+  misfit(verb: string, bytes: Uint8Array, newline: number): ProtocolError {
+    const text = this.argumentText(bytes, newline).slice(0, MAX_QUOTED_ARGUMENTS);
+    return new ProtocolError("bad arguments", `bad arguments to ${verb}: ${quote(text)}`);
   }
 
   /** Returns the position of the line feed, or -1 if there is none before `end`. */
@@ -86,7 +98,7 @@ export function findVerb<Name extends string>(
 
 /** It quotes only the first word: what follows a mistyped CONNECT would be credentials. */
 export function unknownOperation(bytes: Uint8Array, start: number, end: number): ProtocolError {
-  const last = Math.min(end, start + MAX_QUOTED_BYTES);
+  const last = Math.min(end, start + MAX_QUOTED_VERB_BYTES);
   let at = start + 1;
   while (at < last && !isBlank(bytes[at]) && bytes[at] !== OPENING_BRACE) at++;
   return new ProtocolError("unknown operation", `unknown operation ${quote(decodeText(bytes, start, at))}`);

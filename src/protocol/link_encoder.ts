@@ -1,14 +1,11 @@
 import { CRLF, MAX_DECIMAL_BYTES, SPACE, writeDecimal } from "../base/ascii.ts";
 import { Span } from "../base/span.ts";
+import { HAS_NO_REPLY, HAS_REPLY, MSG_WORD } from "./line.ts";
 import type { Interest } from "./link_parser.ts";
 
 const R = 0x52;
 const L = 0x4c;
 const H = 0x48;
-/** "MSG " as a little-endian word. */
-const MSG_WORD = 0x2047534d;
-const HAS_REPLY = 0x2b;
-const HAS_NO_REPLY = 0x7c;
 /** The verb, a mark, the blanks, two sizes and CRLF. */
 const MAX_LINE_OVERHEAD_BYTES = 4 + 1 + 8 + 2 * MAX_DECIMAL_BYTES + 2;
 

@@ -1,10 +1,17 @@
 import { readDecimal, SPACE } from "../base/ascii.ts";
 import { Span } from "../base/span.ts";
-import { quote } from "../base/text.ts";
 import { FrameReader, INCOMPLETE } from "./frame_reader.ts";
-import { Fields, findVerb, MAX_SIZE_DIGITS, unknownOperation, type Verb } from "./line.ts";
+import {
+  Fields,
+  findVerb,
+  HAS_NO_REPLY,
+  HAS_REPLY,
+  MAX_SIZE_DIGITS,
+  unknownOperation,
+  type Verb,
+} from "./line.ts";
 import { Message } from "./message.ts";
-import { payloadTooLarge, ProtocolError } from "./protocol_error.ts";
+import { lineTooLong, payloadTooLarge } from "./protocol_error.ts";
 
 /** INFO carries permissions and addresses, and a message names every queue that it is for. */
 const MAX_LINE_BYTES = 1024 * 1024;
@@ -77,14 +84,11 @@ const RMSG_WORD = 0x47534d52;
 const LMSG_WORD = 0x47534d4c;
 const HMSG_WORD = 0x47534d48;
 
-const HAS_REPLY = 0x2b;
-const HAS_NO_REPLY = 0x7c;
-
 // Parsing is synchronous and never nested, so every link shares these.
 const fields = new Fields(MAX_LINE_BYTES / 2);
 const parsed = new LinkMessage();
 
-/** Turns the bytes of a route, a gateway or a leaf link into operations. Bad input throws a {@link ProtocolError}. */
+/** Turns the bytes of a route, a gateway or a leaf link into operations. Bad input throws a `ProtocolError`. */
 export class LinkParser extends FrameReader {
   /** While set, only greetings and pings are taken. */
   gated = true;
@@ -143,10 +147,7 @@ export class LinkParser extends FrameReader {
     if (newline >= 0) return newline;
     this.awaitedBytes = 0;
     if (end < latestEnd) return newline;
-    throw new ProtocolError(
-      "line too long",
-      `maximum control line exceeded: over ${this.maxLineBytes} bytes`,
-    );
+    throw lineTooLong(this.maxLineBytes);
   }
 
   /** `[origin] [account] subject [reply | + reply queue... | "|" queue...] [header size] size` */
@@ -158,12 +159,12 @@ export class LinkParser extends FrameReader {
     const hasHeaderSize = hasOrigin || verb === "HMSG";
     const subjectAt = (hasOrigin ? 1 : 0) + (this.namesAccounts ? 1 : 0);
     const sizesAt = count - (hasHeaderSize ? 2 : 1);
-    if (sizesAt <= subjectAt) throw badArguments(verb, bytes, newline);
+    if (sizesAt <= subjectAt) throw fields.misfit(verb, bytes, newline);
     const size = readDecimal(bytes, starts[count - 1], ends[count - 1], MAX_SIZE_DIGITS);
     const headerSize = hasHeaderSize
       ? readDecimal(bytes, starts[sizesAt], ends[sizesAt], MAX_SIZE_DIGITS)
       : 0;
-    if (headerSize < 0 || headerSize > size) throw badArguments(verb, bytes, newline);
+    if (headerSize < 0 || headerSize > size) throw fields.misfit(verb, bytes, newline);
     if (size > this.maxPayloadBytes) throw payloadTooLarge(size, this.maxPayloadBytes);
     const bodyStart = newline + 1;
     const bodyEnd = bodyStart + size;
@@ -175,7 +176,7 @@ export class LinkParser extends FrameReader {
     if (this.namesAccounts) account.aim(bytes, words, starts[subjectAt - 1], ends[subjectAt - 1]);
     else account.clear();
     message.subject.aim(bytes, words, starts[subjectAt], ends[subjectAt]);
-    if (!aimReplyAndQueues(bytes, words, subjectAt + 1, sizesAt)) throw badArguments(verb, bytes, newline);
+    if (!aimReplyAndQueues(bytes, words, subjectAt + 1, sizesAt)) throw fields.misfit(verb, bytes, newline);
     message.header.aim(bytes, words, bodyStart, bodyStart + headerSize);
     message.payload.aim(bytes, words, bodyStart + headerSize, bodyEnd);
     this.#handler.onMessage(parsed);
@@ -216,7 +217,7 @@ export class LinkParser extends FrameReader {
       ? readDecimal(bytes, fields.starts[last], fields.ends[last], MAX_SIZE_DIGITS)
       : 1;
     if (weight < 0 || (extras !== 0 && extras !== (hasCome ? 2 : 1))) {
-      throw badArguments(verb, bytes, newline);
+      throw fields.misfit(verb, bytes, newline);
     }
     return {
       account: this.namesAccounts ? fields.text(bytes, patternAt - 1) : undefined,
@@ -241,9 +242,4 @@ function aimReplyAndQueues(bytes: Uint8Array, words: DataView, first: number, en
   if (mark === HAS_REPLY) reply.aim(bytes, words, starts[next], ends[next++]);
   if (next < end) queues.aim(bytes, words, starts[next], ends[end - 1]);
   return mark === HAS_REPLY || mark === HAS_NO_REPLY;
-}
-
-function badArguments(verb: VerbName, bytes: Uint8Array, newline: number): ProtocolError {
-  const text = fields.argumentText(bytes, newline).slice(0, 256);
-  return new ProtocolError("bad arguments", `bad arguments to ${verb}: ${quote(text)}`);
 }

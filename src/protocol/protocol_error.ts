@@ -14,6 +14,10 @@ export class ProtocolError extends Error {
   }
 }
 
+export function lineTooLong(limit: number): ProtocolError {
+  return new ProtocolError("line too long", `maximum control line exceeded: over ${limit} bytes`);
+}
+
 export function payloadTooLarge(size: number, limit: number): ProtocolError {
   return new ProtocolError("payload too large", `maximum payload exceeded: ${size} vs ${limit}`);
 }

@@ -1,9 +1,7 @@
 import { DOT } from "../base/ascii.ts";
 import { Span } from "../base/span.ts";
 import { encodeText } from "../base/text.ts";
-import { isWildcard, tokensOf } from "./syntax.ts";
-
-const WILDCARD = /(?:^|\.)[*>](?:\.|$)/;
+import { hasWildcard, isWildcard, tokensOf } from "./syntax.ts";
 
 /** A token of a pattern: literal bytes, or one of the wildcards. */
 type Step = Uint8Array | "*" | ">";
@@ -31,7 +29,7 @@ export class SubjectFilter {
   constructor(patterns: readonly string[]) {
     this.patterns = patterns;
     this.matchesEverything = patterns.length === 0 || patterns.includes(">");
-    this.isLiteral = !this.matchesEverything && !patterns.some((pattern) => WILDCARD.test(pattern));
+    this.isLiteral = !this.matchesEverything && !patterns.some(hasWildcard);
   }
 
   /** One for each pattern. */

@@ -1,9 +1,11 @@
 import { DOT } from "../base/ascii.ts";
 import type { Span } from "../base/span.ts";
 
-const STAR = 0x2a;
-const GREATER = 0x3e;
+/** The wildcards `*` and `>`. */
+export const STAR = 0x2a;
+export const TAIL = 0x3e;
 const EMPTY_TOKEN_OR_EARLY_TAIL = /(?:^|\.)(?:$|>?\.)/;
+const WILDCARD = /(?:^|\.)[*>](?:\.|$)/;
 const WHITESPACE = /[ \t\r\n\f]/;
 
 export function tokensOf(subject: string): string[] {
@@ -25,7 +27,7 @@ export function hasValidTokens(pattern: string): boolean {
 }
 
 export function hasWildcard(pattern: string): boolean {
-  return tokensOf(pattern).some(isWildcard);
+  return WILDCARD.test(pattern);
 }
 
 /** Whether it is fit to publish to: a valid pattern without wildcards. */
@@ -38,7 +40,7 @@ export function isValidLiteralSpan({ bytes, start, end }: Span): boolean {
   for (let tokenStart = start, at = start; at <= end; at++) {
     if (at < end && bytes[at] !== DOT) continue;
     const first = bytes[tokenStart];
-    if (at === tokenStart || (at === tokenStart + 1 && (first === STAR || first === GREATER))) return false;
+    if (at === tokenStart || (at === tokenStart + 1 && (first === STAR || first === TAIL))) return false;
     tokenStart = at + 1;
   }
   return true;

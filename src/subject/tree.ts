@@ -1,10 +1,9 @@
 import { DOT } from "../base/ascii.ts";
 import type { Span } from "../base/span.ts";
 import { toByteString } from "../base/text.ts";
+import { STAR, TAIL } from "./syntax.ts";
 import { TokenTable, type TokenTableEntry } from "./token_table.ts";
 
-const STAR = 0x2a;
-const TAIL = 0x3e;
 // What each kind of child adds to its parent's `children`.
 const HAS_STAR = 1;
 const HAS_TAIL = 2;

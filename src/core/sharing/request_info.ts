@@ -1,6 +1,6 @@
 // The header field by which a service learns who is asking. Only the server may write it across accounts.
 
-import { CR, CRLF, LF, SPACE, TAB } from "../../base/ascii.ts";
+import { COLON, CR, CRLF, LF, SPACE, TAB } from "../../base/ascii.ts";
 import type { ByteWriter } from "../../base/byte_writer.ts";
 import { stringifyJson } from "../../base/json.ts";
 import { Span } from "../../base/span.ts";
@@ -11,7 +11,6 @@ const NAME = "Nats-Request-Info";
 const LOWER_CASE_NAME = encodeText(NAME.toLowerCase());
 const VERSION = Span.of("NATS/1.0");
 const STEERING_ENDING = ".$FI";
-const COLON = 0x3a;
 const LOWER_CASE_BIT = 0x20;
 
 /** A client as events and the header describe it. */
