@@ -135,6 +135,10 @@ export class BunNetwork implements Network {
     await Bun.connect({ hostname: host, port, socket: eventsFor(this.#vigil, connected) });
   }
 
+  allowBusyPolling(isAllowed: boolean): void {
+    if (this.#vigil !== undefined) this.#vigil.isAllowed = isAllowed;
+  }
+
   callHttp(call: HttpCall): Promise<HttpReply> {
     return callHttp(call, this.#errands);
   }

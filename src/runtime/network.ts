@@ -115,6 +115,8 @@ export interface Network {
   serveHttp(address: Address, handler: HttpHandler): Listener | Promise<Listener>;
   /** Resolves with any status, and follows no redirect. Rejects when a limit of the call is passed. */
   callHttp(call: HttpCall): Promise<HttpReply>;
+  /** Absent where the engine never polls in place of sleeping. */
+  allowBusyPolling?(isAllowed: boolean): void;
   /** Throws if the profile is faulty, or if the engine cannot hold to it. */
   createTlsContext(profile: TlsProfile): TlsContext;
 }

@@ -10,6 +10,7 @@ export const MIN_RUN = 8;
 
 /** Keeps the event loop awake during a quick exchange. Sockets and timers are served all the while. */
 export class Vigil {
+  isAllowed = true;
   readonly #clock: Pick<Clock, "monotonicMillis" | "soon">;
   #lastMillis = -Infinity;
   #run = 0;
@@ -21,6 +22,7 @@ export class Vigil {
 
   /** Call it after handling a read from a socket that was written to since its previous read. */
   noteAnswer(): void {
+    if (!this.isAllowed) return;
     const now = this.#clock.monotonicMillis();
     this.#run = now - this.#lastMillis < QUICK_MILLIS ? this.#run + 1 : 0;
     this.#lastMillis = now;

@@ -144,6 +144,7 @@ export class Server extends Assembly {
       this.options = options;
       this.loadedNanos = this.runtime.clock.wallNanos();
       Object.assign(this.clients.settings, clientSettings(options));
+      this.runtime.network.allowBusyPolling?.(!options.no_busy_poll);
       this.tlsKeeper.commit(options);
       for (const commit of commits) commit();
       for (const { name } of gone) this.accountKeeper.remove(name);

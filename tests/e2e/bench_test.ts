@@ -149,7 +149,7 @@ test("the generator reads the same frames from reads of any size", () => {
 });
 
 test("the manual describes every load", () => {
-  const page = readFileSync(join(ROOT, "docs/performance.md"), "utf8");
+  const page = readFileSync(join(ROOT, "docs/benchmark.md"), "utf8");
   assert.deepEqual(LOADS.map((load) => load.name).filter((name) => !page.includes(`\`${name}\``)), []);
 });
 

@@ -1,4 +1,4 @@
-// Every load. A new one is a row here and a row in docs/performance.md.
+// Every load. A new one is a row here and a row in docs/benchmark.md.
 
 import type { Load, Placement, ScaleLoad, ThroughputLoad } from "../load.ts";
 import { acrossImport, TWO_ACCOUNTS } from "./accounts.ts";

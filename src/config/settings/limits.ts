@@ -74,6 +74,12 @@ export const limitSettings = {
     reloads: true,
     about: "Never pauses a publisher for the sake of a subscriber that is behind.",
   }),
+  no_busy_poll: setting({
+    type: boolean,
+    default: false,
+    reloads: true,
+    about: "Never holds a core to answer quick requests sooner. nats-server lacks this key.",
+  }),
   ping_interval: setting({
     type: duration(ZERO_IS_DEFAULT, "discouraged"),
     default: 120_000,
