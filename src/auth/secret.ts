@@ -3,11 +3,16 @@ import { encodeText } from "../base/text.ts";
 import type { Host } from "../runtime/host.ts";
 
 const BCRYPT_HASH = /^\$2[abxy]\$\d\d\$/;
+const WHOLE_BCRYPT_HASH = /^.{7}[./A-Za-z\d]{53}$/;
 /** At the usual cost this is some minutes of waiting, which no client would sit through. */
 export const MAX_WAITING_CHECKS = 4096;
 
 export function isBcryptHash(secret: string): boolean {
   return BCRYPT_HASH.test(secret);
+}
+
+export function isDamagedHash(secret: string): boolean {
+  return isBcryptHash(secret) && !WHOLE_BCRYPT_HASH.test(secret);
 }
 
 /** Compares in a time that does not tell where the two differ. */

@@ -145,9 +145,9 @@ export const FLAG_GROUPS: Readonly<Record<string, readonly Flag[]>> = {
       about: "Log to the syslog there",
     },
     { names: ["V", "trace"], sets: ["trace"], about: "Log every protocol operation" },
-    { names: ["VV"], sets: ["trace", "trace_verbose"], about: "As -V, for the system account too" },
+    { names: ["VV"], sets: ["trace", "trace_verbose"], about: "The same as -V" },
     { names: ["DV"], sets: ["debug", "trace"], about: "Both -D and -V" },
-    { names: ["DVV"], sets: ["debug", "trace", "trace_verbose"], about: "Both -D and -VV" },
+    { names: ["DVV"], sets: ["debug", "trace", "trace_verbose"], about: "The same as -DV" },
     {
       names: ["max_traced_msg_len"],
       value: "SIZE",

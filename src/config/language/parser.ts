@@ -1,7 +1,7 @@
 import { errorAt, type Place, quote } from "../errors.ts";
 import type { Cursor } from "./cursor.ts";
 import { readScalar } from "./scalars.ts";
-import { type Entry, MAX_NESTING, type Node } from "./tree.ts";
+import { type Entry, MAX_NESTING, type Node, replacementConcern } from "./tree.ts";
 
 type Entries = Map<string, Entry>;
 
@@ -79,7 +79,7 @@ export class Parser {
     const place = cursor.place();
     if (cursor.take(INCLUDE) !== "") {
       const included = this.#surroundings.include(this.#includePath(), place, this.#depth);
-      for (const [key, entry] of included) setLast(entries, key, entry);
+      for (const [key, entry] of included) this.#set(entries, key, entry);
     } else {
       const key = this.#latestKey = this.#key();
       cursor.skipSpace();
@@ -89,9 +89,17 @@ export class Parser {
       cursor.skipBlanks();
       const isMissing = inBraces || !hasSeparator ? ",}".includes(cursor.peek()) : cursor.peek() === "\n";
       if (isMissing) throw errorAt(place, "this key has no value");
-      setLast(entries, key, { node: this.#value(place) });
+      this.#set(entries, key, { node: this.#value(place) });
     }
     this.#endOfValue(";,}", "expected a new line, a comma or a semicolon after the value");
+  }
+
+  /** The last of two equal keys wins, and takes the later position. */
+  #set(entries: Entries, key: string, entry: Entry): void {
+    const concern = replacementConcern(key, entries.get(key), entry);
+    if (concern !== undefined) this.#surroundings.warn(entry.node.place, concern);
+    entries.delete(key);
+    entries.set(key, entry);
   }
 
   #key(): string {
@@ -189,12 +197,6 @@ export class Parser {
     const advice = "if the $ is part of the text, put the text in quotes";
     throw errorAt(place, `${subject} is not set earlier in this file or in the environment; ${advice}`);
   }
-}
-
-/** The last of two equal keys wins, and takes the later position. */
-function setLast(entries: Entries, key: string, entry: Entry): void {
-  entries.delete(key);
-  entries.set(key, entry);
 }
 
 export function tooDeep(place: Place): Error {

@@ -1,6 +1,6 @@
 // What a file, the flags or a program's object says, before any of it has a meaning.
 
-import type { Place } from "../errors.ts";
+import { type Place, quote } from "../errors.ts";
 
 export type Scalar =
   | { readonly kind: "string"; readonly value: string }
@@ -38,6 +38,21 @@ export interface Entry {
 
 /** Lists and blocks within one another. */
 export const MAX_NESTING = 64;
+
+/**
+ * What to say where one entry takes the place of another, if anything. People expect two blocks or lists to be
+ * merged, and would not notice that the first one's users or denials are gone.
+ */
+export function replacementConcern(
+  key: string,
+  earlier: Entry | undefined,
+  later: Entry,
+): string | undefined {
+  if (earlier === undefined || earlier.usedAsVariable || later.fromFlag) return undefined;
+  const { kind, place } = earlier.node;
+  if ((kind !== "map" && kind !== "list") || place === later.node.place) return undefined;
+  return `${quote(key)} replaces the one at ${place}; the two are not merged`;
+}
 
 /** Adds the value of a flag or a variable, and the blocks that lead to it. */
 export function override(entries: Map<string, Entry>, [key, ...inner]: string[], value: Node): void {

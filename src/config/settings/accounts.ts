@@ -1,13 +1,14 @@
 import { type AccountPlan, type JetStreamQuota, NO_QUOTA } from "../../auth/account_plan.ts";
-import { isPublicKey } from "../../auth/nkeys.ts";
 import { GLOBAL_ACCOUNT } from "../../core/account.ts";
 import type { PermissionRules } from "../../core/permissions.ts";
 import { quote } from "../errors.ts";
 import { treeFromObject } from "../language/from_object.ts";
+import type { Node } from "../language/tree.ts";
 import { block, type Review } from "../table/block.ts";
 import { internal, setting, type Values, type ValueType } from "../table/declarations.ts";
 import { count, type Range, size, storageSize, ZERO_IS_UNLIMITED } from "../table/number_types.ts";
-import { boolean, listOf, mapOf, oneOf, refine, text } from "../table/value_types.ts";
+import { boolean, listOf, mapOf, oneOf, text } from "../table/value_types.ts";
+import { publicKeyOf } from "./credentials.ts";
 import { switchWord } from "./jetstream.ts";
 import { mappingSettings } from "./mappings.ts";
 import { permissionsBlock } from "./permissions.ts";
@@ -121,11 +122,7 @@ const accountBlock = block({
     about: "Gives the account JetStream.",
   }),
   nkey: setting({
-    type: refine(
-      text,
-      (key, reject) =>
-        isPublicKey(key, "account") ? key : reject("is not a valid public nkey for an account"),
-    ),
+    type: publicKeyOf("account"),
     reloads: true,
     about: "The account's public key. As in nats-server, it is checked and plays no further part.",
   }),
@@ -161,7 +158,7 @@ const accountsType: typeof accountsByName = {
   read(node, name, findings) {
     if (node.kind !== "list") {
       const errorsBefore = findings.errorCount;
-      const accounts = accountsByName.read(node, name, findings);
+      const accounts = accountsByName.read(withoutVariables(node), name, findings);
       // An account with an error is missing, and every import from it would be blamed.
       if (accounts && findings.errorCount === errorsBefore) checkSharing(accounts, findings);
       return accounts;
@@ -171,6 +168,12 @@ const accountsType: typeof accountsByName = {
     return accountsByName.read(empty, name, findings);
   },
 };
+
+/** An entry that some `$name` refers to is a variable for the accounts beside it, and no account itself. */
+function withoutVariables(node: Node): Node {
+  if (node.kind !== "map") return node;
+  return { ...node, entries: new Map([...node.entries].filter(([, entry]) => !entry.usedAsVariable)) };
+}
 
 export const accountSettings = {
   accounts: setting({
@@ -200,6 +203,11 @@ export function systemAccountOf(
   { system_account, no_system_account }: Values<typeof accountSettings>,
 ): string | undefined {
   return system_account ?? (no_system_account ? undefined : DEFAULT_SYSTEM_ACCOUNT);
+}
+
+/** Whether the configuration makes an account of that name. */
+export function definesAccount(values: Values<typeof accountSettings>, name: string): boolean {
+  return name === GLOBAL_ACCOUNT || name === systemAccountOf(values) || values.accounts.has(name);
 }
 
 /** `hasOtherAccounts` is for accounts that the configuration does not list, as under an operator. */

@@ -8,6 +8,7 @@ import { duration, ZERO_IS_DEFAULT } from "../table/number_types.ts";
 import { boolean, listOf, text } from "../table/value_types.ts";
 import type { accountSettings } from "./accounts.ts";
 import { calloutSettings } from "./callout.ts";
+import { secretOrHash } from "./credentials.ts";
 import { oidcSettings } from "./oidc.ts";
 import { permissionsBlock } from "./permissions.ts";
 import { userBlock, withDefaultPermissions } from "./users.ts";
@@ -24,12 +25,12 @@ const authorizationTable = {
   }),
   password: setting({
     aliases: ["pass"],
-    type: text,
+    type: secretOrHash,
     reloads: true,
     about: "That user's password, or its bcrypt hash.",
   }),
   token: setting({
-    type: text,
+    type: secretOrHash,
     reloads: true,
     about: "The token that clients must give, or its bcrypt hash.",
   }),
@@ -89,9 +90,9 @@ function finishAuthorization(values: Authorization, review: Review<keyof Authori
     );
   }
 
-  const emptied = (["user", "password", "token", "users"] as const).find((name) => review.given(name));
+  const emptied = (["user", "users"] as const).find((name) => review.given(name));
   if (emptied && !hasLogin && token === undefined && users.length === 0) {
-    review.warn([emptied], `authorization.${emptied} is empty, so clients connect without credentials`);
+    review.warn([emptied], `authorization.${emptied} is empty, so it protects nothing`);
   }
   if ((values.timeout ?? 0) > LONG_TIMEOUT_MILLIS) {
     review.warn(

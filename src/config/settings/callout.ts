@@ -3,7 +3,7 @@ import { quote } from "../errors.ts";
 import { block, type Review } from "../table/block.ts";
 import { setting, type Values } from "../table/declarations.ts";
 import { listOf, text } from "../table/value_types.ts";
-import { publicKeyOf } from "./operator.ts";
+import { publicKeyOf } from "./credentials.ts";
 
 const calloutBlock = block({
   issuer: setting({
@@ -60,6 +60,7 @@ export const calloutSettings = {
 export function checkCallout(
   { auth_callout }: Values<typeof calloutSettings>,
   isAccount: (name: string) => boolean,
+  users: readonly { readonly name: string }[],
   review: Review<"authorization">,
 ): void {
   if (auth_callout === undefined) return;
@@ -67,5 +68,9 @@ export function checkCallout(
     if (!isAccount(name)) {
       review.error(["authorization"], `auth_callout names ${quote(name)}, which is not one of accounts`);
     }
+  }
+  for (const name of auth_callout.auth_users) {
+    if (users.some((user) => user.name === name)) continue;
+    review.warn(["authorization"], `auth_users has ${quote(name)}, which is not one of the users`);
   }
 }

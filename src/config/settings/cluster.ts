@@ -10,6 +10,7 @@ import { authTimeoutMillis } from "./authorization.ts";
 import { compressionSetting } from "./compression.ts";
 import {
   checkLogin,
+  checkPeerMapping,
   clusterName,
   linkUrls,
   listenSettings,
@@ -160,6 +161,7 @@ function finishCluster({ url: given, ...values }: Values<typeof clusterTable>, r
     review.warn(["ping_interval"], "cluster.ping_interval is over 30 seconds, so 30 seconds is used");
   }
   const { user, password } = url?.user === undefined ? values.authorization : url;
+  checkPeerMapping(values.tls, user, review);
   return {
     ...values,
     host: url?.host ?? values.host,

@@ -6,6 +6,7 @@ import { boolean, listOf } from "../table/value_types.ts";
 import { authTimeoutMillis } from "./authorization.ts";
 import {
   checkLogin,
+  checkPeerMapping,
   clusterName,
   linkUrls,
   listenSettings,
@@ -94,6 +95,7 @@ function finishGateway(values: Values<typeof gatewayTable>, review: Review<Gatew
   }
   const repeated = gateways.find((each, at) => gateways.findIndex(({ name }) => name === each.name) < at);
   if (repeated) review.error(["gateways"], `gateways has ${quote(repeated.name)} more than once`);
+  checkPeerMapping(tls, authorization.user, review);
   return {
     ...values,
     name,

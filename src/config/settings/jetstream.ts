@@ -10,15 +10,19 @@ import {
   ZERO_IS_UNLIMITED,
 } from "../table/number_types.ts";
 import { boolean, oneOf, refine, text } from "../table/value_types.ts";
+import { secret } from "./credentials.ts";
 
 const NEGATIVE_IS_AUTOMATIC: Range = { zero: "value", negative: "default" };
 const NEGATIVE_IS_UNLIMITED: Range = { zero: "default", negative: "unlimited" };
 
-const DOMAIN_RULE = "may not contain '.', '*', '>' or white space";
-
-function isDomainName(name: string): boolean {
+export function isDomainName(name: string): boolean {
   return !/[.*>\s]/.test(name);
 }
+
+export const domainName: ValueType<string, string> = refine(
+  text,
+  (name, reject) => isDomainName(name) ? name : reject("may not contain '.', '*', '>' or white space"),
+);
 
 const interval = duration(ZERO_IS_DEFAULT, "discouraged");
 const syncInterval: ValueType<number | "always", string | number> = {
@@ -161,14 +165,14 @@ const jetStreamTable = {
     about: "How many API requests may wait.",
   }),
   domain: setting({
-    type: refine(text, (name, reject) => isDomainName(name) ? name : reject(DOMAIN_RULE)),
+    type: domainName,
     unset: "none",
     reloads: false,
     about: "A name by which clients reach this JetStream across leaf nodes, as `$JS.<domain>.API`.",
   }),
   key: setting({
     aliases: ["encryption_key", "ek"],
-    type: text,
+    type: secret,
     unset: "no encryption",
     reloads: false,
     about: "Encrypts all that is stored. Take it from the environment, as in `key: $JS_KEY`.",
@@ -262,6 +266,9 @@ export function resolveJetStream(
   }
   if (hasRoutes && cluster.name === undefined && gateway === undefined) {
     review.error(["jetstream"], "jetstream cluster requires `cluster.name` to be set");
+  }
+  if (jetstream.cipher !== undefined && jetstream.key === undefined) {
+    review.warn(["jetstream"], "jetstream.cipher has no effect without key: nothing is encrypted");
   }
   if (store_dir === undefined) return jetstream;
   if (jetstream.store_dir !== undefined && !review.given("store_dir")?.fromFlag) {

@@ -1,5 +1,4 @@
 import { join } from "node:path";
-import { isUserSeed } from "./seeds.ts";
 import { isWebSocketUrl, type LinkUrl } from "../../base/link_url.ts";
 import { GLOBAL_ACCOUNT } from "../../core/account.ts";
 import { block, type Review } from "../table/block.ts";
@@ -7,6 +6,7 @@ import { setting, type Values } from "../table/declarations.ts";
 import { duration, ZERO_IS_DEFAULT } from "../table/number_types.ts";
 import { boolean, refine, text } from "../table/value_types.ts";
 import { compressionSetting } from "./compression.ts";
+import { userSeed } from "./credentials.ts";
 import { linkUrl, linkUrls } from "./link_parts.ts";
 import { subjectList } from "./permissions.ts";
 import { tlsBlock } from "./tls.ts";
@@ -93,7 +93,7 @@ const remoteTable = {
   }),
   nkey: setting({
     aliases: ["seed"],
-    type: refine(text, (seed, reject) => isUserSeed(seed) ? seed : reject("is not a valid seed for a user")),
+    type: userSeed,
     reloads: true,
     about: "The seed of the user to connect as.",
   }),

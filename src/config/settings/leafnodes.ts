@@ -1,4 +1,3 @@
-import { isPublicKey } from "../../auth/nkeys.ts";
 import { showLinkUrl } from "../../base/link_url.ts";
 import { quote } from "../errors.ts";
 import { advertisedAddress } from "../table/address_types.ts";
@@ -7,6 +6,7 @@ import { setting, type Values } from "../table/declarations.ts";
 import { boolean, listOf, refine, text } from "../table/value_types.ts";
 import { authTimeoutMillis } from "./authorization.ts";
 import { compressionSetting } from "./compression.ts";
+import { publicKeyOf } from "./credentials.ts";
 import { patience, remoteBlock, remoteIdentity } from "./leaf_remotes.ts";
 import { checkLogin, listenSettings, loginSettings, warnOfNoPort, writeSettings } from "./link_parts.ts";
 import { tlsBlock } from "./tls.ts";
@@ -33,10 +33,7 @@ const userBlock = block(loginTable, {
 const authorizationBlock = block({
   ...loginTable,
   nkey: setting({
-    type: refine(
-      text,
-      (key, reject) => isPublicKey(key, "user") ? key : reject("is not a valid public nkey for a user"),
-    ),
+    type: publicKeyOf("user"),
     reloads: false,
     about: "The public key that a leaf must prove, in the place of a name and password.",
   }),
@@ -56,6 +53,10 @@ const authorizationBlock = block({
         ["user", "nkey"],
         "authorization cannot have both a single user or nkey and a list of users",
       );
+    }
+    if (user !== undefined && nkey !== undefined) review.warn(["nkey"], "nkey has no effect beside user");
+    if (users.length > 0 && values.account !== undefined) {
+      review.warn(["account"], "account has no effect beside users: give each of them its own");
     }
     const names = new Set<string>();
     for (const { user } of users) {
@@ -127,11 +128,25 @@ const leafTable = {
   ...writeSettings(false),
 };
 
+/** Remotes take nothing from these. */
+const PORT_KEYS = [
+  "host",
+  "authorization",
+  "tls",
+  "advertise",
+  "no_advertise",
+  "min_version",
+  "compression",
+] as const;
+
 function finishLeafNodes(values: Values<typeof leafTable>, review: Review<keyof typeof leafTable>) {
   const { port, remotes, authorization, tls } = values;
   if (port === undefined) {
-    warnOfNoPort("leafnodes", ["host", "authorization", "tls", "advertise", "min_version"], review);
+    warnOfNoPort("leafnodes", PORT_KEYS, review);
     if (remotes.length === 0) return undefined;
+  }
+  if (tls?.verify_and_map && (authorization.user ?? authorization.nkey) !== undefined) {
+    review.warn(["tls"], "beside a single user or nkey, verify_and_map only verifies");
   }
   const identities = new Set<string>();
   for (const remote of remotes) {
@@ -145,6 +160,11 @@ function finishLeafNodes(values: Values<typeof leafTable>, review: Review<keyof 
     ...values,
     authorization: { ...authorization, timeout: authTimeoutMillis(authorization, tls?.timeout) },
   };
+}
+
+/** Without one, leaf nodes log in as clients do. */
+export function hasLeafLogin({ authorization: { user, nkey, users } }: LeafNodeOptions): boolean {
+  return (user ?? nkey) !== undefined || users.length > 0;
 }
 
 /** `port` is undefined for a server that only dials. */

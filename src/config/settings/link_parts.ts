@@ -1,4 +1,4 @@
-// What the blocks for routes, gateways, leaf nodes and WebSocket have in common.
+// What the blocks for routes, gateways, leaf nodes, WebSocket and MQTT have in common.
 
 import { isDeepStrictEqual } from "node:util";
 import { type LinkUrl, parseLinkUrl, showLinkUrl } from "../../base/link_url.ts";
@@ -7,6 +7,8 @@ import type { Review } from "../table/block.ts";
 import { setting, shorthand, type ValueType } from "../table/declarations.ts";
 import { count, duration, ZERO_IS_DEFAULT } from "../table/number_types.ts";
 import { boolean, oneOf, oneOrMore, refine, text } from "../table/value_types.ts";
+import { secretOrHash } from "./credentials.ts";
+import type { TlsOptions } from "./tls.ts";
 
 /** `who` is the plural of what connects. */
 export function listenSettings(who: string) {
@@ -67,7 +69,7 @@ export function loginSettings(reloads: boolean) {
     user: setting({ aliases: ["username"], type: text, reloads, about: "The user that a peer must name." }),
     password: setting({
       aliases: ["pass"],
-      type: text,
+      type: secretOrHash,
       reloads,
       about: "That user's password, or its bcrypt hash.",
     }),
@@ -86,6 +88,17 @@ export function checkLogin(
 ): void {
   if (user !== undefined || password === undefined) return;
   review.error(["password"], "a password needs a user: by itself it would protect nothing");
+}
+
+/** Between servers, `verify_and_map` looks for the one user of `authorization` in a peer's certificate. */
+export function checkPeerMapping(
+  tls: TlsOptions | undefined,
+  user: string | undefined,
+  review: Review<"tls">,
+): void {
+  if (!tls?.verify_and_map || user !== undefined) return;
+  const outcome = tls.verify_cert_and_check_known_urls ? "has no effect" : "admits nobody";
+  review.warn(["tls"], `verify_and_map ${outcome} without authorization.user`);
 }
 
 export const clusterName: ValueType<string, string> = refine(

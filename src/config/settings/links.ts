@@ -1,18 +1,17 @@
 // The settings for other servers and WebSocket, and how they must agree with the rest.
 
 import { isPublicKey } from "../../auth/nkeys.ts";
-import { GLOBAL_ACCOUNT } from "../../core/account.ts";
-import { isValidPattern } from "../../subject/syntax.ts";
 import { quote } from "../errors.ts";
 import type { Review } from "../table/block.ts";
 import { setting, type Values } from "../table/declarations.ts";
 import { count, ZERO_IS_DEFAULT } from "../table/number_types.ts";
 import { mapOf, textOrEmpty } from "../table/value_types.ts";
-import { type accountSettings, systemAccountOf } from "./accounts.ts";
+import { type accountSettings, definesAccount, systemAccountOf } from "./accounts.ts";
 import { type authorizationSettings, everyUser } from "./authorization.ts";
 import { type ClusterOptions, clusterSettings } from "./cluster.ts";
 import { gatewaySettings } from "./gateway.ts";
-import { leafNodeSettings } from "./leafnodes.ts";
+import { isDomainName } from "./jetstream.ts";
+import { hasLeafLogin, leafNodeSettings } from "./leafnodes.ts";
 import { hasOperator, type operatorSettings } from "./operator.ts";
 import { webSocketSettings } from "./websocket.ts";
 
@@ -68,7 +67,9 @@ export function resolveCluster({ cluster, gateway }: Known, review: LinkReview):
 
 export function checkLinks(values: Known, review: LinkReview): void {
   checkLeafAccounts(values, review);
-  checkWebSocketUsers(values, review);
+  if (values.websocket?.jwt_cookie !== undefined && !hasOperator(values)) {
+    review.error(["websocket"], "websocket.jwt_cookie needs an operator");
+  }
   checkDefaultDomains(values, review);
 }
 
@@ -77,8 +78,7 @@ function accountProblem(name: string, values: Known): string | undefined {
   if (hasOperator(values)) {
     return isPublicKey(name, "account") ? undefined : "must be an account's public key under an operator";
   }
-  const isKnown = name === GLOBAL_ACCOUNT || name === systemAccountOf(values) || values.accounts.has(name);
-  return isKnown ? undefined : "is not one of accounts";
+  return definesAccount(values, name) ? undefined : "is not one of accounts";
 }
 
 function checkLeafAccounts(values: Known, review: LinkReview): void {
@@ -91,30 +91,24 @@ function checkLeafAccounts(values: Known, review: LinkReview): void {
   if (authorization.users.length > 0 && hasOperator(values)) {
     review.error(["leafnodes"], "under an operator, the users of leaf nodes come from JWTs alone");
   }
-}
-
-function checkWebSocketUsers(values: Known, review: LinkReview): void {
-  if (values.websocket === undefined) return;
-  const { authorization: { user, token }, no_auth_user, jwt_cookie } = values.websocket;
-  const reject = (problem: string) => review.error(["websocket"], problem);
-  const listed = everyUser(values).filter(({ name }) => name !== values.authorization.user);
-  if (no_auth_user !== undefined && !listed.some(({ name }) => name === no_auth_user)) {
-    reject(`websocket.no_auth_user ${quote(no_auth_user)} is not one of the users`);
+  const { token, auth_callout, oidc } = values.authorization;
+  const clientsLogIn = hasOperator(values) || everyUser(values).length > 0 ||
+    (token ?? auth_callout ?? oidc) !== undefined;
+  if (authorization.account !== undefined && !hasLeafLogin(values.leafnodes) && clientsLogIn) {
+    review.warn(
+      ["leafnodes"],
+      "leafnodes.authorization.account has no effect without a user or nkey: leaves log in as clients do",
+    );
   }
-  if ((user ?? token) !== undefined && (listed.length > 0 || hasOperator(values))) {
-    reject("websocket.authorization cannot have a user or token beside a list of users or an operator");
-  }
-  if (jwt_cookie !== undefined && !hasOperator(values)) reject("websocket.jwt_cookie needs an operator");
 }
 
 function checkDefaultDomains(values: Known, review: LinkReview): void {
   for (const [account, domain] of values.default_js_domain) {
-    const isValid = domain === "" || (isValidPattern(domain) && !/[.*>]/.test(domain));
     const hasOwn = domain !== "" && values.accounts.get(account)?.jetStream !== undefined;
     const problem = accountProblem(account, values) ??
       (account === systemAccountOf(values) ? "is the system account" : undefined) ??
       (hasOwn ? "has JetStream on this server" : undefined) ??
-      (isValid ? undefined : `has ${quote(domain)}, which is not a valid domain`);
+      (isDomainName(domain) ? undefined : `has ${quote(domain)}, which is not a valid domain`);
     if (problem) {
       review.error(["default_js_domain"], `the account ${quote(account)} in default_js_domain ${problem}`);
     }

@@ -25,7 +25,8 @@ export const loggingSettings = {
     type: boolean,
     default: false,
     reloads: true,
-    about: "Turns on `trace`, for the system account too.",
+    about:
+      "Turns on `trace`. In nats-server it adds the server's internal messages, which natter does not trace.",
   }),
   trace_headers: setting({
     type: boolean,
@@ -91,6 +92,12 @@ export function resolveTracing(
 ): Pick<Logging, "trace" | "trace_verbose" | "trace_headers"> {
   const trace = values.trace ||
     (!review.given("trace")?.fromFlag && (values.trace_verbose || values.trace_headers));
+  if (trace && values.trace_verbose) {
+    review.warn(
+      ["trace_verbose"],
+      "trace_verbose only turns on trace: natter does not trace its internal messages",
+    );
+  }
   return {
     trace,
     trace_verbose: trace && values.trace_verbose,
@@ -98,7 +105,7 @@ export function resolveTracing(
   };
 }
 
-export function checkRotation(values: Logging, review: Review<keyof Logging>): void {
+export function checkLogOutput(values: Logging, review: Review<keyof Logging>): void {
   const usesSyslog = values.syslog || values.remote_syslog !== undefined;
   if (usesSyslog && values.log_file !== undefined) {
     review.warn(["syslog", "remote_syslog"], "syslog is not used, because log_file is set");

@@ -1,54 +1,16 @@
-import { quote } from "../errors.ts";
 import { block, type Review } from "../table/block.ts";
 import { internal, setting, type Values } from "../table/declarations.ts";
 import { count, duration, ZERO_IS_DEFAULT } from "../table/number_types.ts";
-import { boolean, refine, text } from "../table/value_types.ts";
-import { checkLogin, listenSettings, loginSettings, warnOfNoPort } from "./link_parts.ts";
+import { boolean } from "../table/value_types.ts";
+import { domainName } from "./jetstream.ts";
+import { listenSettings, warnOfNoPort } from "./link_parts.ts";
+import { portLoginSettings } from "./port_login.ts";
 import { tlsBlock } from "./tls.ts";
-
-const { user, password, timeout } = loginSettings(false);
-
-const authorizationBlock = block({
-  user: { ...user, about: "The one user that MQTT clients must name." },
-  password,
-  token: setting({
-    type: text,
-    reloads: false,
-    about: "The password that they must give, or its bcrypt hash.",
-  }),
-  timeout: { ...timeout, unset: "the server's", about: "How long a client has to authenticate." },
-}, {
-  finish(values, review) {
-    checkLogin(values, review);
-    if (values.user !== undefined && values.token !== undefined) {
-      review.error(["token"], "authorization cannot have both a user and a token");
-    }
-    return values;
-  },
-});
-
-const domain = refine(
-  text,
-  (name, reject) => /[\s.*>]/.test(name) ? reject("must be one token of a subject") : name,
-);
 
 const mqttTable = {
   ...listenSettings("MQTT clients"),
   tls: setting({ type: tlsBlock("websocket"), reloads: true, about: "Serves `mqtts://`." }),
-  authorization: setting({
-    aliases: ["authentication"],
-    type: authorizationBlock,
-    alwaysPresent: true,
-    unset: "as for other clients",
-    reloads: false,
-    about: "What an MQTT client must present.",
-  }),
-  no_auth_user: setting({
-    type: text,
-    unset: "the server's",
-    reloads: false,
-    about: "The user that an MQTT client without credentials becomes.",
-  }),
+  ...portLoginSettings("MQTT clients", "The password that they must give, or its bcrypt hash."),
   ack_wait: setting({
     aliases: ["ackwait"],
     type: duration(ZERO_IS_DEFAULT, "discouraged"),
@@ -71,7 +33,7 @@ const mqttTable = {
     about: "How long JetStream has to answer.",
   }),
   js_domain: setting({
-    type: domain,
+    type: domainName,
     unset: "the server's own JetStream",
     reloads: false,
     about: "The JetStream domain that holds sessions and messages.",
@@ -135,9 +97,6 @@ export const mqttSettings = {
 
 /** What `checkMqtt` must know of the other settings. */
 export interface MqttSurroundings {
-  /** Those of lists, without the single one of `authorization`. */
-  readonly users: readonly string[];
-  readonly hasOperator: boolean;
   readonly hasServerName: boolean;
   readonly isInCluster: boolean;
   readonly hasLeafNodes: boolean;
@@ -150,16 +109,9 @@ export function checkMqtt(
   review: Review<"mqtt">,
 ): void {
   if (mqtt === undefined) return;
-  const { authorization: { user, token }, no_auth_user } = mqtt;
   const reject = (problem: string) => review.error(["mqtt"], problem);
   if (around.isInCluster && !around.hasServerName) reject("mqtt needs server_name in a cluster");
   if (!around.hasJetStream && !around.isInCluster && !around.hasLeafNodes) {
     reject("mqtt needs JetStream, on this server or on one that it is linked to");
-  }
-  if (no_auth_user !== undefined && !around.users.includes(no_auth_user)) {
-    reject(`mqtt.no_auth_user ${quote(no_auth_user)} is not one of the users`);
-  }
-  if ((user ?? token) !== undefined && (around.users.length > 0 || around.hasOperator)) {
-    reject("mqtt.authorization cannot have a user or token beside a list of users or an operator");
   }
 }

@@ -1,19 +1,15 @@
-import { isPublicKey, type KeyKind } from "../../auth/nkeys.ts";
 import { block, type Review } from "../table/block.ts";
-import { setting, type Values, type ValueType } from "../table/declarations.ts";
+import { setting, type Values } from "../table/declarations.ts";
 import { count, duration, ZERO_IS_DEFAULT } from "../table/number_types.ts";
 import { boolean, mapOf, oneOf, oneOrMore, refine, text } from "../table/value_types.ts";
 import type { accountSettings } from "./accounts.ts";
 import type { authorizationSettings } from "./authorization.ts";
+import { publicKeyOf } from "./credentials.ts";
 import { tlsBlock } from "./tls.ts";
 
 export const DEFAULT_LOOKUP_MILLIS = 1900;
 const DEFAULT_CACHED_ACCOUNTS = 1000;
 const URL_WORD = /^url\(\s*"?([^\s"]*)"?\s*\)$/i;
-
-export function publicKeyOf(kind: KeyKind): ValueType<string, string> {
-  return refine(text, (key, reject) => isPublicKey(key, kind) ? key : reject(`is not a public ${kind} key`));
-}
 
 export function isWebUrl(url: string): boolean {
   return /^https?:$/.test(URL.parse(url)?.protocol ?? "");

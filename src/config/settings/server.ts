@@ -1,21 +1,22 @@
-import { GLOBAL_ACCOUNT } from "../../core/account.ts";
-import { block } from "../table/block.ts";
-import { accountSettings, checkAccounts, systemAccountOf } from "./accounts.ts";
+import { block, type Review } from "../table/block.ts";
+import type { Values } from "../table/declarations.ts";
+import { accountSettings, checkAccounts, definesAccount } from "./accounts.ts";
 import { authorizationSettings, authTimeoutMillis, checkUsers, everyUser } from "./authorization.ts";
 import { checkCallout } from "./callout.ts";
 import { featureFlagSettings } from "./feature_flags.ts";
 import { identitySettings } from "./identity.ts";
+import { internalSettings } from "./internals.ts";
 import { jetStreamSettings, resolveDomain, resolveJetStream } from "./jetstream.ts";
 import { checkLameDuck, lameDuckSettings } from "./lame_duck.ts";
 import { limitSettings, resolveLimits } from "./limits.ts";
 import { checkLinks, linkSettings, resolveCluster } from "./links.ts";
-import { checkRotation, loggingSettings, resolveTracing } from "./logging.ts";
+import { checkLogOutput, loggingSettings, resolveTracing } from "./logging.ts";
 import { checkMonitoring, monitoringSettings } from "./monitoring.ts";
 import { checkMqtt, mqttSettings } from "./mqtt.ts";
-import { internalSettings } from "./not_honoured.ts";
 import { ocspSettings } from "./ocsp.ts";
 import { checkOidc } from "./oidc.ts";
 import { checkOperator, hasOperator, operatorSettings } from "./operator.ts";
+import { checkPortLogin } from "./port_login.ts";
 import { proxySettings } from "./proxies.ts";
 import { checkMapping, tlsSettings } from "./tls.ts";
 
@@ -44,19 +45,16 @@ export const serverBlock = block(serverTable, {
     checkUsers(values, review);
     checkAccounts(values, hasOperator(values), review);
     checkOperator(values, review);
-    const isAccount = (name: string) =>
-      name === GLOBAL_ACCOUNT || name === systemAccountOf(values) || values.accounts.has(name);
-    checkCallout(values.authorization, isAccount, review);
+    const isAccount = (name: string) => definesAccount(values, name);
+    checkCallout(values.authorization, isAccount, everyUser(values), review);
     checkOidc(values.authorization, isAccount, review);
-    checkRotation(values, review);
+    checkLogOutput(values, review);
     checkMonitoring(values, review);
-    checkMapping(values.tls, everyUser(values), review);
+    checkClientPorts(values, review);
     checkLinks(values, review);
     checkLameDuck(values, review);
     const jetstream = resolveJetStream(values, review);
     checkMqtt(values.mqtt, {
-      users: everyUser(values).map(({ name }) => name).filter((name) => name !== values.authorization.user),
-      hasOperator: hasOperator(values),
       hasServerName: values.server_name !== undefined,
       isInCluster: (values.cluster?.port ?? values.gateway?.port) !== undefined,
       hasLeafNodes: values.leafnodes !== undefined,
@@ -79,3 +77,18 @@ export const serverBlock = block(serverTable, {
     };
   },
 });
+
+/** How each port for clients agrees with the users that there are. */
+function checkClientPorts(
+  values: Values<typeof serverTable>,
+  review: Review<keyof typeof serverTable>,
+): void {
+  const users = everyUser(values);
+  const listed = users.map(({ name }) => name).filter((name) => name !== values.authorization.user);
+  checkMapping("tls", values.tls, users, review);
+  for (const port of ["websocket", "mqtt"] as const) {
+    const own = values[port];
+    checkPortLogin(port, own, listed, hasOperator(values), review);
+    if (own?.authorization.user === undefined) checkMapping(port, own?.tls, users, review);
+  }
+}

@@ -269,11 +269,13 @@ export const tlsSettings = {
   }),
 };
 
-export function checkMapping(
+/** `port` is the setting that has the block, or holds it. */
+export function checkMapping<Port extends string>(
+  port: Port,
   tls: TlsOptions | undefined,
   users: readonly { readonly isNkey: boolean }[],
-  review: Review<"tls">,
+  review: Review<Port>,
 ): void {
   if (!tls?.verify_and_map || users.some(({ isNkey }) => !isNkey)) return;
-  review.warn(["tls"], "verify_and_map has no users to choose from, so it only verifies");
+  review.warn([port], "verify_and_map has no users to choose from, so it only verifies");
 }

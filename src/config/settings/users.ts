@@ -1,10 +1,10 @@
-import { isPublicKey } from "../../auth/nkeys.ts";
 import type { UserEntry } from "../../auth/users.ts";
 import { CONNECTION_TYPES } from "../../core/gatekeeper.ts";
 import type { PermissionRules } from "../../core/permissions.ts";
 import { block } from "../table/block.ts";
 import { setting } from "../table/declarations.ts";
 import { boolean, oneOrMore, refine, text } from "../table/value_types.ts";
+import { publicKeyOf, secretOrHash } from "./credentials.ts";
 import { permissionsBlock } from "./permissions.ts";
 
 export type User = Omit<UserEntry, "account">;
@@ -20,15 +20,12 @@ export const userBlock = block({
   user: setting({ aliases: ["username"], type: text, reloads: true, about: "The user's name." }),
   password: setting({
     aliases: ["pass"],
-    type: text,
+    type: secretOrHash,
     reloads: true,
     about: "The user's password, or its bcrypt hash.",
   }),
   nkey: setting({
-    type: refine(
-      text,
-      (key, reject) => isPublicKey(key, "user") ? key : reject("is not a valid public nkey for a user"),
-    ),
+    type: publicKeyOf("user"),
     reloads: true,
     about: "The user's public key, in the place of a name and password.",
   }),

@@ -6,7 +6,8 @@ import { block, type Review } from "../table/block.ts";
 import { setting, type Values } from "../table/declarations.ts";
 import { duration, ZERO_IS_DEFAULT } from "../table/number_types.ts";
 import { boolean, mapOf, oneOrMore, refine, text, textOrEmpty } from "../table/value_types.ts";
-import { checkLogin, listenSettings, loginSettings, warnOfNoPort } from "./link_parts.ts";
+import { listenSettings, warnOfNoPort } from "./link_parts.ts";
+import { portLoginSettings } from "./port_login.ts";
 import { tlsBlock } from "./tls.ts";
 
 const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
@@ -27,23 +28,6 @@ const headers = refine(mapOf(textOrEmpty), (values, reject) => {
     if (/(?!\t)\p{Cc}/u.test(value)) return reject(`has a control character in ${quote(name)}`);
   }
   return values;
-});
-
-const { user, password, timeout } = loginSettings(false);
-
-const authorizationBlock = block({
-  user: { ...user, about: "The one user that WebSocket clients must name." },
-  password,
-  token: setting({ type: text, reloads: false, about: "The token that they must give, or its bcrypt hash." }),
-  timeout: { ...timeout, unset: "the server's", about: "How long a client has to authenticate." },
-}, {
-  finish(values, review) {
-    checkLogin(values, review);
-    if (values.user !== undefined && values.token !== undefined) {
-      review.error(["token"], "authorization cannot have both a user and a token");
-    }
-    return values;
-  },
 });
 
 const cookie = (what: string) =>
@@ -82,23 +66,11 @@ const webSocketTable = {
   }),
   handshake_timeout: setting({
     type: duration(ZERO_IS_DEFAULT, "allowed"),
+    unset: "10 seconds",
     reloads: false,
     about: "How long TLS and the upgrade may take together.",
   }),
-  authorization: setting({
-    aliases: ["authentication"],
-    type: authorizationBlock,
-    alwaysPresent: true,
-    unset: "as for other clients",
-    reloads: false,
-    about: "What a WebSocket client must present.",
-  }),
-  no_auth_user: setting({
-    type: text,
-    unset: "the server's",
-    reloads: false,
-    about: "The user that a WebSocket client without credentials becomes.",
-  }),
+  ...portLoginSettings("WebSocket clients", "The token that they must give, or its bcrypt hash."),
   jwt_cookie: cookie("JWT"),
   user_cookie: cookie("user"),
   pass_cookie: cookie("password"),

@@ -1,6 +1,6 @@
 import { type Findings, type Place, quote } from "../errors.ts";
 import { treeFromObject } from "../language/from_object.ts";
-import type { Entry, MapNode, Node } from "../language/tree.ts";
+import { type Entry, type MapNode, type Node, replacementConcern } from "../language/tree.ts";
 import type { Declaration, IdleValue, Input, Table, Values, ValueType } from "./declarations.ts";
 import { nearest } from "./nearest.ts";
 import { mismatch } from "./value_types.ts";
@@ -111,6 +111,8 @@ class BlockReader {
     const declaration = this.#table[name];
     if (declaration.kind === "shorthand") return this.#expand(declaration.type, entry.node, this.#path(name));
     const earlier = this.#given.get(name);
+    const concern = replacementConcern(key, earlier, entry);
+    if (concern !== undefined) this.#findings.warn(entry.node.place, concern);
     if (earlier && entry.fromFlag && entry.node.kind === "map") {
       const node: MapNode = { ...entry.node, beneath: earlier.node };
       this.#given.set(name, { ...entry, node });

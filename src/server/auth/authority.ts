@@ -2,6 +2,7 @@ import type { Authority, AuthorityParts } from "../../auth/authority.ts";
 import { UserAuthority, type UserRules } from "../../auth/users.ts";
 import type { Options } from "../../config/options.ts";
 import { everyUser } from "../../config/settings/authorization.ts";
+import { hasLeafLogin } from "../../config/settings/leafnodes.ts";
 import { hasOperator } from "../../config/settings/operator.ts";
 import { hasOnlyGlobalAccount } from "../accounts.ts";
 import { portUserRules } from "../ports/own_login.ts";
@@ -50,9 +51,7 @@ function userRules(options: Options): UserRules {
     timeoutMillis: authorization.timeout,
   };
   // Leaf nodes that have a login of their own never come before these rules.
-  const own = leafnodes?.authorization;
-  const mapsLeaves = leafnodes?.tls?.verify_and_map &&
-    (own?.user ?? own?.nkey ?? own?.users[0]) === undefined;
+  const mapsLeaves = leafnodes?.tls?.verify_and_map && !hasLeafLogin(leafnodes);
   const leaf = leafnodes && { ...rules, mapsCertificates: mapsLeaves };
   const device = mqtt && portUserRules(rules, options, mqtt);
   const byType = {

@@ -58,6 +58,8 @@ test("an operator's settings must make sense together", async () => {
 
 test("a callout and OIDC must be complete, and name accounts that exist", async () => {
   await check({ authorization: { auth_callout: CALLOUT, oidc: OIDC } });
+  const { warnings } = optionsFromObject({ authorization: { auth_callout: CALLOUT } });
+  assert.deepEqual(warnings, ['auth_users has "service", which is not one of the users']);
   for (
     const [authorization, problem] of [
       [{ auth_callout: { ...CALLOUT, issuer: owner.key } }, /not a public account key/],

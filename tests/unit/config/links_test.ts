@@ -147,6 +147,10 @@ test("a setting of links that would do nothing draws a warning", () => {
     remote('proxy { url: "http://p" }'),
     `cluster { port: 1, tls { ${TLS}, handshake_first: true } }`,
     'cluster { port: 1, compression { mode: fast, rtts: ["1s"] } }',
+    'leaf { compression: off, remotes: [{ url: "nats://hub" }] }',
+    `leaf { port: 1, authorization { user: a, nkey: ${createUser().getPublicKey()} } }`,
+    "accounts: [A], leaf { port: 1, authorization { account: A, users: [{ user: a }] } }",
+    "accounts { A { users: [{ user: a }] } }, leaf { port: 1, authorization { account: A } }",
   ];
   for (const text of idle) assert.match(configure(text).warnings.join(), /has no effect/, text);
 });

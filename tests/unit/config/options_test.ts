@@ -3,6 +3,7 @@ import { test } from "node:test";
 import { optionsFromObject } from "../../../src/config/options.ts";
 import { configure, refusal } from "./support.ts";
 
+const HASH = `$2a$11$${"x".repeat(53)}`;
 const options = (text) => configure(text).options;
 const problem = (text) => refusal(() => configure(text));
 
@@ -116,11 +117,11 @@ test("JetStream's limits", () => {
 
 test("users", () => {
   const { options, warnings } = configure(`
-    authorization { timeout: 0.5, users: [{ username: a, pass: $2a$11$x }, { user: b }] }
+    authorization { timeout: 0.5, users: [{ username: a, pass: ${HASH} }, { user: b }] }
     no_auth_user: b`);
   assert.deepEqual(options.authorization.users.map(({ name, password }) => [name, password]), [[
     "a",
-    "$2a$11$x",
+    HASH,
   ], ["b", ""]]);
   assert.equal(options.authorization.timeout, 500);
   assert.deepEqual(warnings, []);
@@ -175,7 +176,7 @@ test("bad values and contradictions are refused", () => {
     "authorization { permissions { publish: a } }": /would restrict nobody/,
     "authorization { user: a, permissions { publish: 'a b' } }": /not a valid subject/,
     "authorization { user: a, permissions { subscribe { deny: 'a..b' } } }": /not a valid subject/,
-    "authorization { users: [{ nkey: UABC }] }": /not a valid public nkey/,
+    "authorization { users: [{ nkey: UABC }] }": /not a public user key/,
     "authorization { users: [{ user: a, clients: [FAX] }] }": /must be one of STANDARD/,
     "authorization { user: a }; accounts { A { users: [{ user: a }] } }": /"a" is listed more than once/,
     "accounts { '$G' {} }": /reserved/,
@@ -204,6 +205,24 @@ test("a variable named PASS beside a list of users is no password of its own", (
   );
 });
 
+test("a variable among the accounts is no account", () => {
+  const { accounts } = options(`accounts {
+    READER: { subscribe: "news.>" }
+    TENANT: { users: [{ user: a, permissions: $READER }] }
+    A: $TENANT
+  }`);
+  assert.deepEqual([...accounts.keys()], ["A"]);
+  assert.deepEqual(accounts.get("A").users[0].permissions.subscribe.allow, ["news.>"]);
+});
+
+test("a block that an included file replaces draws a warning, and a variable that is set again does not", () => {
+  const files = { "more.conf": "accounts { B {} }" };
+  assert.deepEqual(configure("accounts { A {} }\ninclude more.conf", { files }).warnings, [
+    'more.conf:1:1: "accounts" replaces the one at n.conf:1:1; the two are not merged',
+  ]);
+  assert.deepEqual(configure("L: [A], accounts: $L, L: [b], server_tags: $L, port: 1, port: 2").warnings, []);
+});
+
 test("a value that asks for nothing passes in silence", () => {
   const text = `syslog: false; remote_syslog: ""; https_port: 0; cluster {}; prof_port: 0
     feature_flags { js_ack_fc_v2: false }; jetstream { domain: "" }`;
@@ -225,7 +244,17 @@ test("each doubtful setting draws one warning", () => {
     "log_file: x; log_max_num: 3": /no effect without logfile_size_limit/,
     "authorization { timeout: 61 }": /over a minute/,
     "authorization { user: a, password: b }": /Plaintext passwords detected/,
-    "authorization { token: '' }": /token is empty, so clients connect without credentials/,
+    "authorization { token: '' }": /token is empty, so it protects nothing/,
+    "authorization { user: a, password: '' }": /password is empty/,
+    "accounts { A { users: [{ user: a, password: '' }] } }": /A.users\[0\].password is empty/,
+    "cluster { port: 1, authorization { user: '', password: '' } }": /password is empty/,
+    "ws { port: 1, no_tls: true, authorization { token: '' } }": /token is empty/,
+    "jetstream { key: '' }": /key is empty/,
+    "jetstream { cipher: aes }": /nothing is encrypted/,
+    "authorization { user: a, password: $2a$11$cutShort }": /admits nobody/,
+    "trace_verbose: true": /only turns on trace/,
+    "accounts { A {} }\naccounts { B {} }": /^n.conf:2:1: "accounts" replaces the one at n.conf:1:1/,
+    "authorization { user: a, permissions { pub { deny: a }, publish: b } }": /"publish" replaces/,
     "authorization { users: [] }": /users is empty/,
   };
   for (const [text, expected] of Object.entries(cases)) {

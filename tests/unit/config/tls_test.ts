@@ -15,8 +15,16 @@ test("suites of TLS 1.3 alone leave no room for 1.2", () => {
 });
 
 test("verify_and_map without users draws a warning", () => {
-  const { warnings } = optionsFromObject({ tls: { ...FILES, verify_and_map: true } });
-  assert.match(warnings[0], /no users to choose from/);
+  const tls = { ...FILES, verify_and_map: true };
+  const cases = [
+    [{ tls }, /no users to choose from/],
+    [{ websocket: { port: 1, tls } }, /no users to choose from/],
+    [{ jetstream: true, mqtt: { port: 1, tls } }, /no users to choose from/],
+    [{ leafnodes: { port: 1, tls, authorization: { user: "a" } } }, /only verifies/],
+    [{ cluster: { port: 1, tls } }, /admits nobody/],
+    [{ gateway: { name: "a", port: 1, tls } }, /admits nobody/],
+  ];
+  for (const [input, concern] of cases) assert.match(optionsFromObject(input).warnings.join(), concern);
 });
 
 test("settings that could not have their effect are refused", () => {

@@ -1,4 +1,4 @@
-// The rest of nats-server's top-level keys. A feature that arrives takes its keys to a file of its own.
+// The top-level keys that only tune nats-server's insides.
 
 import { internal } from "../table/declarations.ts";
 import { count } from "../table/number_types.ts";
