@@ -33,7 +33,7 @@ export class Catalog {
   tallies(): Tally[] {
     const consumers = new Map<number, number>();
     for (const stream of this.streams.values()) {
-      stream.settle();
+      stream.proposeNow();
       const replicas = stream.config.num_replicas;
       consumers.set(replicas, (consumers.get(replicas) ?? 0) + stream.consumers.size);
     }
@@ -43,7 +43,7 @@ export class Catalog {
   /** Throws an `ApiError` if there is no such stream. What was published before this call shows in it. */
   stream(name: string): Stream {
     const stream = this.streams.get(name);
-    stream?.settle();
+    stream?.proposeNow();
     if (stream !== undefined) return stream;
     const reason = this.offline.get(name);
     if (reason !== undefined) throw errors.streamOffline(reason);
@@ -130,8 +130,9 @@ export class Catalog {
     await this.transfers.close();
     const closing = [...this.streams.values()].map((stream) =>
       stream.close().catch((error) => {
-        this.#context.log.error(
-          `Stream '${stream.name}' could not be closed cleanly: ${errorMessage(error)}`,
+        const { exchange: { account }, log } = this.#context;
+        log.error(
+          `Stream '${account.name} > ${stream.name}' could not be closed cleanly: ${errorMessage(error)}`,
         );
       })
     );

@@ -1,3 +1,5 @@
+import { errorMessage } from "../base/errors.ts";
+
 /**
  * A refusal that goes to the client. It is an `Error` by prototype only: refusals are routine on the publish
  * path, and the `Error` constructor would capture a stack for each.
@@ -26,6 +28,11 @@ export class ApiError implements Error {
   get message(): string {
     return this.description;
   }
+}
+
+/** For clients, who are told the cause but not the server's paths. */
+export function describeDiskError(error: unknown): string {
+  return errorMessage(error).replace(/,? ?['"]?\/[^\s'"]+['"]?/g, "");
 }
 
 function fixed(errCode: number, code: number, description: string): () => ApiError {

@@ -1,4 +1,3 @@
-import { describeFault } from "../../base/errors.ts";
 import { decodeText } from "../../base/text.ts";
 import type { Subscription } from "../../core/subscription.ts";
 import type { Origin } from "../../core/turn.ts";
@@ -8,8 +7,7 @@ import type { JetStreamContext } from "../context.ts";
 import { errors } from "../errors.ts";
 import { asksForNewerApi, type Exchange } from "../exchange.ts";
 import type { Registry } from "../registry.ts";
-import { describeDiskError } from "../stream/applier.ts";
-import { type ApiCounters, asRefusal } from "./call.ts";
+import { type ApiCounters, refusalFor, strictnessFor } from "./call.ts";
 import { API_PREFIX, namesIn, refusalText, replyText, type Route, ROUTES } from "./routes.ts";
 
 /** A request, copied out of the buffer that it came in. */
@@ -73,16 +71,14 @@ export class Api {
   /** Runs the request's handler on this server. */
   async execute(request: Request): Promise<Outcome> {
     const { route, subject, body, sender } = request;
-    const { settings, warnSparingly } = this.#context;
-    const warn = (problem: string) => warnSparingly(`Invalid JetStream request '${subject}': ${problem}`);
     const opened: string[] = [];
     try {
       const result = await route.handle({
         names: namesIn(subject, route),
         body,
         sender,
-        entry: request.entry ?? settings.serverName,
-        strictness: { strict: settings.strict, warn },
+        entry: request.entry ?? this.#context.settings.serverName,
+        strictness: strictnessFor(subject, this.#context),
         registry: this.#registry,
         catalog: this.#catalog,
         context: this.#context,
@@ -135,11 +131,7 @@ export class Api {
   }
 
   #refuse({ route, subject }: Request, thrown: unknown): Outcome {
-    let error = asRefusal(thrown);
-    if (error === undefined) {
-      this.#context.log.error(`JetStream request '${subject}' failed: ${describeFault(thrown)}`);
-      error = errors.streamFailed(describeDiskError(thrown));
-    }
+    const error = refusalFor(thrown, subject, this.#context.log);
     return { response: refusalText(route, error), isRefusal: true, opened: [] };
   }
 

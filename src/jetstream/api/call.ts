@@ -1,10 +1,11 @@
+import { describeFault } from "../../base/errors.ts";
 import type { Origin } from "../../core/turn.ts";
+import type { Log } from "../../log/log.ts";
 import type { Catalog } from "../catalog.ts";
 import { clusterErrors } from "../cluster/errors.ts";
-import type { JetStreamContext } from "../context.ts";
-import { ApiError } from "../errors.ts";
+import type { JetStreamContext, JetStreamServices } from "../context.ts";
+import { ApiError, describeDiskError, errors } from "../errors.ts";
 import type { Registry } from "../registry.ts";
-import { describeDiskError } from "../stream/applier.ts";
 import { LeadershipLost } from "../stream/command_log.ts";
 import type { Strictness } from "../wire/body.ts";
 
@@ -49,6 +50,19 @@ export async function orRefuse<Result>(
 export function asRefusal(thrown: unknown): ApiError | undefined {
   if (thrown instanceof LeadershipLost) return clusterErrors.unavailable();
   return thrown instanceof ApiError ? thrown : undefined;
+}
+
+/** What the client is told. A failure that is no refusal is a fault of the server's, and is logged. */
+export function refusalFor(thrown: unknown, subject: string, log: Log): ApiError {
+  const refusal = asRefusal(thrown);
+  if (refusal !== undefined) return refusal;
+  log.error(`JetStream request '${subject}' failed: ${describeFault(thrown)}`);
+  return errors.streamFailed(describeDiskError(thrown));
+}
+
+export function strictnessFor(subject: string, { settings, warnSparingly }: JetStreamServices): Strictness {
+  const warn = (problem: string) => warnSparingly(`Invalid JetStream request '${subject}': ${problem}`);
+  return { strict: settings.strict, warn };
 }
 
 export const NAMES_PER_PAGE = 1024;

@@ -7,9 +7,8 @@ import {
   proposedStreamConfig,
   updatedStreamConfig,
 } from "../config/stream.ts";
-import { errors } from "../errors.ts";
+import { describeDiskError, errors } from "../errors.ts";
 import type { Registry } from "../registry.ts";
-import { describeDiskError } from "../stream/applier.ts";
 import { type StateDetails, streamInfo, SUBJECTS_PER_PAGE, subjectsPage } from "../stream/info.ts";
 import { purge } from "../stream/purge.ts";
 import type { Stream } from "../stream/stream.ts";

@@ -1,4 +1,3 @@
-import { describeFault } from "../../base/errors.ts";
 import { hasRequestInfo } from "../../core/sharing/request_info.ts";
 import type { Subscription } from "../../core/subscription.ts";
 import { covers } from "../../subject/syntax.ts";
@@ -8,9 +7,8 @@ import { decodeMoveRequest, decodePeerRequest, decodeStepDownRequest } from "../
 import type { JetStreamServices } from "../context.ts";
 import { errors } from "../errors.ts";
 import { asksForNewerApi, type Exchange } from "../exchange.ts";
-import { describeDiskError } from "../stream/applier.ts";
 import type { Strictness } from "../wire/body.ts";
-import { asRefusal } from "./call.ts";
+import { refusalFor, strictnessFor } from "./call.ts";
 import { refuseRequest } from "./not_enabled.ts";
 import { API_PREFIX, namesIn, refusalText, replyText } from "./routes.ts";
 
@@ -46,7 +44,7 @@ const SYSTEM_ROUTES: readonly SystemRoute[] = [
 
 /** The operator's requests, which only the system account can make. It has no streams of its own. */
 export function serveSystem(exchange: Exchange, jetStream: Administered): Subscription {
-  const { settings, log, warnSparingly } = jetStream.services;
+  const { settings, log } = jetStream.services;
   let openRequests = 0;
   return exchange.serve(`${API_PREFIX}>`, async (message) => {
     // nats-server without JetStream sends every account's requests this way too, and the account answers those.
@@ -55,8 +53,7 @@ export function serveSystem(exchange: Exchange, jetStream: Administered): Subscr
     const route = SYSTEM_ROUTES.find((each) => covers(API_PREFIX + each.subject, subject));
     if (route === undefined) return refuseRequest(exchange, message);
     const reply = message.reply.copy();
-    const warn = (problem: string) => warnSparingly(`Invalid JetStream request '${subject}': ${problem}`);
-    const strictness = { strict: settings.strict, warn };
+    const strictness = strictnessFor(subject, jetStream.services);
     let payload: string;
     try {
       if (++openRequests > settings.maxOpenRequests) throw errors.tooManyRequests();
@@ -64,9 +61,7 @@ export function serveSystem(exchange: Exchange, jetStream: Administered): Subscr
       const call = { names: namesIn(subject, route), body: message.payload.copy(), strictness, jetStream };
       payload = replyText(route, await route.handle(call));
     } catch (thrown) {
-      const refusal = asRefusal(thrown);
-      if (refusal === undefined) log.error(`JetStream request '${subject}' failed: ${describeFault(thrown)}`);
-      payload = refusalText(route, refusal ?? errors.streamFailed(describeDiskError(thrown)));
+      payload = refusalText(route, refusalFor(thrown, subject, log));
     }
     openRequests--;
     if (reply.length > 0) exchange.send({ subject: reply, payload });

@@ -4,7 +4,7 @@ import { Span } from "../../base/span.ts";
 import { uniqueId } from "../../base/unique_id.ts";
 import { nextSlice } from "../../runtime/alarm.ts";
 import type { JetStreamContext } from "../context.ts";
-import { describeDiskError } from "../stream/applier.ts";
+import { describeDiskError } from "../errors.ts";
 import { Status } from "../wire/status.ts";
 import type { ArchiveWriter } from "./archive_writer.ts";
 import { Bell } from "./bell.ts";

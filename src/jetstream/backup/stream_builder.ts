@@ -60,9 +60,7 @@ export class StreamBuilder implements Destination {
       throw new Malformed(`${quote(name)} cannot be that consumer's name`);
     }
     const definition = { created: createdNanos ?? this.#clock.wallNanos(), config };
-    const state = progress
-      ? stateOf(definition, progress)
-      : startingState(definition, { store: this.store, settle() {} });
+    const state = progress ? stateOf(definition, progress) : startingState(definition, this.store);
     this.consumers.set(name, new Uint8Array(encodeSnapshot(state)));
   }
 

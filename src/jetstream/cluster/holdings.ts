@@ -1,7 +1,7 @@
 import { errorMessage } from "../../base/errors.ts";
 import { Gate } from "../../base/gate.ts";
 import { asRefusal } from "../api/call.ts";
-import { describeDiskError } from "../stream/applier.ts";
+import { describeDiskError } from "../errors.ts";
 import type { Stream } from "../stream/stream.ts";
 import { clusterErrors, isRefusal } from "./errors.ts";
 import { Holding, type HoldingParts, type Seat } from "./holding.ts";

@@ -125,7 +125,7 @@ export class Router {
   }
 
   #info(stream: Stream, id: StreamId): StreamInfo {
-    stream.settle();
+    stream.proposeNow();
     const { ts, ...info } = streamInfo(stream, this.#parts.context.clock);
     return { ...info, cluster: this.#parts.reports.placeOf(id), ts };
   }

@@ -5,8 +5,7 @@ import { InternalSubscription, type Subscription } from "../../core/subscription
 import { Message } from "../../protocol/message.ts";
 import type { Timer } from "../../runtime/clock.ts";
 import { asRefusal } from "../api/call.ts";
-import { ApiError, errors } from "../errors.ts";
-import { describeDiskError } from "../stream/applier.ts";
+import { ApiError, describeDiskError, errors } from "../errors.ts";
 import { pack, peerIdOf, unpack } from "./packing.ts";
 import type { ClusterContext } from "./parts.ts";
 

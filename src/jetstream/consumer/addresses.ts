@@ -1,12 +1,8 @@
 // The subjects on which a consumer hears from its clients. The newer format names the domain and the account
 // too, so that consumers of the same name can be told apart where subjects cross between those.
 
-import { createHash } from "node:crypto";
-import { encodeText } from "../../base/text.ts";
+import { shortHash } from "../../base/short_hash.ts";
 import type { JetStreamContext } from "../context.ts";
-
-const DIGITS = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz";
-const HASH_LENGTH = 8;
 
 const accountHashes = new WeakMap<object, string>();
 
@@ -23,9 +19,4 @@ export function addressesOf(path: string, { exchange: { account }, settings }: J
   if (hash === undefined) accountHashes.set(account, hash = shortHash(account.name));
   const qualified = `${settings.domain || "_"}.${hash}.${path}`;
   return { plain: path, qualified, offered: settings.qualifiesAckSubjects ? qualified : path };
-}
-
-function shortHash(name: string): string {
-  const digest = createHash("sha256").update(encodeText(name)).digest().subarray(0, HASH_LENGTH);
-  return Array.from(digest, (byte) => DIGITS[byte % DIGITS.length]).join("");
 }

@@ -213,7 +213,7 @@ export class Consumer implements OutletOwner, Dispatched, Acknowledged, Redelive
   }
 
   available(): number {
-    this.stream.settle();
+    this.stream.proposeNow();
     return this.cursor.remaining + this.redelivery.dueCount;
   }
 

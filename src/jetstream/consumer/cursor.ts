@@ -35,10 +35,6 @@ export class Cursor {
     this.next = next;
   }
 
-  get filter(): SubjectFilter {
-    return this.#filter;
-  }
-
   get remaining(): number {
     // The store finds damage as it reads, and the messages that it then gives up are reported to nobody.
     const { lost } = this.#store;

@@ -124,7 +124,7 @@ export class Dispatcher implements TurnJob {
   #run(): void {
     const { stream, state, cursor, redelivery, outlet } = this.#consumer;
     const { turn, clock } = this.#context;
-    stream.settle();
+    stream.proposeNow();
     const nowNanos = clock.wallNanos();
     const pauseMillis = nanosToMillis((state.config.pause_until ?? 0n) - nowNanos);
     if (pauseMillis > 0) {

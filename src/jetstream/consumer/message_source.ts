@@ -14,5 +14,6 @@ export interface MessageSource {
     release(sequence: number): void;
     sweep(): Promise<void>;
   };
-  settle(): void;
+  /** With one replica, what was published earlier in this turn then shows in the store. */
+  proposeNow(): void;
 }

@@ -4,16 +4,10 @@ import { filtersOf } from "../config/consumer_settings.ts";
 import type { Definition } from "../definition.ts";
 import { errors } from "../errors.ts";
 import type { ConsumerConfig } from "../wire/consumer_config.ts";
-import type { MessageSource } from "./message_source.ts";
 import { ConsumerState } from "./state.ts";
 
 /** A new consumer, placed by its deliver policy. */
-export function startingState(
-  definition: Definition<ConsumerConfig>,
-  stream: Pick<MessageSource, "store" | "settle">,
-): ConsumerState {
-  stream.settle();
-  const { store } = stream;
+export function startingState(definition: Definition<ConsumerConfig>, store: MessageStore): ConsumerState {
   const state = new ConsumerState(definition);
   const limit = definition.config.direct ? store.lastSequence + 1 : Infinity;
   state.restartAfter(

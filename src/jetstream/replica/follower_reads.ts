@@ -47,7 +47,7 @@ export class FollowerReads implements ReadableStream {
     });
   }
 
-  settle(): void {}
+  proposeNow(): void {}
 
   onApplied(index: number): void {
     const waiting = this.#waiting;

@@ -39,7 +39,7 @@ export class Porch {
     this.#context.exchange.cancel(this.#subscriptions.splice(0));
     for (const [index, message] of this.#messages.splice(0).entries()) {
       successor?.accept(message);
-      if (index % 256 === 255 || message.size > 16 * 1024) successor?.settle();
+      if (index % 256 === 255 || message.size > 16 * 1024) successor?.proposeNow();
     }
   }
 

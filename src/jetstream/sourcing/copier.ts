@@ -8,7 +8,7 @@ import type { JetStreamContext } from "../context.ts";
 import { addCopy, type Provenance } from "../stream/commands.ts";
 import { closeHeader, fieldPrefixes, reopenWithout } from "../stream/header_rewrite.ts";
 import type { Entrance } from "../stream/intake.ts";
-import type { Purgeable } from "../stream/purge.ts";
+import type { LedStream } from "../stream/led_stream.ts";
 import { Rewriter } from "../stream/rewriter.ts";
 import type { Origin } from "./origin.ts";
 
@@ -43,7 +43,7 @@ export interface CopierOwner {
 export class Copier implements TurnJob {
   waitingMessages = 0;
   waitingBytes = 0;
-  readonly #stream: Purgeable;
+  readonly #stream: LedStream;
   readonly #entrance: Entrance;
   readonly #owner: CopierOwner;
   readonly #context: JetStreamContext;
@@ -58,7 +58,7 @@ export class Copier implements TurnJob {
 
   constructor(
     origin: Origin,
-    stream: Purgeable,
+    stream: LedStream,
     entrance: Entrance,
     owner: CopierOwner,
     context: JetStreamContext,

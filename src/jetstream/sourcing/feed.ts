@@ -1,10 +1,9 @@
 import { errorMessage } from "../../base/errors.ts";
 import { millisToNanos } from "../../base/time.ts";
 import type { JetStreamContext } from "../context.ts";
-import { ApiError, errors, originErrors } from "../errors.ts";
-import { describeDiskError } from "../stream/applier.ts";
+import { ApiError, describeDiskError, errors, originErrors } from "../errors.ts";
 import type { Entrance } from "../stream/intake.ts";
-import type { Purgeable } from "../stream/purge.ts";
+import type { LedStream } from "../stream/led_stream.ts";
 import { deleteConsumer, openConsumer, type OpenedConsumer, type Start } from "./consumer_request.ts";
 import { Copier, type CopierOwner } from "./copier.ts";
 import type { Origin } from "./origin.ts";
@@ -27,7 +26,7 @@ export interface FeedOwner {
 /** Keeps copying from one origin, through any number of failures, with no gap and no duplicate. */
 export class Feed implements CopierOwner {
   origin: Origin;
-  readonly #stream: Purgeable;
+  readonly #stream: LedStream;
   readonly #owner: FeedOwner;
   readonly #context: JetStreamContext;
   readonly #copier: Copier;
@@ -48,7 +47,7 @@ export class Feed implements CopierOwner {
 
   constructor(
     origin: Origin,
-    stream: Purgeable,
+    stream: LedStream,
     entrance: Entrance,
     owner: FeedOwner,
     context: JetStreamContext,

@@ -1,10 +1,8 @@
-import { errorMessage } from "../../base/errors.ts";
 import type { Timer } from "../../runtime/clock.ts";
 import type { JetStreamContext } from "../context.ts";
 import type { Bookmarks } from "../stream/bookmarks.ts";
-import type { ReadableStream } from "../stream/direct_get.ts";
 import type { Entrance } from "../stream/intake.ts";
-import type { Purgeable } from "../stream/purge.ts";
+import type { LedStream } from "../stream/led_stream.ts";
 import type { StreamConfig } from "../wire/stream_config.ts";
 import { Feed, type FeedOwner } from "./feed.ts";
 import { type Origin, originsIn } from "./origin.ts";
@@ -15,11 +13,9 @@ const CAUGHT_UP_LAG = 10;
 const RETRY_MILLIS = 1000;
 const NOT_STARTED = { lag: 0, active: -1n, error: undefined };
 
-export type FedStream = Purgeable & ReadableStream;
-
 /** A stream's mirror, or all of its sources. */
 export class Feeds implements FeedOwner {
-  readonly #stream: FedStream;
+  readonly #stream: LedStream;
   readonly #entrance: Entrance;
   readonly #bookmarks: Bookmarks;
   readonly #context: JetStreamContext;
@@ -31,7 +27,7 @@ export class Feeds implements FeedOwner {
   #retry: Timer | undefined = undefined;
   #hasCaughtUp = false;
 
-  constructor(stream: FedStream, entrance: Entrance, bookmarks: Bookmarks, context: JetStreamContext) {
+  constructor(stream: LedStream, entrance: Entrance, bookmarks: Bookmarks, context: JetStreamContext) {
     this.#stream = stream;
     this.#entrance = entrance;
     this.#bookmarks = bookmarks;
@@ -134,9 +130,7 @@ export class Feeds implements FeedOwner {
       if (marks.length > 0) bookmarks.set(marks, feeds.length === this.#byKey.size ? lastSequence : 0);
     } catch (error) {
       if (stream.isClosed) return;
-      this.#context.warnSparingly(
-        `Stream '${stream.name}' could not find its sources' places: ${errorMessage(error)}`,
-      );
+      stream.complain("find its sources' places", error);
     } finally {
       this.#isPlacing = false;
     }

@@ -1,11 +1,7 @@
-import { createHash } from "node:crypto";
-import { encodeText } from "../../base/text.ts";
+import { shortHash } from "../../base/short_hash.ts";
 import { selectionOf } from "../config/origins.ts";
 import type { OriginKind } from "../errors.ts";
 import type { OriginConfig, StreamConfig } from "../wire/stream_config.ts";
-
-const HASH_ALPHABET = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz";
-const HASH_LENGTH = 8;
 
 /** The stream that copies. */
 export interface Destination {
@@ -62,9 +58,4 @@ function namesOf(origin: OriginConfig): Pick<Origin, "label" | "selection" | "ke
   // A function in a destination may have a blank in it, which the header's fields cannot.
   const selection = `${filters.join("\f")} ${destinations.join("\f").replace(/[ \t\r\n]/g, "")}`;
   return { label, selection, key: `${label} ${selection}` };
-}
-
-function shortHash(text: string): string {
-  const digest = createHash("sha256").update(encodeText(text)).digest().subarray(0, HASH_LENGTH);
-  return Array.from(digest, (byte) => HASH_ALPHABET[byte % HASH_ALPHABET.length]).join("");
 }

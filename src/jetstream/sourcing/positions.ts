@@ -3,7 +3,7 @@ import type { Clock } from "../../runtime/clock.ts";
 import { findHeader } from "../../protocol/headers.ts";
 import { StoredMessage } from "../../store/message_store.ts";
 import { SubjectFilter } from "../../subject/filter.ts";
-import type { Purgeable } from "../stream/purge.ts";
+import type { LedStream } from "../stream/led_stream.ts";
 import type { Origin } from "./origin.ts";
 
 /** One slice of reading, in bytes. A message counts for some besides its own. */
@@ -15,7 +15,7 @@ const COST_PER_MESSAGE = 512;
  * in the source, by key. `floorOf` is the sequence at which the search for a source may end.
  */
 export async function findPositions(
-  stream: Purgeable,
+  stream: LedStream,
   sources: readonly Origin[],
   floorOf: (source: Origin) => number,
   clock: Clock,

@@ -5,8 +5,9 @@ import { Span } from "../../base/span.ts";
 import type { Message } from "../../protocol/message.ts";
 import type { Subject } from "../../store/message_store.ts";
 import type { JetStreamContext } from "../context.ts";
-import { type ApiError, errors } from "../errors.ts";
+import { type ApiError, describeDiskError, errors } from "../errors.ts";
 import type { StreamConfig } from "../wire/stream_config.ts";
+import type { StreamObserver } from "./appender.ts";
 import type { Replica } from "./command_log.ts";
 import { type CommandHandler, readBatch, releasesIn } from "./commands.ts";
 import { Receipts } from "./receipts.ts";
@@ -14,7 +15,7 @@ import type { RemovalObserver } from "./removals.ts";
 import { Republisher } from "./republisher.ts";
 import type { Rollup } from "./rollups.ts";
 import type { StreamStorage } from "./storage.ts";
-import { type OrderResult, type Outcomes, type StreamObserver, StreamState } from "./stream_state.ts";
+import { type OrderResult, type Outcomes, StreamState } from "./stream_state.ts";
 import { UsageMeter } from "./usage_meter.ts";
 
 /** What came of one batch. */
@@ -99,7 +100,7 @@ export class Applier implements Replica, Outcomes, StreamObserver {
     };
     owner.onApplied();
     const settle = (failure?: Error) => {
-      if (failure === undefined) { for (const rollup of rollups) owner.onRollupUnfinished(rollup); }
+      if (failure === undefined) rollups.forEach((rollup) => owner.onRollupUnfinished(rollup));
       this.receipts.send(answers, exchange, failure && errors.storeFailed(describeDiskError(failure)));
       writers.give(answers);
       owner.onSettled({ ...facts, failure });
@@ -243,14 +244,9 @@ export class Applier implements Replica, Outcomes, StreamObserver {
 
   #noteFault(error: unknown): string {
     this.onDiverged?.(error);
-    this.#context.warnSparingly(
-      `Stream '${this.state.config.name}' could not use its store: ${errorMessage(error)}`,
-    );
+    const { exchange: { account }, warnSparingly } = this.#context;
+    const label = `${account.name} > ${this.state.config.name}`;
+    warnSparingly(`Stream '${label}' could not use its store: ${errorMessage(error)}`);
     return describeDiskError(error);
   }
-}
-
-/** For clients, who are told the cause but not the server's paths. */
-export function describeDiskError(error: unknown): string {
-  return errorMessage(error).replace(/,? ?['"]?\/[^\s'"]+['"]?/g, "");
 }

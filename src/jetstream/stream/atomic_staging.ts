@@ -104,7 +104,7 @@ export class AtomicStaging {
 
   #stage(staged: Staged, message: Message): void {
     const before = staged.publishes.length;
-    addPublish(staged.publishes, message, message.header, Verdict.store);
+    addPublish(staged.publishes, message, Verdict.store);
     this.#count(staged.publishes.length - before);
     staged.count++;
     staged.touchedMillis = this.#context.turn.nowMillis;

@@ -1,5 +1,5 @@
 import { decodeText, encodeText } from "../../base/text.ts";
-import type { MessageStore } from "../../store/message_store.ts";
+import type { LedStream } from "./led_stream.ts";
 import type { StreamStorage } from "./storage.ts";
 
 interface Note {
@@ -7,8 +7,7 @@ interface Note {
   readonly through: number;
 }
 
-export interface MarkedStream {
-  readonly store: MessageStore;
+export interface MarkedStream extends LedStream {
   readonly storage: Pick<StreamStorage, "config">;
   storeDefinition(): void;
 }
@@ -22,13 +21,11 @@ export class Bookmarks {
   /** The stream's last sequence when the marks were last right. Undefined if there never were any. */
   through: number | undefined = undefined;
   readonly #stream: MarkedStream;
-  readonly #complain: (error: unknown) => void;
   readonly #marks = new Map<string, number>();
   #hasUnwritten = false;
 
-  constructor(stream: MarkedStream, complain: (error: unknown) => void) {
+  constructor(stream: MarkedStream) {
     this.#stream = stream;
-    this.#complain = complain;
   }
 
   restore(batches: readonly Uint8Array[]): void {
@@ -59,7 +56,7 @@ export class Bookmarks {
       else this.#write(this.#hasUnwritten ? [...this.#marks] : marks);
     } catch (error) {
       this.#hasUnwritten = true;
-      this.#complain(error);
+      this.#stream.complain("note its progress", error);
     }
   }
 
@@ -74,7 +71,7 @@ export class Bookmarks {
     try {
       this.#write([...this.#marks]);
     } catch (error) {
-      this.#complain(error);
+      this.#stream.complain("note its progress", error);
     }
   }
 

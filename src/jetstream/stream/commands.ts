@@ -91,19 +91,19 @@ export function sealBatch(batch: ByteWriter, timeNanos: bigint): Uint8Array {
   return batch.view();
 }
 
-export function addPublish(batch: ByteWriter, message: Message, header: Span, verdict: Verdict): void {
+export function addPublish(batch: ByteWriter, message: Message, verdict: Verdict): void {
   batch.addByte(PUBLISH);
   batch.addByte(verdict);
   batch.addSized(message.subject);
   batch.addSized(message.reply);
-  batch.addSized(header);
+  batch.addSized(message.header);
   batch.addSized(message.payload);
 }
 
 export function addAtomicPublish(batch: ByteWriter, publishes: readonly Publish[]): void {
   batch.addByte(ATOMIC);
   batch.addFloat(publishes.length);
-  for (const { message, verdict } of publishes) addPublish(batch, message, message.header, verdict);
+  for (const { message, verdict } of publishes) addPublish(batch, message, verdict);
 }
 
 /** The messages of bytes that hold only publishes. They point into those bytes. */
@@ -149,7 +149,7 @@ export function addCopy(copies: ByteWriter, from: Provenance, message: Message, 
   copies.words.setInt32(at, TIME_BYTES, true);
   copies.words.setUint32(at + 4, low, true);
   copies.words.setUint32(at + 8, Math.round((seconds * 1e9 + nanos - low) / 2 ** 32), true);
-  addPublish(copies, message, message.header, verdict);
+  addPublish(copies, message, verdict);
 }
 
 /** Goes on for as long as `take` says so. */

@@ -13,9 +13,9 @@ import { startingState } from "../consumer/starting_state.ts";
 import type { ConsumerState } from "../consumer/state.ts";
 import type { JetStreamContext } from "../context.ts";
 import type { ConsumerConfig } from "../wire/consumer_config.ts";
+import type { StreamObserver } from "./appender.ts";
 import { FilterIndex } from "./filter_index.ts";
 import type { StreamStorage } from "./storage.ts";
-import type { StreamObserver } from "./stream_state.ts";
 
 interface ConsumedStream extends MessageSource {
   readonly storage: StreamStorage;
@@ -54,7 +54,8 @@ export class ConsumerSet implements StreamObserver {
 
   /** The consumer exists on return. It must then be prepared and started. */
   create(name: string, config: ConsumerConfig): Consumer {
-    const state = startingState({ created: this.#context.clock.wallNanos(), config }, this.#stream);
+    this.#stream.proposeNow();
+    const state = startingState({ created: this.#context.clock.wallNanos(), config }, this.#stream.store);
     // Another leader must know of it, even if the disk need not.
     const journal = config.direct || (config.mem_storage && !this.#stream.isProvisional)
       ? noJournal

@@ -11,6 +11,7 @@ import { type MessageStore, StoredMessage } from "../../store/message_store.ts";
 import { SubjectFilter } from "../../subject/filter.ts";
 import { isValidLiteralSpan } from "../../subject/syntax.ts";
 import type { JetStreamContext } from "../context.ts";
+import { describeDiskError } from "../errors.ts";
 import { asksForNewerApi, REQUIRED_API_LEVEL } from "../exchange.ts";
 import {
   decodeDirectGetLastRequest,
@@ -18,7 +19,6 @@ import {
   type MessageQuery,
 } from "../wire/message_query.ts";
 import { Status } from "../wire/status.ts";
-import { describeDiskError } from "./applier.ts";
 import { filterOf, lastOfEach, lookUp, startOf } from "./lookup.ts";
 
 const NOT_FOUND = new Status(404, "Message Not Found");
@@ -38,7 +38,7 @@ export interface ReadableStream {
   readonly name: string;
   readonly store: MessageStore;
   readonly isClosed: boolean;
-  settle(): void;
+  proposeNow(): void;
 }
 
 /** A message's place in a batch. */
@@ -91,7 +91,7 @@ export class DirectGet {
     const { subject, reply, payload } = request;
     const { store } = this.#stream;
     if (asksForNewerApi(request)) return REQUIRED_API_LEVEL;
-    this.#stream.settle();
+    this.#stream.proposeNow();
     const namesSubject = subject.length > this.#prefixBytes;
     if (namesSubject) {
       wanted.aim(subject.bytes, subject.words, subject.start + this.#prefixBytes + 1, subject.end);

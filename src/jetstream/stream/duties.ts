@@ -1,17 +1,16 @@
-import { errorMessage } from "../../base/errors.ts";
 import { hasOrigins } from "../config/origins.ts";
 import type { JetStreamContext } from "../context.ts";
-import { type FedStream, Feeds } from "../sourcing/feeds.ts";
+import { Feeds } from "../sourcing/feeds.ts";
 import type { StreamConfig } from "../wire/stream_config.ts";
 import { Bookmarks, type MarkedStream } from "./bookmarks.ts";
-import { Chore } from "./chore.ts";
+import { Chore, type Errand } from "./chore.ts";
 import { Expiry } from "./expiry.ts";
 import type { Entrance } from "./intake.ts";
 import { Scheduler } from "./scheduler.ts";
 
 /** What a stream's leader does of its own accord: it expires messages, fires schedules and copies from origins. */
 export class Duties {
-  readonly #stream: FedStream & MarkedStream;
+  readonly #stream: MarkedStream;
   readonly #entrance: Entrance;
   readonly #context: JetStreamContext;
   readonly #bookmarks: Bookmarks;
@@ -21,11 +20,11 @@ export class Duties {
   #scheduler: Chore | undefined = undefined;
   #feeds: Feeds | undefined = undefined;
 
-  constructor(stream: FedStream & MarkedStream, entrance: Entrance, context: JetStreamContext) {
+  constructor(stream: MarkedStream, entrance: Entrance, context: JetStreamContext) {
     this.#stream = stream;
     this.#entrance = entrance;
     this.#context = context;
-    this.#bookmarks = new Bookmarks(stream, this.#complaint("note its progress"));
+    this.#bookmarks = new Bookmarks(stream);
   }
 
   get keepsBookmarks(): boolean {
@@ -80,11 +79,11 @@ export class Duties {
     const { clock } = this.#context;
     const config = this.#config = stream.config;
     if (config.allow_msg_ttl) {
-      this.#expiry ??= new Chore(new Expiry(stream, clock), clock, this.#complaint("expire messages"));
+      this.#expiry ??= this.#chore("expire messages", new Expiry(stream, clock));
     }
     if (config.allow_msg_schedules && this.#scheduler === undefined) {
       const scheduler = new Scheduler(stream, this.#entrance, this.#bookmarks, clock);
-      this.#scheduler = new Chore(scheduler, clock, this.#complaint("fire a schedule"));
+      this.#scheduler = this.#chore("fire a schedule", scheduler);
     }
     if (hasOrigins(config)) this.#ensureFeeds();
     this.#feeds?.fit(config);
@@ -95,12 +94,7 @@ export class Duties {
     return this.#feeds ??= new Feeds(this.#stream, this.#entrance, this.#bookmarks, this.#context);
   }
 
-  #complaint(task: string): (error: unknown) => void {
-    return (error) => {
-      const { isClosed, config: { name } } = this.#stream;
-      if (!isClosed) {
-        this.#context.warnSparingly(`Stream '${name}' could not ${task}: ${errorMessage(error)}`);
-      }
-    };
+  #chore(task: string, errand: Errand): Chore {
+    return new Chore(errand, this.#context.clock, (error) => this.#stream.complain(task, error));
   }
 }

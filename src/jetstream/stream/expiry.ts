@@ -3,8 +3,8 @@ import type { Clock } from "../../runtime/clock.ts";
 import { StoredMessage } from "../../store/message_store.ts";
 import { SubjectFilter } from "../../subject/filter.ts";
 import type { Errand } from "./chore.ts";
+import type { LedStream } from "./led_stream.ts";
 import { ttlOf } from "./message_ttl.ts";
-import type { Purgeable } from "./purge.ts";
 import { Timetable } from "./timetable.ts";
 
 /** Each may leave a marker, which costs more than the removal. */
@@ -14,13 +14,13 @@ const found = new StoredMessage();
 
 /** Finds the messages whose time is up in a stream that allows TTLs, be it their own time or `max_age`. */
 export class Expiry implements Errand {
-  readonly #stream: Purgeable;
+  readonly #stream: LedStream;
   readonly #clock: Clock;
   readonly #timetable: Timetable;
   /** Every message before it is one that never expires. */
   #agesFrom = 0;
 
-  constructor(stream: Purgeable, clock: Clock) {
+  constructor(stream: LedStream, clock: Clock) {
     this.#stream = stream;
     this.#clock = clock;
     this.#timetable = new Timetable(stream.store);

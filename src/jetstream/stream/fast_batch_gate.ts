@@ -5,9 +5,9 @@ import { type BatchLimits, batchLimitsOf } from "../config/limits.ts";
 import type { JetStreamContext } from "../context.ts";
 import type { FastBatches } from "./fast_batches.ts";
 import { asksForFastBatch, FastReply } from "./fast_reply.ts";
-import type { Purgeable } from "./purge.ts";
+import type { LedStream } from "./led_stream.ts";
 
-export interface GatedStream extends Purgeable {
+export interface GatedStream extends LedStream {
   readonly fastBatches: FastBatches;
 }
 

@@ -164,7 +164,7 @@ export class Intake implements Backlog, Entrance {
     }
     if (message !== received) message.reply.aimAt(steeringReplyOf(received));
     if (this.#gate?.admits(message.reply) === false) return this.#answer(received, errors.tooManyBatches());
-    this.#proposer.publish(message, message.header, this.#verdictOnPublish(message, 0));
+    this.#proposer.publish(message, this.#verdictOnPublish(message, 0));
     this.#unsettledMessages++;
   }
 

@@ -1,9 +1,8 @@
-import { errorMessage } from "../../base/errors.ts";
 import { nanosToMillis } from "../../base/time.ts";
 import { Alarm, nextSlice } from "../../runtime/alarm.ts";
+import type { Clock } from "../../runtime/clock.ts";
 import { SubjectFilter } from "../../subject/filter.ts";
-import type { JetStreamContext } from "../context.ts";
-import type { Purgeable } from "./purge.ts";
+import type { LedStream } from "./led_stream.ts";
 import type { RecentIds } from "./recent_ids.ts";
 import { agesInOrder, isOverLimits, SINGLE_REMOVALS_PER_STEP } from "./removals.ts";
 
@@ -15,17 +14,17 @@ const RETRY_MILLIS = 1000;
 
 /** Removes what is too old, or over limits that were lowered, in steps that keep no client waiting. */
 export class Janitor {
-  readonly #stream: Purgeable;
+  readonly #stream: LedStream;
   readonly #ids: RecentIds;
-  readonly #context: JetStreamContext;
+  readonly #clock: Clock;
   readonly #alarm: Alarm;
   #isWorking = false;
 
-  constructor(stream: Purgeable, ids: RecentIds, context: JetStreamContext) {
+  constructor(stream: LedStream, ids: RecentIds, clock: Clock) {
     this.#stream = stream;
     this.#ids = ids;
-    this.#context = context;
-    this.#alarm = new Alarm(context.clock, () => void this.#work());
+    this.#clock = clock;
+    this.#alarm = new Alarm(clock, () => void this.#work());
   }
 
   /** Call it after any change to the stream. */
@@ -42,8 +41,8 @@ export class Janitor {
   /** Resolves when the stream is within its limits of count, bytes and age. */
   async trimStream(): Promise<void> {
     // Whatever falls due meanwhile is left for the next time, or a busy stream would keep this going.
-    const startMillis = this.#context.clock.monotonicMillis();
-    while (this.#millisUntilDue() <= startMillis - this.#context.clock.monotonicMillis()) {
+    const startMillis = this.#clock.monotonicMillis();
+    while (this.#millisUntilDue() <= startMillis - this.#clock.monotonicMillis()) {
       await this.#step([]);
     }
   }
@@ -66,18 +65,11 @@ export class Janitor {
       if (isOver(messages)) crowded.push(subject);
       if (++seen % SINGLE_REMOVALS_PER_STEP > 0) continue;
       await trimCrowded();
-      await nextSlice(this.#context.clock);
+      await nextSlice(this.#clock);
       if (this.#stream.isClosed) return;
     }
     await trimCrowded();
     await this.trimStream();
-  }
-
-  complain(error: unknown): void {
-    if (this.#stream.isClosed) return;
-    this.#context.warnSparingly(
-      `Stream '${this.#stream.config.name}' could not remove messages: ${errorMessage(error)}`,
-    );
   }
 
   async #work(): Promise<void> {
@@ -88,14 +80,14 @@ export class Janitor {
       this.schedule();
     } catch (error) {
       this.#isWorking = false;
-      this.complain(error);
+      this.#stream.complain("remove messages", error);
       if (!this.#stream.isClosed) this.#alarm.ringWithin(RETRY_MILLIS);
     }
   }
 
   async #step(subjects: readonly string[]): Promise<void> {
     await this.#stream.order({ kind: "trim", subjects });
-    await nextSlice(this.#context.clock);
+    await nextSlice(this.#clock);
   }
 
   /** Negative if something is overdue, and infinite if nothing will ever be due. */
@@ -106,7 +98,7 @@ export class Janitor {
     const oldestMessage = agesInOrder(config) ? store.firstTimeNanos : undefined;
     const oldestId = this.#ids.oldestNanos;
     if (oldestMessage === undefined && oldestId === undefined) return Infinity;
-    const now = this.#context.clock.wallNanos();
+    const now = this.#clock.wallNanos();
     return Math.min(
       oldestMessage === undefined ? Infinity : nanosToMillis(oldestMessage + config.max_age - now),
       oldestId === undefined

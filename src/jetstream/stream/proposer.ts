@@ -1,5 +1,4 @@
 import type { ByteWriter } from "../../base/byte_writer.ts";
-import type { Span } from "../../base/span.ts";
 import type { TurnJob } from "../../core/turn.ts";
 import type { Message } from "../../protocol/message.ts";
 import type { JetStreamServices } from "../context.ts";
@@ -21,21 +20,21 @@ type ProposerServices = Pick<JetStreamServices, "turn" | "writers" | "clock">;
 /** Gathers a turn's commands into one batch, so that one socket read becomes one write and one sync. */
 export class Proposer implements TurnJob {
   readonly #services: ProposerServices;
-  readonly #log: CommandLog;
+  readonly #propose: CommandLog["propose"];
   #batch: ByteWriter | undefined = undefined;
   #isProposing = false;
 
-  constructor(services: ProposerServices, log: CommandLog) {
+  constructor(services: ProposerServices, propose: CommandLog["propose"]) {
     this.#services = services;
-    this.#log = log;
+    this.#propose = propose;
   }
 
   get gatheredBytes(): number {
     return this.#batch === undefined ? 0 : this.#batch.length;
   }
 
-  publish(message: Message, header: Span, verdict: Verdict): void {
-    addPublish(this.#batch ?? this.#begin(), message, header, verdict);
+  publish(message: Message, verdict: Verdict): void {
+    addPublish(this.#batch ?? this.#begin(), message, verdict);
   }
 
   publishAtomically(publishes: readonly Publish[]): void {
@@ -57,7 +56,7 @@ export class Proposer implements TurnJob {
     this.#batch = undefined;
     this.#isProposing = true;
     try {
-      this.#log.propose(sealBatch(batch, this.#services.clock.wallNanos()));
+      this.#propose(sealBatch(batch, this.#services.clock.wallNanos()));
     } finally {
       this.#isProposing = false;
       this.#services.writers.give(batch);

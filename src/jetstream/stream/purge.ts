@@ -2,24 +2,15 @@
 
 import { nextSlice } from "../../runtime/alarm.ts";
 import type { Clock } from "../../runtime/clock.ts";
-import { type MessageStore, StoredMessage } from "../../store/message_store.ts";
+import { StoredMessage } from "../../store/message_store.ts";
 import { SubjectFilter } from "../../subject/filter.ts";
-import type { StreamConfig } from "../wire/stream_config.ts";
 import type { PurgeRequest } from "../wire/stream_requests.ts";
-import type { Order } from "./commands.ts";
+import type { LedStream } from "./led_stream.ts";
 import { FRONT_REMOVALS_PER_STEP, SINGLE_REMOVALS_PER_STEP } from "./removals.ts";
-import type { OrderResult } from "./stream_state.ts";
-
-export interface Purgeable {
-  readonly config: StreamConfig;
-  readonly store: MessageStore;
-  readonly isClosed: boolean;
-  order(order: Order): Promise<OrderResult>;
-}
 
 /** Resolves to the number of messages removed. Those that are published meanwhile stay. */
 export async function purge(
-  stream: Purgeable,
+  stream: LedStream,
   { filter, seq, keep }: PurgeRequest,
   clock: Clock,
 ): Promise<number> {
@@ -35,7 +26,7 @@ export async function purge(
     : purgeMatching(stream, filter, below, clock);
 }
 
-export async function purgeBelow(stream: Purgeable, below: number, clock: Clock): Promise<number> {
+export async function purgeBelow(stream: LedStream, below: number, clock: Clock): Promise<number> {
   for (let purged = 0;; await nextSlice(clock)) {
     const { firstSequence, lastSequence } = stream.store;
     // With few survivors the store rebuilds from those, which is quick however many go.
@@ -47,7 +38,7 @@ export async function purgeBelow(stream: Purgeable, below: number, clock: Clock)
 }
 
 export async function purgeMatching(
-  stream: Purgeable,
+  stream: LedStream,
   filter: string,
   below: number,
   clock: Clock,
@@ -63,7 +54,7 @@ export async function purgeMatching(
 
 /** The sequence of the oldest of the last `keep` matches, or 0 if there are no more than that. */
 async function firstToKeep(
-  stream: Purgeable,
+  stream: LedStream,
   filter: SubjectFilter,
   keep: number,
   clock: Clock,

@@ -1,18 +1,18 @@
-import { errorMessage } from "../../base/errors.ts";
 import type { Span } from "../../base/span.ts";
 import { Alarm, nextSlice } from "../../runtime/alarm.ts";
 import { StoredMessage } from "../../store/message_store.ts";
 import { SubjectFilter } from "../../subject/filter.ts";
 import type { JetStreamContext } from "../context.ts";
 import type { ConsumerSet } from "./consumer_set.ts";
+import type { LedStream } from "./led_stream.ts";
 import type { Proposer } from "./proposer.ts";
-import { type Purgeable, purgeBelow } from "./purge.ts";
+import { purgeBelow } from "./purge.ts";
 import { SINGLE_REMOVALS_PER_STEP } from "./removals.ts";
 
-interface RetainingStream extends Purgeable {
+interface RetainingStream extends LedStream {
   readonly consumers: ConsumerSet;
   readonly isProvisional: boolean;
-  settle(): void;
+  proposeNow(): void;
   whenApplied(): Promise<void>;
 }
 
@@ -82,11 +82,7 @@ export class Retention {
         await this.#sweepOnce();
       }
     } catch (error) {
-      if (this.#stream.isClosed) return;
-      const { name } = this.#stream.config;
-      this.#context.warnSparingly(
-        `Stream '${name}' could not remove finished messages: ${errorMessage(error)}`,
-      );
+      this.#stream.complain("remove finished messages", error);
     } finally {
       this.#isSweeping = false;
     }
@@ -96,7 +92,7 @@ export class Retention {
     const stream = this.#stream;
     const { consumers, store } = stream;
     const { clock } = this.#context;
-    stream.settle();
+    stream.proposeNow();
     // Messages that are on their way were admitted by the interest as it was.
     if (stream.isProvisional) await stream.whenApplied();
     if (stream.isClosed || this.#keepsEverything) return;

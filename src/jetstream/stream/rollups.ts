@@ -1,6 +1,7 @@
 import { decodeText, encodeText } from "../../base/text.ts";
 import type { Clock } from "../../runtime/clock.ts";
-import { type Purgeable, purgeMatching } from "./purge.ts";
+import type { LedStream } from "./led_stream.ts";
+import { purgeMatching } from "./purge.ts";
 import type { StreamStorage } from "./storage.ts";
 
 /** The subject's messages before that sequence are to go. */
@@ -9,7 +10,7 @@ export interface Rollup {
   readonly below: number;
 }
 
-interface RolledUpStream extends Purgeable {
+interface RolledUpStream extends LedStream {
   readonly storage: StreamStorage;
   storeDefinition(): void;
 }
@@ -21,13 +22,12 @@ interface RolledUpStream extends Purgeable {
 export class Rollups {
   readonly #stream: RolledUpStream;
   readonly #clock: Clock;
-  readonly #complain: (error: unknown) => void;
+  readonly #complain = (error: unknown) => this.#stream.complain("finish a rollup", error);
   readonly #unfinished = new Set<Rollup>();
 
-  constructor(stream: RolledUpStream, clock: Clock, complain: (error: unknown) => void) {
+  constructor(stream: RolledUpStream, clock: Clock) {
     this.#stream = stream;
     this.#clock = clock;
-    this.#complain = complain;
   }
 
   finish(rollup: Rollup): void {

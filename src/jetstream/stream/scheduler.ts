@@ -8,7 +8,7 @@ import type { Bookmarks } from "./bookmarks.ts";
 import type { Errand } from "./chore.ts";
 import type { Firing } from "./commands.ts";
 import type { Entrance } from "./intake.ts";
-import type { Purgeable } from "./purge.ts";
+import type { LedStream } from "./led_stream.ts";
 import { recurrenceOf } from "./recurrence.ts";
 import { LAST_FIRING, loadSchedule } from "./schedules.ts";
 import type { OrderResult } from "./stream_state.ts";
@@ -34,7 +34,7 @@ const product = new Message();
 
 /** Fires a stream's schedules. However many occurrences were missed for want of a leader, one is made up for. */
 export class Scheduler implements Errand {
-  readonly #stream: Purgeable;
+  readonly #stream: LedStream;
   readonly #entrance: Entrance;
   readonly #bookmarks: Bookmarks;
   readonly #clock: Clock;
@@ -44,7 +44,7 @@ export class Scheduler implements Errand {
   #fired: readonly [millis: number, sequence: number];
   #hasReadInherited = false;
 
-  constructor(stream: Purgeable, entrance: Entrance, bookmarks: Bookmarks, clock: Clock) {
+  constructor(stream: LedStream, entrance: Entrance, bookmarks: Bookmarks, clock: Clock) {
     this.#stream = stream;
     this.#entrance = entrance;
     this.#bookmarks = bookmarks;

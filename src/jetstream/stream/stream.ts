@@ -1,4 +1,4 @@
-import { errorCode } from "../../base/errors.ts";
+import { errorCode, errorMessage } from "../../base/errors.ts";
 import type { Span } from "../../base/span.ts";
 import { encodeText } from "../../base/text.ts";
 import type { Subscription } from "../../core/subscription.ts";
@@ -8,9 +8,10 @@ import type { MessageSource } from "../consumer/message_source.ts";
 import type { Ending } from "../consumer/outlet.ts";
 import type { JetStreamContext } from "../context.ts";
 import { type Definition, STREAM_DEFINITION } from "../definition.ts";
+import { describeDiskError } from "../errors.ts";
 import { toJsonText } from "../wire/codec.ts";
 import { STREAM_CONFIG, type StreamConfig } from "../wire/stream_config.ts";
-import { Applier, type ApplierOwner, type BatchReport, describeDiskError } from "./applier.ts";
+import { Applier, type ApplierOwner, type BatchReport } from "./applier.ts";
 import { type CommandLog, LeadershipLost, localLog } from "./command_log.ts";
 import type { Order } from "./commands.ts";
 import { ConsumerSet } from "./consumer_set.ts";
@@ -19,6 +20,7 @@ import { Duties } from "./duties.ts";
 import type { FastBatches } from "./fast_batches.ts";
 import { type Entrance, Intake } from "./intake.ts";
 import { Janitor } from "./janitor.ts";
+import type { LedStream } from "./led_stream.ts";
 import { Proposer } from "./proposer.ts";
 import { Retention } from "./retention.ts";
 import { type Rollup, Rollups } from "./rollups.ts";
@@ -39,7 +41,7 @@ export interface Seat {
  * A running stream: it joins the subjects, the log, the state machine and the consumers. Of several replicas
  * only the leader has one, for as long as it leads.
  */
-export class Stream implements ApplierOwner, MessageSource {
+export class Stream implements ApplierOwner, LedStream, MessageSource {
   readonly createdNanos: bigint;
   storage: StreamStorage;
   readonly applier: Applier;
@@ -82,17 +84,13 @@ export class Stream implements ApplierOwner, MessageSource {
     if (seat === undefined) this.applier.reconcileIds();
     const log = this.#log = seat?.log ?? localLog(this.applier);
     this.isProvisional = log.isProvisional;
-    this.#proposer = new Proposer(context, {
-      isProvisional: log.isProvisional,
-      whenApplied: (callback) => log.whenApplied(callback),
-      propose: (batch) => {
-        this.#intake.onProposed(batch.length);
-        log.propose(batch);
-      },
+    this.#proposer = new Proposer(context, (batch) => {
+      this.#intake.onProposed(batch.length);
+      log.propose(batch);
     });
     this.#intake = new Intake(this, this.#proposer, this.applier.receipts, context);
-    this.#janitor = new Janitor(this, this.applier.state.ids, context);
-    this.#rollups = new Rollups(this, context.clock, (error) => this.#janitor.complain(error));
+    this.#janitor = new Janitor(this, this.applier.state.ids, context.clock);
+    this.#rollups = new Rollups(this, context.clock);
     this.retention = new Retention(this, this.#proposer, context);
     this.duties = new Duties(this, this.#intake, context);
     this.durableSequence = this.store.lastSequence;
@@ -125,8 +123,14 @@ export class Stream implements ApplierOwner, MessageSource {
   async tidy(notes: readonly Uint8Array[]): Promise<void> {
     this.duties.restore(notes);
     await this.#rollups.resume(notes);
-    await this.#janitor.trimAll().catch((error) => this.#janitor.complain(error));
+    await this.#janitor.trimAll().catch((error) => this.complain("remove messages", error));
     this.retention.sweep();
+  }
+
+  complain(task: string, error: unknown): void {
+    if (this.isClosed) return;
+    const { exchange: { account }, warnSparingly } = this.#context;
+    warnSparingly(`Stream '${account.name} > ${this.name}' could not ${task}: ${errorMessage(error)}`);
   }
 
   isWanted(subject: Span): boolean {
@@ -140,18 +144,17 @@ export class Stream implements ApplierOwner, MessageSource {
 
   /** Resolves when all that was published or ordered so far shows in the store. */
   whenApplied(): Promise<void> {
-    this.settle();
+    this.proposeNow();
     return new Promise((resolve, reject) =>
       this.#log.whenApplied((error) => error ? reject(error) : resolve())
     );
   }
 
   /** Proposes what has been published so far in this turn. With one replica, a read that follows sees it. */
-  settle(): void {
+  proposeNow(): void {
     this.#proposer.finishTurn();
   }
 
-  /** Resolves when the order has been carried out and is durable. */
   order(order: Order): Promise<OrderResult> {
     const isRemoval = order.kind === "purge" || order.kind === "purgeMatching" || order.kind === "delete";
     return isRemoval && this.duties.keepsBookmarks ? this.#orderOnceNoted(order) : this.#order(order);
@@ -159,6 +162,7 @@ export class Stream implements ApplierOwner, MessageSource {
 
   /** Messages are the only record of how far sources and schedules have got, until the notes on them are safe. */
   async #orderOnceNoted(order: Order): Promise<OrderResult> {
+    // This order changes nothing. Once it is done, so are the copies and firings before it, and their notes are written.
     await this.#order({ kind: "skip", through: 0 });
     // A full disk must not keep a purge from making room.
     await this.storage.config.sync().catch(() => {});
@@ -178,7 +182,7 @@ export class Stream implements ApplierOwner, MessageSource {
     const old = this.config;
     this.storeDefinition(config);
     const applied = this.order({ kind: "configure", config: toJsonText(STREAM_CONFIG, config) });
-    this.settle();
+    this.proposeNow();
     await Promise.all([applied, this.storage.config.sync()]);
     const limit = config.max_msgs_per_subject;
     const isTighter = limit > 0 && (old.max_msgs_per_subject <= 0 || limit < old.max_msgs_per_subject);
@@ -224,7 +228,7 @@ export class Stream implements ApplierOwner, MessageSource {
 
   /** Throws, and changes nothing, if its folder stays. */
   destroy(): Promise<void> {
-    this.settle();
+    this.proposeNow();
     const destroyed = this.storage.destroy();
     // It may capture advisories, and has nowhere to put its last ones.
     this.#context.exchange.cancel(this.#subscriptions.splice(0));
@@ -306,7 +310,7 @@ export class Stream implements ApplierOwner, MessageSource {
     this.#context.exchange.cancel(this.#subscriptions.splice(0));
     this.#subscribedConfig = undefined;
     this.consumers.stopAll(ending);
-    this.settle();
+    this.proposeNow();
     this.isClosed = true;
     this.#janitor.stop();
     this.duties.stop();

@@ -25,8 +25,6 @@ import { agesInOrder, FRONT_REMOVALS_PER_STEP, Removals, SINGLE_REMOVALS_PER_STE
 import { firedMessage } from "./schedules.ts";
 import type { StreamStorage } from "./storage.ts";
 
-export type { StreamObserver };
-
 export interface OrderResult {
   /** How many messages it removed, or stored. */
   readonly count: number;

@@ -275,7 +275,7 @@ test("a burst beyond what the group takes at once is stored, and a message that 
     const payload = new Uint8Array(2 ** 25 + 1);
     for (let count = 0; count < 6; count++) {
       stream!.accept(Message.of({ subject: "s.a", payload: payload.subarray(0, 4 * 2 ** 20) }));
-      stream!.settle();
+      stream!.proposeNow();
     }
     stream!.accept(Message.of({ subject: "s.a", payload }));
     await stream!.whenApplied();
