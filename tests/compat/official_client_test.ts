@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { headers, type RequestError } from "@nats-io/transport-node";
-import { connectTo, sharedServer, startServer } from "../support/mod.ts";
+import { connectTo, PATIENT, sharedServer, startServer } from "../support/mod.ts";
 
 const server = await sharedServer();
 
@@ -25,14 +25,14 @@ test("concurrent requests each get their own reply", async () => {
   service.subscribe("double", { queue: "q", callback: (_, m) => void m.respond(`${2 * m.json<number>()}`) });
   await service.flush();
   const numbers = Array.from({ length: 200 }, (_, n) => n);
-  const replies = await Promise.all(numbers.map((n) => nc.request("double", `${n}`, { timeout: 30_000 })));
+  const replies = await Promise.all(numbers.map((n) => nc.request("double", `${n}`, PATIENT)));
   assert.deepEqual(replies.map((reply) => reply.json()), numbers.map((n) => 2 * n));
 });
 
 test("a request that nobody serves fails without a wait", async () => {
   await using nc = await connectTo(server);
   await assert.rejects(
-    nc.request("nobody", "", { timeout: 30_000 }),
+    nc.request("nobody", "", PATIENT),
     (e: RequestError) => e.isNoResponders(),
   );
 });
@@ -53,5 +53,5 @@ test("the client reconnects to a restarted server and subscribes again", async (
   const statuses = nc.status();
   await own.restart();
   for await (const { type } of statuses) if (type === "reconnect") break;
-  assert.equal((await nc.request("again", "", { timeout: 30_000 })).string(), "here");
+  assert.equal((await nc.request("again", "", PATIENT)).string(), "here");
 });

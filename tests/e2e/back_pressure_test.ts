@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
-import { pub, RawClient, sharedServer } from "../support/mod.ts";
+import { pub, RawClient, sharedServer, until } from "../support/mod.ts";
+import { replayIfStalled } from "../support/stalls.ts";
 
 const server = await sharedServer({ config: 'max_pending: 4MB, write_deadline: "1m"' });
 
@@ -40,41 +41,54 @@ async function stallsOf(client) {
   return (await server.report(`/connz?state=all&cid=${client.info.client_id}`)).connections[0].stalls;
 }
 
-test("a fast publisher is paused, and a slow reader loses nothing", async () => {
-  using reader = await subscriber("one");
+let lastSubject = 0;
+
+/** The server waits only a second for a reader that takes nothing. The scene gets a subject of its own. */
+function testWithReaders(name, scene) {
+  test(name, () => replayIfStalled(500, () => scene(`flood.${++lastSubject}`)));
+}
+
+testWithReaders("a fast publisher is paused, and a slow reader loses nothing", async (subject) => {
+  using reader = await subscriber(subject);
   using publisher = await RawClient.connect(server);
-  const { count, text } = flood("one", 4000);
+  const { count, text } = flood(subject, 4000);
   await Promise.all([publisher.exchange(text), readSlowly(reader, count, 2)]);
   assert(await stallsOf(publisher) > 0);
 });
 
-test("a publisher that closes while it is paused still has everything delivered", async () => {
-  using reader = await subscriber("two");
-  using publisher = await RawClient.connect(server);
-  const { count, text } = flood("two", 4000);
-  // A socket that is closed outright would answer the server's PING with a reset, and drop what it had not sent.
-  publisher.socket.end(text, "latin1");
-  await readSlowly(reader, count, 2);
-  assert(await stallsOf(publisher) > 0);
-});
+testWithReaders(
+  "a publisher that closes while it is paused still has everything delivered",
+  async (subject) => {
+    using reader = await subscriber(subject);
+    using publisher = await RawClient.connect(server);
+    const { count, text } = flood(subject, 4000);
+    // A socket that is closed outright would answer the server's PING with a reset, and drop what it had not sent.
+    publisher.socket.end(text, "latin1");
+    await readSlowly(reader, count, 2);
+    assert(await stallsOf(publisher) > 0);
+  },
+);
 
-test("of several slow readers, the slowest sets the pace", async () => {
-  using slowest = await subscriber("three");
-  using slow = await subscriber("three");
+testWithReaders("of several slow readers, the slowest sets the pace", async (subject) => {
+  using slowest = await subscriber(subject);
+  using slow = await subscriber(subject);
   using publisher = await RawClient.connect(server);
-  const { count, text } = flood("three", 400_000);
+  const { count, text } = flood(subject, 400_000);
   await Promise.all([publisher.exchange(text), readSlowly(slowest, count, 5), readSlowly(slow, count, 1)]);
 });
 
-test("a reader that never reads is dropped, while another gets everything", async () => {
-  using stuck = await subscriber("four");
-  using reader = await subscriber("four");
+testWithReaders("a reader that never reads is dropped, while another gets everything", async (subject) => {
+  using stuck = await subscriber(subject);
+  using reader = await subscriber(subject);
   using publisher = await RawClient.connect(server);
   stuck.socket.pause();
-  const { count, text } = flood("four", 4000);
+  const { count, text } = flood(subject, 4000);
   await Promise.all([publisher.exchange(text), readSlowly(reader, count, 0)]);
-  const { connections } = await server.report(`/connz?state=closed&cid=${stuck.info.client_id}`);
-  assert.equal(connections[0].reason, "Slow Consumer (Pending Bytes)");
+  const path = `/connz?state=closed&cid=${stuck.info.client_id}`;
+  assert.equal(
+    await until(async () => (await server.report(path)).connections[0]?.reason),
+    "Slow Consumer (Pending Bytes)",
+  );
 });
 
 test("a client that floods the server does not keep it from others", async () => {

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { copyFileSync, readdirSync, symlinkSync } from "node:fs";
+import { readdirSync, symlinkSync } from "node:fs";
 import process from "node:process";
 import { test } from "node:test";
 import { BINARY, Child, Folder, RawClient, run, startServer, TARGET } from "../support/mod.ts";
@@ -7,7 +7,8 @@ import { BINARY, Child, Folder, RawClient, run, startServer, TARGET } from "../s
 if (TARGET === "binary") {
   test("the executable runs alone in a folder, under the name nats-server", async () => {
     using folder = new Folder();
-    copyFileSync(BINARY, folder.file("nats-server"));
+    // Were this process to write the copy, a child that another test forks would hold it open, and unfit to run.
+    assert.equal((await run(["cp", BINARY, folder.file("nats-server")])).status, 0);
     const args = ["-a", "127.0.0.1", "-p", "-1", "--ports_file_dir", "."];
     await using child = new Child([folder.file("nats-server"), ...args], {
       cwd: folder.path,

@@ -4,7 +4,7 @@ import { test } from "node:test";
 import { jetstream } from "@nats-io/jetstream";
 import { startHubAndShop } from "../support/examples.ts";
 import { managerOf } from "../support/link_jetstream_checks.ts";
-import { ROOT, until } from "../support/mod.ts";
+import { PATIENT, ROOT, until } from "../support/mod.ts";
 import { Network } from "../support/network.ts";
 
 test("examples/store_and_forward keeps sales while the hub is away, and forwards each once", async () => {
@@ -17,7 +17,7 @@ test("examples/store_and_forward keeps sales while the hub is away, and forwards
       JSON.parse(readFileSync(`${ROOT}/examples/store_and_forward/${name}`, "utf8")),
     );
   const sell = async (...sales) => {
-    const till = jetstream(await net.connect(leaf), { timeout: 30_000 });
+    const till = jetstream(await net.connect(leaf), PATIENT);
     for (const sale of sales) await till.publish("till.1", sale);
   };
   const whenHolding = async (server, name, count) => {

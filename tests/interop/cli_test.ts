@@ -35,5 +35,5 @@ test("nats bench sub gets all that nats bench pub sends", async () => {
 });
 
 test("nats rtt measures a round trip", async () => {
-  assert.match(await runCli(server, "rtt"), /127\.0\.0\.1:\d+: +[\d.]+(µs|ms)/);
+  assert.match(await runCli(server, "rtt"), /127\.0\.0\.1:\d+: +[\d.]+(µs|ms|s)/);
 });

@@ -6,7 +6,7 @@ import { jetstream, jetstreamManager } from "@nats-io/jetstream";
 import { Kvm } from "@nats-io/kv";
 import { Objm } from "@nats-io/obj";
 import { Session } from "../compat/jetstream/session.ts";
-import { reachAll, until } from "../support/mod.ts";
+import { PATIENT, reachAll, until } from "../support/mod.ts";
 import { leafConfig, leavesFormed, Network, remote } from "../support/network.ts";
 
 const net = new Network();
@@ -40,7 +40,7 @@ async function contentOf({ nc }, name) {
   const stored = [];
   for (let seq = first_seq; seq <= last_seq; seq++) {
     stored.push(
-      (await nc.request(`$JS.API.STREAM.MSG.GET.${name}`, JSON.stringify({ seq }), { timeout: 30_000 }))
+      (await nc.request(`$JS.API.STREAM.MSG.GET.${name}`, JSON.stringify({ seq }), PATIENT))
         .json().message,
     );
   }

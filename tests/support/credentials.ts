@@ -14,6 +14,7 @@ import {
 import { jwtAuthenticator } from "@nats-io/transport-node";
 import { connectTo } from "./client.ts";
 import { connectLine, RawClient } from "./raw_client.ts";
+import { PATIENT } from "./until.ts";
 
 /** In a JWT, a limit that is left out is zero. */
 export const NO_LIMITS = { subs: -1, data: -1, payload: -1, imports: -1, exports: -1, conn: -1, leaf: -1 };
@@ -131,5 +132,5 @@ export async function publishable(client, ...subjects) {
 
 /** Sends an account's JWT as `nsc push` does, or to another subject, and returns the answer. */
 export async function push(nc, jwt, subject = "$SYS.REQ.CLAIMS.UPDATE") {
-  return (await nc.request(subject, jwt, { timeout: 30_000 })).json();
+  return (await nc.request(subject, jwt, PATIENT)).json();
 }

@@ -6,9 +6,7 @@ import { randomBytes, randomUUID } from "node:crypto";
 import { headers, type Msg, type NatsConnection } from "@nats-io/transport-node";
 import { reach, reachAll } from "./interest.ts";
 import type { LinkPair } from "./link_pair.ts";
-import { PATIENCE_MILLIS, until } from "./until.ts";
-
-export const PATIENT = { timeout: PATIENCE_MILLIS };
+import { PATIENT, until } from "./until.ts";
 
 /** A subscription that keeps what it gets. */
 export class Ear {

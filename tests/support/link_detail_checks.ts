@@ -10,13 +10,13 @@ import { headers } from "@nats-io/transport-node";
 import { routesFormed } from "./cluster.ts";
 import { connectAs, inSeconds, Operator, push } from "./credentials.ts";
 import { reach, reachAll } from "./interest.ts";
-import { answerTo, crossing, Ear, numbers, PATIENT, serve } from "./link_checks.ts";
+import { answerTo, crossing, Ear, numbers, serve } from "./link_checks.ts";
 import { managerOf } from "./link_jetstream_checks.ts";
 import { type LinkKind, LinkPair } from "./link_pair.ts";
 import { leafConfig, leavesFormed, type Network, remote, routeConfig } from "./network.ts";
 import { RawClient } from "./raw_client.ts";
 import type { Target } from "./target.ts";
-import { until } from "./until.ts";
+import { PATIENCE_MILLIS, PATIENT, until } from "./until.ts";
 
 /** The acceptor's kind of server, and the dialler's. */
 type Targets = readonly [Target | undefined, Target | undefined];
@@ -58,7 +58,7 @@ export async function checkDetails(net: Network, kind: LinkKind, target = UNDER_
     const parts = await inB[there].requestMany("many", "", {
       strategy: "count",
       maxMessages: 3,
-      maxWait: 30_000,
+      maxWait: PATIENCE_MILLIS,
     });
     assert.deepEqual(await Array.fromAsync(parts, (part) => part.string()), numbers(3));
     service.unsubscribe();
@@ -84,7 +84,7 @@ export async function checkDetails(net: Network, kind: LinkKind, target = UNDER_
   const admins = await pair.clients("SYS");
   await reachAll(...admins);
   for (const admin of admins) {
-    const wishes = { strategy: "count", maxMessages: 2, maxWait: 30_000 } as const;
+    const wishes = { strategy: "count", maxMessages: 2, maxWait: PATIENCE_MILLIS } as const;
     const reports = await Array.fromAsync(await admin.requestMany("$SYS.REQ.SERVER.PING", "", wishes));
     assert.deepEqual(reports.map((report) => report.json().server.name).sort(), ["acceptor", "dialler"]);
   }

@@ -3,8 +3,8 @@
 import assert from "node:assert/strict";
 import { jetstream, jetstreamManager } from "@nats-io/jetstream";
 import type { NatsConnection } from "@nats-io/transport-node";
-import { Ear, numbers, PATIENT } from "./link_checks.ts";
-import { until } from "./until.ts";
+import { Ear, numbers } from "./link_checks.ts";
+import { PATIENT, until } from "./until.ts";
 
 /** Resolves once the domain's API answers the client. */
 export function managerOf(client: NatsConnection, domain?: string) {

@@ -9,4 +9,4 @@ export { reservePort } from "./ports.ts";
 export { connectLine, hpub, pub, RawClient } from "./raw_client.ts";
 export { type ServerSetup, sharedServer, startServer, type TestServer } from "./server.ts";
 export { BINARY, ROOT, serverCommand, TARGET } from "./target.ts";
-export { until } from "./until.ts";
+export { PATIENT, until } from "./until.ts";

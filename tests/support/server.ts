@@ -2,6 +2,7 @@ import { readdirSync } from "node:fs";
 import { after } from "node:test";
 import { Child } from "./child.ts";
 import { Folder } from "./folder.ts";
+import { reservePort } from "./ports.ts";
 import { serverCommand, type Target } from "./target.ts";
 import { until } from "./until.ts";
 
@@ -147,7 +148,8 @@ export class TestServer implements AsyncDisposable {
 export async function startServer(setup: ServerSetup = {}): Promise<TestServer> {
   const server = new TestServer(setup);
   try {
-    await server.launch(ANY_PORT);
+    // A port that the system picked could be given to another test while this server restarts.
+    await server.launch(await reservePort());
     return server;
   } catch (error) {
     await server[Symbol.asyncDispose]();

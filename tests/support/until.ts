@@ -2,6 +2,8 @@ import { setTimeout as sleep } from "node:timers/promises";
 
 /** Only a failing test waits this long, so it is sized for a machine that is very busy. */
 export const PATIENCE_MILLIS = 30_000;
+/** For the official client, which otherwise gives a request one second, and a JetStream call five. */
+export const PATIENT = { timeout: PATIENCE_MILLIS };
 const MAX_PAUSE_MILLIS = 25;
 
 type Truthy<Value> = Exclude<Value, false | 0 | "" | null | undefined>;

@@ -60,9 +60,8 @@ test("a nak brings the message back ahead of new ones, or after its delay", asyn
 test("progress starts the wait afresh", async (s) => {
   await prepare(s, "ab", { ack_wait: HOUR });
   const [first, second] = await s.drain();
-  await s.ack(first, "-NAK 1s");
-  await s.ack(first, "+WPI");
-  await s.ack(second, "-NAK 1s");
+  // In one write, so that the delay cannot run out between them.
+  await Promise.all([s.ack(first, "-NAK 1s"), s.ack(first, "+WPI"), s.ack(second, "-NAK 1s")]);
   await s.pull(1).expect(2);
   assert.deepEqual(await s.drain(), []);
 });

@@ -80,8 +80,9 @@ test("a rate limit holds back what exceeds its burst", async (s) => {
   await s.create({ max_msg_size: 1000 });
   for (let i = 0; i < 3; i++) await s.publish("a", "x".repeat(600));
   const slow = await s.pushed({ rate_limit_bps: 64 }, "slow");
+  await slow.expect(1);
   await (await s.pushed({ rate_limit_bps: 80_000 }, "fast")).expect(1, 2, 3);
-  assert.deepEqual(slow.messages.map(gist), [1]);
+  assert.deepEqual(slow.messages, []);
 });
 
 test("original replay keeps the gaps between messages", async (s) => {

@@ -6,11 +6,10 @@ import {
   checkOneCopyEach,
   Ear,
   numbers,
-  PATIENT,
   serve,
 } from "../../support/link_checks.ts";
 import { LinkPair, PLAIN_ACCOUNTS, SHARING_ACCOUNTS } from "../../support/link_pair.ts";
-import { reach, reachAll, until } from "../../support/mod.ts";
+import { PATIENT, reach, reachAll, until } from "../../support/mod.ts";
 import {
   gatewayConfig,
   gatewaysFormed,

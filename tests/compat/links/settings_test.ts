@@ -7,7 +7,7 @@ import { serveCallouts } from "../../support/callout_service.ts";
 import { TestCertificate } from "../../support/certificates.ts";
 import { crossing, Ear } from "../../support/link_checks.ts";
 import { LinkPair, PLAIN_ACCOUNTS } from "../../support/link_pair.ts";
-import { connectLine, RawClient, reach, reachAll, until } from "../../support/mod.ts";
+import { connectLine, PATIENT, RawClient, reach, reachAll, until } from "../../support/mod.ts";
 import {
   gatewayConfig,
   gatewaysFormed,
@@ -187,7 +187,7 @@ test("leaf: a token in the URL, remotes in order, and no way from one hub to ano
   const atLeaf = await net.connect(leaf);
   atSouth.subscribe("far");
   for (const atHub of [atSouth, atNorth]) await reachAll(atHub, atLeaf);
-  await assert.rejects(atNorth.request("far", "", { timeout: 30_000 }), /no responders/i);
+  await assert.rejects(atNorth.request("far", "", PATIENT), /no responders/i);
 });
 
 test("leaf: proxy_required, connection types and the account's limit keep a leaf out", async () => {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { connectTo, Member, startServer, until } from "../../support/mod.ts";
+import { connectTo, Member, PATIENT, startServer, until } from "../../support/mod.ts";
 import { Device, mqttBlock, mqttPortOf } from "./device.ts";
 
 test("a leaf node without JetStream keeps its sessions in its hub's domain", async () => {
@@ -24,6 +24,6 @@ test("a leaf node without JetStream keeps its sessions in its hub's domain", asy
   await publisher.publish("t", "m", 1);
   using second = await Device.connect(port, { clientId: "far", clean: false });
   assert.deepEqual(await second.lines(), ["t m 1"]);
-  const { config } = (await nc.request("$JS.hub.API.STREAM.INFO.$MQTT_sess", "", { timeout: 30_000 })).json();
+  const { config } = (await nc.request("$JS.hub.API.STREAM.INFO.$MQTT_sess", "", PATIENT)).json();
   assert.deepEqual(config.subjects, ["$MQTT.sess.hub.>"]);
 });

@@ -3,6 +3,7 @@ import { test } from "node:test";
 import {
   connectLine,
   connectTo,
+  PATIENT,
   pub,
   RawClient,
   sharedServer,
@@ -30,7 +31,7 @@ const server = await sharedServer({
 });
 
 async function ask(nc, subject, body = {}) {
-  return (await nc.request(subject, typeof body === "string" ? body : JSON.stringify(body))).json();
+  return (await nc.request(subject, typeof body === "string" ? body : JSON.stringify(body), PATIENT)).json();
 }
 
 const createStream = (nc, name, config = {}) => ask(nc, `$JS.API.STREAM.CREATE.${name}`, { name, ...config });

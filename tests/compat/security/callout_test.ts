@@ -11,8 +11,9 @@ import {
   publishable,
   push,
   rawAs,
+  VIOLATION,
 } from "../../support/credentials.ts";
-import { connectTo, startServer } from "../../support/mod.ts";
+import { connectLine, connectTo, RawClient, startServer, until } from "../../support/mod.ts";
 
 const issuer = createAccount();
 const SERVICE = { user: "service", pass: "secret" };
@@ -108,7 +109,15 @@ test("any answer but the issuer's, for this request, refuses", async () => {
 
 test("without a service, nobody gets in", async () => {
   await using server = await startWith("", 0.5);
-  await assertVerdicts(server, { refused: { anonymous: {}, listed: { user: "listed", pass: "secret" } } });
+  // A client that is slow with its CONNECT runs out of time before any callout, and must try again.
+  const isRefused = async (credentials) => {
+    using client = await RawClient.open(server);
+    await client.send(`${connectLine(credentials)}PING\r\n`);
+    const answer = await client.next();
+    assert([VIOLATION, "-ERR 'Authentication Timeout'"].includes(answer), answer);
+    return answer === VIOLATION;
+  };
+  await Promise.all([{}, { user: "listed", pass: "secret" }].map((each) => until(() => isRefused(each))));
 });
 
 test("with an xkey, requests and answers are sealed", async () => {

@@ -13,7 +13,7 @@ import {
   push,
   rawAs,
 } from "../../support/credentials.ts";
-import { pub, sharedServer, until } from "../../support/mod.ts";
+import { PATIENT, pub, sharedServer, until } from "../../support/mod.ts";
 
 const operator = new Operator();
 const system = await operator.account("SYS");
@@ -151,8 +151,8 @@ test("accounts that import from each other are loaded together, with renaming an
   inBank.subscribe("pay.*", { callback: (_, message) => void message.respond(message.subject) });
   const orders = inBank.subscribe("shop.>", { max: 1 });
   await inBank.flush();
-  assert.equal((await inShop.request("bank.pay.now", "", { timeout: 30_000 })).string(), "pay.now");
-  assert.equal((await inShop.request("older", "", { timeout: 30_000 })).string(), "pay.old");
+  assert.equal((await inShop.request("bank.pay.now", "", PATIENT)).string(), "pay.now");
+  assert.equal((await inShop.request("older", "", PATIENT)).string(), "pay.old");
   inShop.publish("legacy.7");
   assert.deepEqual((await Array.fromAsync(orders)).map(({ subject }) => subject), ["shop.orders.7"]);
 });

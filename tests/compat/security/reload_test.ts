@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { hashSync } from "bcryptjs";
-import { connectLine, connectTo, pub, RawClient, startServer, until } from "../../support/mod.ts";
+import { connectLine, connectTo, PATIENT, pub, RawClient, startServer, until } from "../../support/mod.ts";
 
 const REFUSAL = ["-ERR 'Authorization Violation'"];
 const users = (...entries) =>
@@ -124,12 +124,12 @@ test("JetStream can be turned on and off, and keeps its streams", async () => {
   await using server = await startServer();
   await using nc = await connectTo(server);
   assert(await server.reload(on));
-  await nc.request("$JS.API.STREAM.CREATE.S", JSON.stringify({ name: "S" }));
-  assert.equal((await nc.request("S")).json().seq, 1);
+  await nc.request("$JS.API.STREAM.CREATE.S", JSON.stringify({ name: "S" }), PATIENT);
+  assert.equal((await nc.request("S", "", PATIENT)).json().seq, 1);
   assert(await server.reload("debug: false"));
-  await assert.rejects(nc.request("S", "", { timeout: 500 }));
+  await assert.rejects(nc.request("S", "", PATIENT), /no responders/);
   assert(await server.reload(on));
-  assert.equal((await nc.request("S")).json().seq, 2);
+  assert.equal((await nc.request("S", "", PATIENT)).json().seq, 2);
 });
 
 test("an account's JetStream follows its limits, and the server's limits may only rise", async () => {
@@ -138,7 +138,8 @@ test("an account's JetStream follows its limits, and the server's limits may onl
   await using server = await startServer({ config: config("", "1MB") });
   await using nc = await connectTo(server, { user: "a" });
   const create = async (name) =>
-    (await nc.request(`$JS.API.STREAM.CREATE.${name}`, JSON.stringify({ name }))).json().error?.err_code;
+    (await nc.request(`$JS.API.STREAM.CREATE.${name}`, JSON.stringify({ name }), PATIENT)).json().error
+      ?.err_code;
   assert.equal(await create("S"), 10039);
   assert(await server.reload(config("jetstream { max_streams: 1 }", "1MB")));
   assert.deepEqual([await create("S"), await create("T")], [undefined, 10027]);

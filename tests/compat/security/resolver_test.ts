@@ -15,7 +15,7 @@ import {
   push,
   rawAs,
 } from "../../support/credentials.ts";
-import { Folder, startServer, until } from "../../support/mod.ts";
+import { Folder, PATIENT, startServer, until } from "../../support/mod.ts";
 
 const operator = new Operator();
 const [system, app, other] = [
@@ -40,7 +40,7 @@ async function remove(admin, accounts, signer = operator.pair) {
 }
 
 async function ask(admin, subject, payload = "") {
-  return (await admin.request(subject, payload, { timeout: 30_000 })).string();
+  return (await admin.request(subject, payload, PATIENT)).string();
 }
 
 test("a full resolver stores what is pushed, lists it, and refuses what is forged", async () => {

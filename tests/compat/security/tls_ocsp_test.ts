@@ -29,12 +29,13 @@ test("ocsp_peer admits only on a current good answer from the issuer or its dele
   assert(await admits({ status: "good" }, middle("good")));
   assert(!await admits({ status: "good" }, middle("revoked")));
 
-  assert(
-    await server.reload(checking("unknown_is_good: true, allow_when_ca_unreachable: true, ca_timeout: 1")),
-  );
-  for (const status of ["unknown", "down", "silent"]) assert(await admits({ status }), status);
+  const lenient = "unknown_is_good: true, allow_when_ca_unreachable: true";
+  assert(await server.reload(checking(`${lenient}, ca_timeout: 20`)));
+  for (const status of ["unknown", "down"]) assert(await admits({ status }), status);
   assert(!await admits({ status: "revoked" }));
-  assert(await server.reload(checking("warn_only: true")));
+  assert(await server.reload(checking(`${lenient}, ca_timeout: 0.2`)));
+  assert(await admits({ status: "silent" }));
+  assert(await server.reload(checking("warn_only: true, ca_timeout: 20")));
   assert(await admits({ status: "revoked" }));
 });
 

@@ -65,20 +65,23 @@ test("what is sent just before either side closes still arrives", async () => {
 });
 
 test("handshake_first tells nothing in the clear", async () => {
-  await using server = await startServer({ config: pki.block("handshake_first: true, timeout: 1") });
+  await using server = await startServer({ config: pki.block("handshake_first: true, timeout: 20") });
   using client = await pki.connect(server, { first: true });
   assert.equal(client.info.tls_required, true);
   assert.equal((await server.report("/connz")).connections[0].tls_first, true);
+  assert(await server.reload(pki.block("handshake_first: true, timeout: 0.3")));
   using waiting = new RawClient(connect(server.port, server.host));
   assert.deepEqual(await waiting.lastWords(), []);
 });
 
 test("handshake_first with a fallback serves both kinds of client", async () => {
   await using server = await startServer({ config: pki.block('handshake_first: "600ms", timeout: 20') });
-  using _first = await pki.connect(server, { first: true });
-  using _later = await pki.connect(server);
-  const { connections } = await server.report("/connz");
-  assert.deepEqual(connections.map(({ tls_first }) => tls_first), [true, undefined]);
+  // A hello that comes late meets INFO in the clear.
+  using first = await until(() => pki.connect(server, { first: true }).catch(() => undefined));
+  using later = await pki.connect(server);
+  const wasFirst = async ({ info }) =>
+    (await server.report(`/connz?cid=${info.client_id}`)).connections[0].tls_first;
+  assert.deepEqual([await wasFirst(first), await wasFirst(later)], [true, undefined]);
 });
 
 test("allow_non_tls lets each client choose", async () => {
@@ -91,16 +94,24 @@ test("allow_non_tls lets each client choose", async () => {
   assert.equal(await plain.next(), "MSG a 1 2\r\nhi");
 });
 
-test("a handshake that stalls counts as a connection, and ends at the timeout", async () => {
-  await using server = await startServer({ config: `${pki.block("timeout: 1")}max_connections: 2` });
-  using silent = await RawClient.open(server);
+const PART_OF_A_HELLO = "\x16\x03\x01\x00\x01\x01";
+
+test("a handshake that stalls counts as a connection", async () => {
+  await using server = await startServer({ config: `${pki.block("timeout: 100")}max_connections: 2` });
+  using _silent = await RawClient.open(server);
   using partial = await RawClient.open(server);
-  await partial.send("\x16\x03\x01\x00\x01\x01");
+  await partial.send(PART_OF_A_HELLO);
   await until(async () => (await server.report("/varz")).connections === 2, () => "two connections");
   using third = await RawClient.open(server);
   assert.deepEqual(await third.lastWords(), ["-ERR 'maximum connections exceeded'"]);
-  await Promise.all([silent.lastWords(), partial.lastWords()]);
-  assert.deepEqual((await closedReasons(server, 3)).slice(0, 2), Array(2).fill("TLS Handshake Failure"));
+});
+
+test("a handshake that stalls ends at the timeout", async () => {
+  await using server = await startServer({ config: pki.block("timeout: 0.3") });
+  using silent = await RawClient.open(server);
+  using partial = await RawClient.open(server);
+  await Promise.all([silent.lastWords(), partial.lastWords(PART_OF_A_HELLO)]);
+  assert.deepEqual(await closedReasons(server, 2), Array(2).fill("TLS Handshake Failure"));
 });
 
 test("connection_rate_limit turns a burst away", async () => {

@@ -3,7 +3,7 @@ import { after, test } from "node:test";
 import { gunzipSync } from "node:zlib";
 import { headers } from "@nats-io/transport-node";
 import { decodeStream } from "../../support/s2.ts";
-import { RawClient, sharedServer, until } from "../../support/mod.ts";
+import { PATIENT, RawClient, sharedServer, until } from "../../support/mod.ts";
 import { accounts, ask, assertHas, login, watch } from "./support.ts";
 
 const config = `server_name: east-1, server_tags: [fast, big], server_metadata { rack: r1 }, jetstream: true
@@ -116,7 +116,7 @@ test("a reply is compressed as Accept-Encoding asks", async () => {
   for (const [accepted, encoding] of [["gzip", "gzip"], ["GZIP, s2", "snappy"], ["br", "identity"]]) {
     const fields = headers();
     fields.set("Accept-Encoding", accepted);
-    const reply = await sys.request(`${own}.VARZ`, "", { headers: fields, timeout: 30_000 });
+    const reply = await sys.request(`${own}.VARZ`, "", { headers: fields, ...PATIENT });
     assert.equal(reply.headers.get("Content-Encoding"), encoding);
     assert.equal(JSON.parse(new TextDecoder().decode(decoders[encoding](reply.data))).data.server_id, id);
   }

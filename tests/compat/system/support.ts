@@ -1,7 +1,5 @@
 import assert from "node:assert/strict";
-import { connectTo, until } from "../../support/mod.ts";
-
-const PATIENCE = { timeout: 30_000 };
+import { connectTo, PATIENT, until } from "../../support/mod.ts";
 
 /** Each user's password is its name. `more` has further settings for account A. */
 export function accounts(more = "") {
@@ -22,7 +20,7 @@ export function login(server, user, options = {}) {
 
 export async function ask(client, subject, body?) {
   const payload = typeof body === "object" ? JSON.stringify(body) : body;
-  return (await client.request(subject, payload, PATIENCE)).json();
+  return (await client.request(subject, payload, PATIENT)).json();
 }
 
 /** Collects the JSON messages on a subject. `next` waits for one that fits, and takes it out. */

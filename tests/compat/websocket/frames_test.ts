@@ -3,7 +3,7 @@ import { Buffer } from "node:buffer";
 import { randomBytes } from "node:crypto";
 import { test } from "node:test";
 import { wsconnect } from "@nats-io/transport-node";
-import { connectLine, connectTo, pub, RawClient, sharedServer, until } from "../../support/mod.ts";
+import { connectLine, connectTo, PATIENT, pub, RawClient, sharedServer, until } from "../../support/mod.ts";
 import * as ws from "./support.ts";
 import { BINARY, CLOSE, COMPRESSED, CONTINUATION, FINAL, frame, PING, PONG, TEXT } from "./support.ts";
 
@@ -16,7 +16,7 @@ test("the official client makes requests over WebSocket, small and large", async
   await far.flush();
   for (const size of [0, 100, 65_500, 900_000]) {
     const data = randomBytes(size);
-    assert(data.equals((await near.request("echo", data, { timeout: 30_000 })).data), `${size} bytes`);
+    assert(data.equals((await near.request("echo", data, PATIENT)).data), `${size} bytes`);
   }
 });
 

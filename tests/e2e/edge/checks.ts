@@ -21,7 +21,7 @@ import {
   statusOf,
   TEXT,
 } from "../../compat/websocket/support.ts";
-import { pub, RawClient, reservePort, ROOT, startServer, until } from "../../support/mod.ts";
+import { PATIENT, pub, RawClient, reservePort, ROOT, startServer, until } from "../../support/mod.ts";
 
 export const TOKEN = "s3cret";
 const MONITOR_TOKEN = "sixteen-letters-or-more";
@@ -183,13 +183,13 @@ async function checkMessages(edge, nc) {
   other.subscribe("echo", { callback: (_, message) => void message.respond(message.data) });
   await other.flush();
   for (const payload of [Buffer.from("hello"), randomBytes(MIB), randomBytes(MIB)]) {
-    assert(payload.equals((await nc.request("echo", payload, { timeout: 30_000 })).data));
+    assert(payload.equals((await nc.request("echo", payload, PATIENT)).data));
   }
-  await assert.rejects(nc.request("nobody"), /no responders/);
+  await assert.rejects(nc.request("nobody", "", PATIENT), /no responders/);
 }
 
 async function checkJetStream(nc) {
-  const [js, manager] = [jetstream(nc), await jetstreamManager(nc)];
+  const [js, manager] = [jetstream(nc, PATIENT), await jetstreamManager(nc, PATIENT)];
   await assert.rejects(manager.streams.add({ name: "DISK" }), /no disk, so storage must be "memory"/);
   assert.equal((await manager.getAccountInfo()).streams, 0);
   await manager.streams.add({ name: "ORDERS", subjects: ["orders.*"], storage: "memory" });

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { mkdirSync } from "node:fs";
 import { test } from "node:test";
-import { Folder, run, serverCommand, startServer, until } from "../../support/mod.ts";
+import { Folder, PATIENT, run, serverCommand, startServer, until } from "../../support/mod.ts";
 import { CONFIG, filesOf, open, segmentsOf, STREAM } from "./support.ts";
 
 function runOn(storePath: string) {
@@ -39,7 +39,7 @@ test("no name of a stream or consumer leads out of the store directory", async (
   {
     await using session = await open(server);
     const call = async (route: string, body: object) =>
-      (await session.nc.request(`$JS.API.${route}`, JSON.stringify(body), { timeout: 30_000 })).json();
+      (await session.nc.request(`$JS.API.${route}`, JSON.stringify(body), PATIENT)).json();
     await session.jsm.streams.add(STREAM);
     for (
       const name of ["..", "../out", "../../../out", "a/b", "a\\b", server.folder.file("out"), ...lawful]

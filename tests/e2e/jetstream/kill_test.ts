@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { appendFileSync } from "node:fs";
 import { test } from "node:test";
-import { startServer, until } from "../../support/mod.ts";
+import { PATIENT, startServer, until } from "../../support/mod.ts";
 import { CONFIG, open, segmentsOf, STREAM } from "./support.ts";
 
 const ROUNDS = 3;
@@ -33,7 +33,7 @@ for (const syncInterval of ["1s", "always"]) {
           const sequence = Number(message.reply!.split(".")[5]);
           if (settled.has(sequence)) repeated.push(sequence);
           delivered.add(sequence);
-          nc.request(message.reply!, "+ACK", { timeout: 30_000 }).then(
+          nc.request(message.reply!, "+ACK", PATIENT).then(
             () => confirmed.add(sequence),
             () => {},
           );
@@ -86,7 +86,7 @@ test("an emptied stream keeps its sequence, and a torn tail is cut", async () =>
   assert.equal((await session.js.publish("s.a")).seq, 7);
   assert.equal((await session.jsm.streams.getMessage("S", { seq: 6 }))!.string(), "whole");
   assert.equal((await session.jsm.streams.info("S")).state.lost, undefined);
-  assert.match(server.log, /Cutting \d+ bytes/);
+  await server.waitForLog(/Cutting \d+ bytes/);
 });
 
 test("SIGTERM answers every publish that it stored", async () => {

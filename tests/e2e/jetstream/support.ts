@@ -1,7 +1,7 @@
 import { jetstreamManager } from "@nats-io/jetstream";
 import { readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { connectTo, type TestServer } from "../../support/mod.ts";
+import { connectTo, PATIENT, type TestServer } from "../../support/mod.ts";
 
 /** The store is `store/` in the server's folder. */
 export const CONFIG = "jetstream { store_dir: store }";
@@ -9,7 +9,7 @@ export const STREAM = { name: "S", subjects: ["s.>"] };
 
 export async function open(server: { url: string }) {
   const nc = await connectTo(server);
-  const jsm = await jetstreamManager(nc, { timeout: 30_000 });
+  const jsm = await jetstreamManager(nc, PATIENT);
   return { nc, jsm, js: jsm.jetstream(), [Symbol.asyncDispose]: () => nc.close() };
 }
 

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import mqtt from "mqtt";
 import { Device, JETSTREAM, mqttBlock, mqttPortOf } from "../../compat/mqtt/device.ts";
-import { connectTo, startCluster, startServer, until } from "../../support/mod.ts";
+import { connectTo, PATIENT, startCluster, startServer, until } from "../../support/mod.ts";
 
 const COUNT = 80;
 const WINDOW = 20;
@@ -98,7 +98,7 @@ test("in a cluster a session moves between servers, and outlives the leader of i
   await until(() => second.inbox.some(({ retain }) => retain));
 
   await using nc = await connectTo(cluster.servers[0]);
-  const info = (await nc.request("$JS.API.STREAM.INFO.$MQTT_msgs", "", { timeout: 30_000 })).json();
+  const info = (await nc.request("$JS.API.STREAM.INFO.$MQTT_msgs", "", PATIENT)).json();
   assert.equal(info.config.num_replicas, 3);
   const leader = cluster.named(info.cluster.leader);
   let port = ports.get(leader);

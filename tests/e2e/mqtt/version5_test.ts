@@ -3,7 +3,7 @@ import { Buffer } from "node:buffer";
 import { test } from "node:test";
 import { headers } from "@nats-io/transport-node";
 import { Device, JETSTREAM, mqttBlock, mqttPortOf, unique } from "../../compat/mqtt/device.ts";
-import { connectTo, sharedServer, startServer, until } from "../../support/mod.ts";
+import { connectTo, PATIENT, sharedServer, startServer, until } from "../../support/mod.ts";
 import { testVersion5 } from "./version5.ts";
 
 const server = await sharedServer({
@@ -43,7 +43,7 @@ test("a device answers a NATS request, and sees its headers as properties", asyn
   const fields = headers();
   fields.set("Content-Type", "a/b");
   fields.set("k", "v");
-  const answered = nc.request("ask.device", "?", { headers: fields, timeout: 30_000 });
+  const answered = nc.request("ask.device", "?", { headers: fields, ...PATIENT });
   const { properties: { responseTopic, contentType, userProperties } } = await device.receive();
   await device.publish(responseTopic, `${contentType} ${userProperties.k}`);
   assert.equal((await answered).string(), "a/b v");
@@ -154,6 +154,6 @@ test("a device shows in events, counts against max_connections, and can be kicke
   const { server: { id }, client } = (await events.next()).value.json();
   assert.deepEqual([client.client_type, client.client_id], ["mqtt", "seen"]);
   await assert.rejects(Device.connect(await mqttPortOf(own)), /closed before connack/);
-  await system.request(`$SYS.REQ.SERVER.${id}.KICK`, JSON.stringify({ cid: client.id }), { timeout: 30_000 });
+  await system.request(`$SYS.REQ.SERVER.${id}.KICK`, JSON.stringify({ cid: client.id }), PATIENT);
   assert.equal((await device.next("disconnect")).reasonCode, 0x98);
 });

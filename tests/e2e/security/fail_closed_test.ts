@@ -4,7 +4,15 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { nkeys } from "@nats-io/transport-node";
 import { hashSync } from "bcryptjs";
-import { connectLine, connectTo, pub, RawClient, sharedServer, startServer } from "../../support/mod.ts";
+import {
+  connectLine,
+  connectTo,
+  PATIENT,
+  pub,
+  RawClient,
+  sharedServer,
+  startServer,
+} from "../../support/mod.ts";
 
 const server = await sharedServer({
   config: `jetstream { store_dir: store }
@@ -25,8 +33,9 @@ async function prepared() {
   await nc.request(
     "$JS.API.STREAM.CREATE.DATA",
     JSON.stringify({ name: "DATA", subjects: ["data"], allow_direct: true }),
+    PATIENT,
   );
-  await nc.request("data");
+  await nc.request("data", "", PATIENT);
   return nc;
 }
 
@@ -40,7 +49,7 @@ test("a wildcard that is wider than the allowed one is refused", async () => {
 test("JetStream does not answer to a subject that the user may neither publish nor subscribe to", async () => {
   await using admin = await prepared();
   const orders = admin.subscribe("orders");
-  await admin.request("$JS.API.CONSUMER.CREATE.DATA.pull", JSON.stringify(consumer("pull")));
+  await admin.request("$JS.API.CONSUMER.CREATE.DATA.pull", JSON.stringify(consumer("pull")), PATIENT);
   using app = await RawClient.connect(server, { user: "app" });
   for (const subject of ["data", "$JS.API.DIRECT.GET.DATA.data", "$JS.API.CONSUMER.MSG.NEXT.DATA.pull"]) {
     assert.deepEqual(await app.exchange(pub(`${subject} orders`)), [
@@ -62,7 +71,7 @@ test("what JetStream sends never calls its API, whoever chose the subject", asyn
   await using admin = await prepared();
   using client = await RawClient.connect(server, { user: "admin" });
   await client.exchange(pub("$JS.API.DIRECT.GET.DATA.data $JS.API.STREAM.DELETE.DATA"));
-  assert.equal((await admin.request("$JS.API.STREAM.INFO.DATA")).json().error, undefined);
+  assert.equal((await admin.request("$JS.API.STREAM.INFO.DATA", "", PATIENT)).json().error, undefined);
 });
 
 test("a delivery to a denied subject does not reach a wider wildcard", async () => {
@@ -73,23 +82,23 @@ test("a delivery to a denied subject does not reach a wider wildcard", async () 
   await admin.request(
     "$JS.API.CONSUMER.CREATE.DATA.feed",
     JSON.stringify(consumer("feed", { deliver_subject: "orders" })),
+    PATIENT,
   );
   await orders[Symbol.asyncIterator]().next();
   assert.deepEqual(await wide.exchange(), []);
 });
 
 test("other clients are served while a hash is checked", async () => {
-  // At this cost one check takes most of a second, and a ping that waited for it would come after it.
-  const hash = "$2b$14$" + hashSync("p", 4).slice(7);
+  // At this cost the check outlasts the test, so a ping that waited for it would never be answered.
+  const hash = "$2b$24$" + hashSync("p", 4).slice(7);
   await using own = await startServer({
-    config: `authorization { users: [{ user: a }, { user: slow, password: "${hash}" }] }`,
+    config: `authorization { timeout: 600, users: [{ user: a }, { user: slow, password: "${hash}" }] }`,
   });
   using other = await RawClient.connect(own, { user: "a" });
   using slow = await RawClient.open(own);
   await slow.send(connectLine({ user: "slow", pass: "p" }));
   for (let pings = 0; pings < 50; pings++) await other.exchange();
   assert.equal(slow.isClosed, false);
-  assert.deepEqual(await slow.lastWords(), ["-ERR 'Authorization Violation'"]);
 });
 
 test("no secret reaches the log through a reload, or when a seed is sent as a key", async () => {

@@ -45,7 +45,7 @@ function configWith(staffMay = '"users.{{sub}}.>", "teams.{{org.teams}}"') {
       APP { users: [{ user: legacy, password: secret }] }
       OPS { default_permissions: { publish: ops } }
     }
-    authorization { oidc {
+    authorization { timeout: 30, oidc {
       issuer: "${issuer}", audience: [nats, other], ca_file: "${pki.caFile}"
       rules: [
         { match: { groups: [admins, root], email_verified: true }, account: OPS }

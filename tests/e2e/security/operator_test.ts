@@ -17,7 +17,7 @@ import {
   rawAs,
   VIOLATION,
 } from "../../support/credentials.ts";
-import { pub, startServer, until } from "../../support/mod.ts";
+import { PATIENT, pub, startServer, until } from "../../support/mod.ts";
 import { TestPki } from "../../support/tls.ts";
 
 const pki = new TestPki();
@@ -73,11 +73,11 @@ test("a push outlasts a kill and a reload, and no stranger's JWT replaces it", a
   const foreign = await app.issue({}, { signer: createOperator() });
   assert.match((await push(admin, foreign)).error.description, /not a trusted operator/);
   assert.equal(
-    (await admin.request("$SYS.REQ.ACCOUNT./etc/passwd.CLAIMS.LOOKUP", "", { timeout: 30_000 })).string(),
+    (await admin.request("$SYS.REQ.ACCOUNT./etc/passwd.CLAIMS.LOOKUP", "", PATIENT)).string(),
     "",
   );
   await server.kill();
-  await server.launch(-1);
+  await server.restart();
   await assertVerdicts(server, { admitted: { bob }, refused: { ann } });
   assert.deepEqual(
     readdirSync(server.folder.file("jwt")).sort(),

@@ -88,6 +88,7 @@ for (const [variable, settings] of CASES) {
       assert.ok(!existsSync(server.folder.file("store/natter")));
     }
     await server.restart(asNatter(settings && "key: two, prev_key: one"));
+    await server.waitForLog("Server is ready");
     assert.doesNotMatch(server.log, /\[(WRN|ERR)\] (?!.*Plaintext passwords)/);
     assert.deepEqual(await everything(server), expected);
     assert.deepEqual(filesUnder(server, "store/jetstream"), originals);
@@ -145,7 +146,7 @@ test("an import that fails half way resumes, and damage costs only its own messa
   block[block.indexOf("été.7") + 1] ^= 1;
   writeFileSync(fileOf("ÉTÉ/msgs/1.blk"), block);
   await server.restart();
-  assert.match(server.log, /Importing 3 of the 7 streams[^]*1\.blk is damaged/);
+  await server.waitForLog(/Importing 3 of the 7 streams[^]*1\.blk is damaged/);
   const found = await everything(server);
   assert.deepEqual(found.slice(0, -1), expected.slice(0, -1));
   assert.deepEqual(found.at(-1).messages, expected.at(-1).messages.filter(({ seq }) => seq !== 8));

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { watch } from "../../compat/system/support.ts";
-import { reach, reachAll, until } from "../../support/mod.ts";
+import { PATIENT, reach, reachAll, until } from "../../support/mod.ts";
 import { Network } from "../../support/network.ts";
 
 const CONFIG = `system_account: SYS, accounts {
@@ -27,7 +27,7 @@ test("a service's latency names the responder on another server, whichever of th
     await reach(witness, responder);
     // A server that is slow to send its half is not waited for, so one request may not be enough.
     const event = await until(async () => {
-      await requester.request("help", "", { timeout: 30_000 });
+      await requester.request("help", "", PATIENT);
       return events.seen.find(({ responder }) => responder?.name === "helper");
     });
     assert.deepEqual([event.status, event.requestor.acc, event.responder.server], [200, "A", far.name]);

@@ -1,6 +1,6 @@
 import { after, test } from "node:test";
 import { ask, login, watch } from "../../compat/system/support.ts";
-import { connectLine, hpub, pub, RawClient, sharedServer, until } from "../../support/mod.ts";
+import { connectLine, hpub, PATIENT, pub, RawClient, sharedServer, until } from "../../support/mod.ts";
 import { assertAlike } from "./differences.ts";
 
 const CONFIG = `server_name: twin, server_tags: [a], server_metadata { rack: r1 }, system_account: SYS
@@ -97,7 +97,7 @@ test("and JetStream's, with a stream and a consumer", async () => {
       config: { durable_name: "C", ack_policy: "explicit" },
     });
     for (const subject of ["s.a", "s.b"]) await ask(client, subject, "12345");
-    await client.request("$JS.API.CONSUMER.MSG.NEXT.S.C", "1", { timeout: 30_000, noMux: true });
+    await client.request("$JS.API.CONSUMER.MSG.NEXT.S.C", "1", { ...PATIENT, noMux: true });
   }
   for (const path of ["jsz?consumers=1&config=1&raft=1", "jsz?acc=J"]) {
     await assertAlike(path, twins, ({ server }) => server.report(`/${path}`));

@@ -1,4 +1,5 @@
 import { ask, login } from "../../compat/system/support.ts";
+import { PATIENT } from "../../support/mod.ts";
 
 export const SCENE_CONFIG = "accounts { A { users: [{ user: a, password: a }], jetstream: enabled } }";
 /** Every name that a client chooses may hold these. */
@@ -17,7 +18,7 @@ export async function setScene(server) {
   await ask(client, "$JS.API.CONSUMER.CREATE.ORDERS.billing", { stream_name: "ORDERS", config });
   for (let count = 0; count < 5; count++) await ask(client, "orders.new", "a secret payload");
   for (let count = 0; count < 2; count++) {
-    await client.request("$JS.API.CONSUMER.MSG.NEXT.ORDERS.billing", "1", { timeout: 30_000, noMux: true });
+    await client.request("$JS.API.CONSUMER.MSG.NEXT.ORDERS.billing", "1", { ...PATIENT, noMux: true });
   }
   return client;
 }

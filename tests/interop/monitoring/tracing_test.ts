@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { hopOf, stepsOf, trace } from "../../compat/system/tracing.ts";
-import { reach } from "../../support/mod.ts";
+import { PATIENT, reach } from "../../support/mod.ts";
 import { leafConfig, leavesFormed, Network, remote, startSuperCluster } from "../../support/network.ts";
 
 const ACCOUNTS = `system_account: SYS, accounts {
@@ -53,7 +53,7 @@ for (
     responder.subscribe("help", { callback: (_error, request) => void request.respond() });
     await reach(witness, responder);
     // The first request makes the subscription by which answers come back.
-    await sender.request("help", "", { timeout: 30_000 });
+    await sender.request("help", "", PATIENT);
     const [, remoteEvent] = await trace(sender, "help");
     assert.deepEqual(stepsOf(remoteEvent).map(({ type, acc, sub }) => `${type} ${acc ?? sub}`), [
       "in B",

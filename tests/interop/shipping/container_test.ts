@@ -11,6 +11,7 @@ import {
   Child,
   connectTo,
   Folder,
+  PATIENT,
   reservePort,
   ROOT,
   run,
@@ -32,8 +33,8 @@ const skip = TARGET !== "binary";
 
 async function storeOne(url, options = {}, stream = {}) {
   await using nc = await connectTo({ url }, options);
-  await (await jetstreamManager(nc, { timeout: 30_000 })).streams.add({ name: "S", ...stream });
-  return (await jetstream(nc, { timeout: 30_000 }).publish("S")).seq;
+  await (await jetstreamManager(nc, PATIENT)).streams.add({ name: "S", ...stream });
+  return (await jetstream(nc, PATIENT).publish("S")).seq;
 }
 
 test("the image's root runs as PID 1 and unprivileged, with only the store writable", {
