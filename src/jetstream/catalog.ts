@@ -16,7 +16,7 @@ import type { StreamConfig } from "./wire/stream_config.ts";
 /** The streams of one account that take messages and requests on this server: in a cluster, those that it leads. */
 export class Catalog {
   readonly streams: Map<string, Stream> = new Map();
-  /** Stored streams that could not be opened, and why. Their files are left as they are. */
+  /** Stored streams that could not be opened, and why. Their files are left as they are, until a client deletes them. */
   readonly offline: Map<string, string> = new Map();
   readonly transfers: Transfers = new Transfers();
   /** Whether a stream that is not here exists all the same. */
@@ -73,6 +73,12 @@ export class Catalog {
   stage(definition: Definition<StreamConfig>): StagedStream {
     const account = this.#context.exchange.account.name;
     return this.#disk().stageStream(account, definition.config.name, encodeStreamDefinition(definition));
+  }
+
+  /** Deletes the files of a stream that is offline. */
+  async deleteOffline(name: string): Promise<void> {
+    await this.#disk().discardStream(this.#context.exchange.account.name, name);
+    this.offline.delete(name);
   }
 
   /** It is gone on return. The promise is for that to be durable. */
@@ -152,7 +158,8 @@ export class Catalog {
   async #restoreConsumers({ consumers }: Stream, folder: StreamFolder, label: string): Promise<void> {
     const { names, unreadable } = folder.listConsumers();
     for (const path of unreadable) {
-      consumers.offline.set(`unreadable-${path.slice(-8)}`, "its stored state is damaged");
+      const discard = () => folder.discardUnreadableConsumer(path);
+      consumers.setAside(`unreadable-${path.slice(-8)}`, { reason: "its stored state is damaged", discard });
     }
     for (const name of names) {
       let opened;
@@ -163,7 +170,8 @@ export class Catalog {
         consumer.start();
       } catch (error) {
         this.#context.log.error(`Consumer '${label} > ${name}' is offline: ${errorMessage(error)}`);
-        consumers.offline.set(name, "its stored state cannot be read");
+        const discard = () => folder.discardConsumer(name);
+        consumers.setAside(name, { reason: "its stored state cannot be read", discard });
         await opened?.journal.close().catch(() => {});
       }
     }

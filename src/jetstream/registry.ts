@@ -91,8 +91,11 @@ export class LocalRegistry implements Registry {
   }
 
   delete(name: string): Promise<void> {
-    const destroyed = this.#catalog.delete(this.#catalog.stream(name));
-    this.#catalog.announce("DELETED", name, "delete");
+    const catalog = this.#catalog;
+    const destroyed = catalog.offline.has(name)
+      ? catalog.deleteOffline(name)
+      : catalog.delete(catalog.stream(name));
+    catalog.announce("DELETED", name, "delete");
     return destroyed;
   }
 

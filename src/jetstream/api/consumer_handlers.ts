@@ -14,6 +14,7 @@ import { consumerInfo } from "../consumer/info.ts";
 import { PullOutlet } from "../consumer/pull_outlet.ts";
 import { checkReset } from "../consumer/starting_state.ts";
 import { errors } from "../errors.ts";
+import { LeadershipLost } from "../stream/command_log.ts";
 import type { ConsumerSet } from "../stream/consumer_set.ts";
 import { isEmptyRequest } from "../wire/body.ts";
 import type { ConsumerConfig } from "../wire/consumer_config.ts";
@@ -59,7 +60,9 @@ async function createOrUpdate(call: Call, durable: boolean): Promise<object> {
     hasInterest: (subject) => context.exchange.hasInterest(Span.of(subject)),
   });
   const existing = consumers.byName.get(config.name);
-  if (existing === undefined && !feedsStream(config)) context.quota.checkConsumer(stream, consumers.size);
+  if (existing === undefined && !feedsStream(config)) {
+    context.quota.checkConsumer(stream, consumers.limitedCount);
+  }
   if (!isPull(config) && call.sender?.mayDirect(Span.of(config.deliver_subject)) === false) {
     throw errors.consumerCreateFailed("the user may neither publish nor subscribe to the deliver subject");
   }
@@ -78,6 +81,12 @@ async function create(consumers: ConsumerSet, config: ConsumerConfig, call: Call
   try {
     await Promise.all([consumer.prepare(), consumer.whenStored()]);
     consumer.moveUpToSelection();
+  } catch (error) {
+    // A refusal leaves no consumer behind. After a change of leader, that is no longer for this server to decide.
+    if (!consumer.isStopped && !(error instanceof LeadershipLost)) {
+      await consumers.delete(consumer).catch(() => {});
+    }
+    throw error;
   } finally {
     consumer.start();
   }
@@ -113,8 +122,15 @@ export function describeConsumer(call: Call): object {
 
 export async function deleteConsumer(call: Call): Promise<object> {
   if (!isEmptyRequest(call.body)) throw errors.notEmptyRequest();
-  const { consumers, consumer } = addressed(call);
-  await orRefuse(errors.streamFailed, () => consumers.delete(consumer));
+  const [stream, name] = call.names;
+  const { consumers } = call.catalog.stream(stream);
+  await orRefuse(
+    errors.streamFailed,
+    () =>
+      consumers.offline.has(name)
+        ? consumers.deleteOffline(name)
+        : consumers.delete(addressed(call).consumer),
+  );
   return { success: true };
 }
 
@@ -131,7 +147,8 @@ export function listConsumers(call: Call): object {
   const { byName, listedNames, offline } = catalog.stream(stream).consumers;
   const { paging, names } = pageOf(listedNames, offset, DETAILS_PER_PAGE);
   const consumers = names.map((name) => placedInfo(byName.get(name)!, call));
-  return { ...paging, consumers, ...offlineFields(offline) };
+  const reasons = new Map(Array.from(offline, ([name, { reason }]) => [name, reason]));
+  return { ...paging, consumers, ...offlineFields(reasons) };
 }
 
 export async function pauseConsumer(call: Call): Promise<object> {
@@ -175,7 +192,7 @@ function addressed({ names: [stream, name], catalog }: Call): { consumers: Consu
   const { consumers } = catalog.stream(stream);
   const consumer = consumers.byName.get(name);
   if (consumer !== undefined) return { consumers, consumer };
-  const reason = consumers.offline.get(name);
+  const reason = consumers.offline.get(name)?.reason;
   throw reason === undefined ? errors.consumerNotFound() : errors.consumerOffline(reason);
 }
 

@@ -77,6 +77,8 @@ const UPDATE_RULES: Rule<ConsumerConfig, Update>[] = [
     c.deliver_subject !== old.deliver_subject && surroundings.hasInterest(old.deliver_subject) &&
     errors.consumerNameInUse(),
   fixed("max_waiting", "max waiting"),
+  fixed("direct", "direct"),
+  fixed("sourcing", "sourcing"),
 ];
 
 /** The first step, before the stream is looked up. Gives the request with the name from its subject. */

@@ -47,7 +47,8 @@ export function selectionOf(origin: OriginConfig): { filters: string[]; destinat
   const transforms = subject_transforms.length > 0 ? subject_transforms : [{ src: filter_subject, dest: "" }];
   return {
     filters: transforms.map(({ src }) => src || ">"),
-    destinations: transforms.map(({ dest }) => dest || ">"),
+    // A function may have blanks in it. They mean nothing, and `Nats-Stream-Source` separates its parts by them.
+    destinations: transforms.map(({ dest }) => dest.replace(/[ \t\r\n]/g, "") || ">"),
   };
 }
 

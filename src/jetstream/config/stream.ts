@@ -28,6 +28,11 @@ const UPDATE_RULES: Rule<StreamConfig, StreamConfig>[] = [
     (c.retention === "workqueue") !== (old.retention === "workqueue") &&
     cannot("change retention policy to/from workqueue"),
   (c, old) => old.sealed && !c.sealed && cannot("unseal a sealed stream"),
+  // Either would remove messages.
+  (c, old) =>
+    old.sealed && c.retention !== old.retention && cannot("change the retention of a sealed stream"),
+  (c, old) =>
+    old.sealed && lowersSubjectLimit(old, c) && cannot("lower the subject limit of a sealed stream"),
   (c, old) => old.deny_delete && !c.deny_delete && cannot("cancel deny message deletes"),
   (c, old) => old.deny_purge && !c.deny_purge && cannot("cancel deny purge"),
   // To drop the mirror is to promote the stream.
@@ -85,6 +90,11 @@ function checkReplicas(config: StreamConfig, limits: ConfigLimits): void {
 export function updatedStreamConfig(current: StreamConfig, proposed: StreamConfig): StreamConfig {
   enforce(UPDATE_RULES, proposed, current);
   return proposed.sealed ? { ...proposed, ...SEALED } : proposed;
+}
+
+export function lowersSubjectLimit(current: StreamConfig, updated: StreamConfig): boolean {
+  const [before, after] = [current.max_msgs_per_subject, updated.max_msgs_per_subject];
+  return after > 0 && (before <= 0 || after < before);
 }
 
 /** Refuses new `consumer_limits` that a consumer of the stream exceeds. */

@@ -25,6 +25,12 @@ import { PushOutlet } from "./push_outlet.ts";
 import { Redelivery, type RedeliveryOwner } from "./redelivery.ts";
 import type { ConsumerState, Pending } from "./state.ts";
 
+/**
+ * How many messages that ran out of deliveries are remembered for `num_redelivered`. An interest or work-queue
+ * stream needs them all, to keep those messages.
+ */
+const MAX_EXHAUSTED = 100_000;
+
 const PUSH_BASED = new Status(409, "Consumer is push based");
 
 /** A running consumer: it joins the state, the place in the stream, the outlet and the timers. */
@@ -240,7 +246,9 @@ export class Consumer implements OutletOwner, Dispatched, Acknowledged, Redelive
   }
 
   onExhausted({ sequence, deliveries }: Pending): void {
-    this.ledger.exhaust(sequence);
+    const mayForget = this.stream.config.retention === "limits" && this.state.exhausted.size >= MAX_EXHAUSTED;
+    if (mayForget) this.ledger.settle(sequence);
+    else this.ledger.exhaust(sequence);
     this.announce("MAX_DELIVERIES", "max_deliver", { stream_seq: sequence, deliveries });
   }
 

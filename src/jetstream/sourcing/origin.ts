@@ -55,7 +55,6 @@ function namesOf(origin: OriginConfig): Pick<Origin, "label" | "selection" | "ke
   const label = name + (external ? `:${shortHash(external.api)}` : "") +
     (consumer ? `:C=${shortHash(consumer.name)}` : "");
   const { filters, destinations } = selectionOf(origin);
-  // A function in a destination may have a blank in it, which the header's fields cannot.
-  const selection = `${filters.join("\f")} ${destinations.join("\f").replace(/[ \t\r\n]/g, "")}`;
+  const selection = `${filters.join("\f")} ${destinations.join("\f")}`;
   return { label, selection, key: `${label} ${selection}` };
 }

@@ -4,7 +4,7 @@ import { type Journal, type JournalContents, noJournal } from "../../store/journ
 import { StoredMessage, type Subject } from "../../store/message_store.ts";
 import { SubjectFilter } from "../../subject/filter.ts";
 import { covers } from "../../subject/syntax.ts";
-import { filtersOf } from "../config/consumer_settings.ts";
+import { feedsStream, filtersOf } from "../config/consumer_settings.ts";
 import { Consumer } from "../consumer/consumer.ts";
 import { encodeSnapshot, restoreState } from "../consumer/ledger_format.ts";
 import type { MessageSource } from "../consumer/message_source.ts";
@@ -19,13 +19,21 @@ import type { StreamStorage } from "./storage.ts";
 
 interface ConsumedStream extends MessageSource {
   readonly storage: StreamStorage;
+  complain(task: string, error: unknown): void;
+}
+
+/** A stored consumer that could not be opened. */
+interface OfflineConsumer {
+  readonly reason: string;
+  /** Deletes its file within the call. The promise is for that to be durable. */
+  discard(): Promise<void>;
 }
 
 /** A stream's consumers. It tells each of the changes that concern it, and no others. */
 export class ConsumerSet implements StreamObserver {
   readonly byName: Map<string, Consumer> = new Map();
-  /** Stored consumers that could not be opened, and why. Their files are left as they are. */
-  readonly offline: Map<string, string> = new Map();
+  /** Their files are left as they are, until a client deletes them. */
+  readonly offline: Map<string, OfflineConsumer> = new Map();
   readonly #stream: ConsumedStream;
   readonly #context: JetStreamContext;
   readonly #index: FilterIndex<Consumer>;
@@ -36,6 +44,7 @@ export class ConsumerSet implements StreamObserver {
   /** Acks that are to be given up once the removals are written: the store may yet take those back. */
   readonly #orphans: (() => void)[] = [];
   #directCount = 0;
+  #feederCount = 0;
 
   constructor(stream: ConsumedStream, context: JetStreamContext) {
     this.#stream = stream;
@@ -46,6 +55,11 @@ export class ConsumerSet implements StreamObserver {
   /** The direct consumers, which mirrors and sources make for themselves, are neither counted nor listed. */
   get size(): number {
     return this.byName.size - this.#directCount;
+  }
+
+  /** How many count against `max_consumers`: not those of mirrors and sources, even if they are durable. */
+  get limitedCount(): number {
+    return this.byName.size - this.#feederCount;
   }
 
   get listedNames(): string[] {
@@ -102,12 +116,25 @@ export class ConsumerSet implements StreamObserver {
   /** It is gone on return. The promise is for that to be durable. */
   delete(consumer: Consumer): Promise<void> {
     const destroyed = consumer.destroy();
-    if (this.byName.delete(consumer.name) && consumer.config.direct) this.#directCount--;
-    this.#index.delete(consumer);
-    this.#matched.delete(consumer);
-    this.#refiltered.delete(consumer);
+    this.#remove(consumer);
     this.#sweepInterest();
     return destroyed;
+  }
+
+  /** The same, for one that is offline. */
+  deleteOffline(name: string): Promise<void> {
+    const discarded = this.offline.get(name)!.discard();
+    this.offline.delete(name);
+    this.#sweepInterest();
+    return discarded;
+  }
+
+  /** For a stored consumer that could not be restored or prepared. */
+  setAside(name: string, offline: OfflineConsumer): void {
+    const halfOpen = this.byName.get(name);
+    halfOpen?.stop("Server Shutdown");
+    if (halfOpen !== undefined) this.#remove(halfOpen);
+    this.offline.set(name, offline);
   }
 
   hasMatch(subject: Span): boolean {
@@ -200,12 +227,34 @@ export class ConsumerSet implements StreamObserver {
   }
 
   #add(name: string, state: ConsumerState, journal: Journal): Consumer {
-    const onInactive = () => void this.delete(consumer).catch(() => {});
+    const onInactive = () => void this.#deleteInactive(consumer);
     const consumer: Consumer = new Consumer(name, state, journal, this.#stream, this.#context, onInactive);
     this.byName.set(name, consumer);
-    if (state.config.direct) this.#directCount++;
+    this.#count(state.config, 1);
     this.#watch(consumer);
     return consumer;
+  }
+
+  #remove(consumer: Consumer): void {
+    if (this.byName.delete(consumer.name)) this.#count(consumer.config, -1);
+    this.#index.delete(consumer);
+    this.#matched.delete(consumer);
+    this.#refiltered.delete(consumer);
+  }
+
+  #count(config: ConsumerConfig, change: 1 | -1): void {
+    if (config.direct) this.#directCount += change;
+    if (feedsStream(config)) this.#feederCount += change;
+  }
+
+  async #deleteInactive(consumer: Consumer): Promise<void> {
+    try {
+      await this.delete(consumer);
+    } catch (error) {
+      this.#stream.complain(`delete the inactive consumer '${consumer.name}'`, error);
+      // If it is still there, its threshold begins again.
+      consumer.start();
+    }
   }
 
   #watch(consumer: Consumer): void {

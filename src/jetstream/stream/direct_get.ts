@@ -3,6 +3,7 @@ import { Span } from "../../base/span.ts";
 import { encodeText } from "../../base/text.ts";
 import { addTime } from "../../base/time_digits.ts";
 import type { Subscription } from "../../core/subscription.ts";
+import type { Backlog } from "../../core/turn.ts";
 import { reopenHeader } from "../../protocol/header_edit.ts";
 import type { HeaderField } from "../../protocol/headers.ts";
 import { Message } from "../../protocol/message.ts";
@@ -27,7 +28,7 @@ const TOO_MANY_RESULTS = new Status(413, "Too Many Results");
 const TOO_MANY_REQUESTS = new Status(429, "Too Many Requests");
 const END_OF_BATCH = new Status(204, "EOB");
 const MAX_LAST_MESSAGES = 1024;
-const MAX_OPEN_BATCHES = 1024;
+const MAX_PAUSED_BATCHES = 1024;
 const MESSAGES_PER_SLICE = 4096;
 const SUBJECTS_PER_SLICE = 2048;
 
@@ -59,7 +60,7 @@ export class DirectGet {
   readonly #prefix: string;
   readonly #prefixBytes: number;
   readonly #firstFields: Span;
-  #openBatches = 0;
+  #pausedBatches = 0;
 
   /** A mirror can also serve under the name of its origin. */
   constructor(stream: ReadableStream, context: JetStreamContext, servedName: string = stream.name) {
@@ -111,11 +112,9 @@ export class DirectGet {
 
   /** A small batch is sent within the call. A large one goes in slices, no faster than it is read. */
   #startBatch(query: MessageQuery, reply: Span): Status | undefined {
-    if (this.#openBatches >= MAX_OPEN_BATCHES) return TOO_MANY_REQUESTS;
-    this.#openBatches++;
+    if (this.#pausedBatches >= MAX_PAUSED_BATCHES) return TOO_MANY_REQUESTS;
     (query.multi_last.length > 0 ? this.#sendLastOfEach(query, reply) : this.#sendRange(query, reply))
-      .catch((error) => this.#context.exchange.sendStatus(reply, new Status(500, describeDiskError(error))))
-      .finally(() => this.#openBatches--);
+      .catch((error) => this.#context.exchange.sendStatus(reply, new Status(500, describeDiskError(error))));
     return undefined;
   }
 
@@ -131,7 +130,7 @@ export class DirectGet {
 
   async #sendLastOfEach(query: MessageQuery, reply: Span): Promise<void> {
     const { store } = this.#stream;
-    const { exchange, clock } = this.#context;
+    const { exchange } = this.#context;
     const upTo = query.up_to_time === undefined
       ? query.up_to_seq || store.lastSequence
       : store.sequenceAt(query.up_to_time) - 1;
@@ -142,7 +141,7 @@ export class DirectGet {
         return exchange.sendStatus(reply, TOO_MANY_RESULTS);
       }
       // Any number of subjects can match and yet have nothing that early.
-      if (++seen % SUBJECTS_PER_SLICE === 0) await nextSlice(clock);
+      if (++seen % SUBJECTS_PER_SLICE === 0) await this.#pause(undefined);
       if (this.#stream.isClosed) return;
     }
     if (sequences.length === 0) return exchange.sendStatus(reply, NO_RESULTS);
@@ -162,7 +161,7 @@ export class DirectGet {
     lastFields: readonly HeaderField[],
   ): Promise<void> {
     const progress = { pending, lastSequence: 0 };
-    const { exchange, turn, clock, settings } = this.#context;
+    const { exchange, turn, settings } = this.#context;
     let bytesLeft = query.max_bytes > 0 ? query.max_bytes : settings.maxPendingBytes;
     const count = query.batch > 0 ? query.batch : Infinity;
     for (let sent = 1; sent <= count && bytesLeft > 0 && loadNext(progress.lastSequence); sent++) {
@@ -173,9 +172,7 @@ export class DirectGet {
       progress.lastSequence = sequence;
       const backlog = turn.takeBacklog();
       if (backlog === undefined && sent % MESSAGES_PER_SLICE > 0) continue;
-      await (backlog === undefined
-        ? nextSlice(clock)
-        : new Promise<void>((resolve) => backlog.whenRelieved(resolve)));
+      await this.#pause(backlog);
       if (this.#stream.isClosed || !exchange.hasInterest(reply)) return;
     }
     exchange.sendStatus(reply, END_OF_BATCH, [
@@ -183,6 +180,14 @@ export class DirectGet {
       ["Nats-Last-Sequence", progress.lastSequence],
       ...lastFields,
     ]);
+  }
+
+  async #pause(backlog: Backlog | undefined): Promise<void> {
+    this.#pausedBatches++;
+    await (backlog === undefined
+      ? nextSlice(this.#context.clock)
+      : new Promise<void>((resolve) => backlog.whenRelieved(resolve)));
+    this.#pausedBatches--;
   }
 
   /** Sends the message that was found last. */

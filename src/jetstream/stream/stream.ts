@@ -4,6 +4,7 @@ import { encodeText } from "../../base/text.ts";
 import type { Subscription } from "../../core/subscription.ts";
 import type { Message } from "../../protocol/message.ts";
 import type { MessageStore } from "../../store/message_store.ts";
+import { lowersSubjectLimit } from "../config/stream.ts";
 import type { MessageSource } from "../consumer/message_source.ts";
 import type { Ending } from "../consumer/outlet.ts";
 import type { JetStreamContext } from "../context.ts";
@@ -184,9 +185,7 @@ export class Stream implements ApplierOwner, LedStream, MessageSource {
     const applied = this.order({ kind: "configure", config: toJsonText(STREAM_CONFIG, config) });
     this.proposeNow();
     await Promise.all([applied, this.storage.config.sync()]);
-    const limit = config.max_msgs_per_subject;
-    const isTighter = limit > 0 && (old.max_msgs_per_subject <= 0 || limit < old.max_msgs_per_subject);
-    await (isTighter ? this.#janitor.trimAll() : this.#janitor.trimStream());
+    await (lowersSubjectLimit(old, config) ? this.#janitor.trimAll() : this.#janitor.trimStream());
     if (config.retention !== old.retention) await this.retention.sweep();
     if (this.isClosed) throw this.#closure();
   }

@@ -164,7 +164,11 @@ test("an update changes only what it may", () => {
     [10148, { ...DURABLE, description: "new" }, { existing, action: "create" }],
     [10013, PUSH, { existing: { C: { deliver_subject: "bound" } } }],
     [10012, {}, { existing: { C: PUSH } }],
-    ...[PUSH, { deliver_policy: "new" }, { mem_storage: true }, { ack_policy: "all" }, { max_waiting: 1 }]
+    [10012, PUSH, { existing: { C: { ...PUSH, direct: true } } }],
+    [10012, { ...PUSH, direct: true }, { existing: { C: PUSH } }],
+    ...[PUSH, { sourcing: true }, { deliver_policy: "new" }, { mem_storage: true }, { ack_policy: "all" }, {
+      max_waiting: 1,
+    }]
       .map((change) => [10012, change, { existing }]),
   ]);
   assert.deepEqual(

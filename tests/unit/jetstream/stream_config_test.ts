@@ -11,6 +11,7 @@ import { body, INT64_MAX, partOf, refusal, SECOND, STRICT } from "./requests.ts"
 const MINUTE_WINDOW = { ...NO_CONFIG_LIMITS, duplicateWindowNanos: 60n * SECOND };
 const request = (settings) => decodeStreamConfigRequest(body({ name: "S", ...settings }), STRICT);
 const manySubjects = (length) => Array.from({ length }, (_, n) => `a.${n}.>`);
+const sourceTo = (dest) => ({ name: "M", subject_transforms: [{ src: "a.*", dest }] });
 
 function create(settings, limits = NO_CONFIG_LIMITS) {
   steps.checkStreamCreation(request(settings), settings.name ?? "S");
@@ -81,6 +82,7 @@ test("an unfit configuration is refused", () => {
     [{ placement: { preferred: "n1" } }, 10052, /preferred server/],
     [{ first_seq: 2n ** 53n }, 10052, /first_seq can not be above/],
     [{ sources: [{ name: "M", filter_subject: "a..b" }] }, 10145, /invalid subject/],
+    [{ sources: ["b.{{wildcard(1)}}", "b.{{ wildcard(1) }}"].map(sourceTo) }, 10140],
   ];
   for (const [settings, number, text, limits] of cases) {
     assert.throws(() => create(settings, limits), refusal(number, text));
@@ -132,6 +134,10 @@ test("sealing stops every way for a message to leave, for good", () => {
   };
   assert.deepEqual(partOf(sealed, expected), expected);
   assert.throws(() => update(sealed, { deny_delete: true, deny_purge: true }), refusal(10052, /unseal/));
+  const same = { sealed: true, deny_delete: true, deny_purge: true };
+  assert.throws(() => update(sealed, { ...same, max_msgs_per_subject: 1 }), refusal(10052, /sealed stream/));
+  assert.throws(() => update(sealed, { ...same, retention: "interest" }), refusal(10052, /sealed stream/));
+  assert.equal(update(sealed, { ...same, description: "kept" }).description, "kept");
 });
 
 test("new consumer limits must fit the consumers", () => {
