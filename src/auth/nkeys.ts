@@ -55,6 +55,13 @@ export function createServerKey(random: RandomSource): ServerKey {
   return keyOf(seed, "server");
 }
 
+/** A public key for a user, whose private half nobody holds. */
+export function randomUserKey(random: RandomSource): string {
+  const bytes = new Uint8Array(KEY_BYTES);
+  random.fill(bytes);
+  return decodeText(Codec.encode(PREFIXES.user, bytes));
+}
+
 /** Undefined unless the text is a user's seed with a right checksum. */
 export function userKeyOf(text: string): ServerKey | undefined {
   try {

@@ -1,8 +1,10 @@
 // The PROXY protocol, versions 1 and 2, with which a load balancer says whose connection it carries.
 
+import { LF } from "../base/ascii.ts";
 import { decodeText, encodeText } from "../base/text.ts";
 import { plainAddress } from "../runtime/addresses.ts";
 import type { Address } from "../runtime/network.ts";
+import { canonicalIpv6, isIpv4 } from "./ip_address.ts";
 
 export interface ProxyHeader {
   /** Zero if the bytes do not begin with a header. */
@@ -17,15 +19,12 @@ export class ProxyHeaderError extends Error {
 
 const TEXT_SIGNATURE = encodeText("PROXY ");
 const MAX_TEXT_BYTES = 107;
-const LINE_FEED = 0x0a;
 const BINARY_SIGNATURE = encodeText("\r\n\r\n\0\r\nQUIT\n");
 const BINARY_FIXED_BYTES = 16;
 /** Balancers add a few hundred bytes of their own after the addresses. */
 const MAX_BINARY_BYTES = 16 * 1024;
 const [LOCAL_COMMAND, PROXY_COMMAND] = [0x20, 0x21];
 const [TCP_OVER_IPV4, TCP_OVER_IPV6] = [0x11, 0x21];
-
-const OCTET = /^(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)$/;
 
 /** Undefined until there are enough bytes to tell. Throws a {@link ProxyHeaderError}. */
 export function readProxyHeader(bytes: Uint8Array): ProxyHeader | undefined {
@@ -37,14 +36,14 @@ export function readProxyHeader(bytes: Uint8Array): ProxyHeader | undefined {
 }
 
 function readText(bytes: Uint8Array): ProxyHeader | undefined {
-  const length = bytes.subarray(0, MAX_TEXT_BYTES).indexOf(LINE_FEED) + 1;
+  const length = bytes.subarray(0, MAX_TEXT_BYTES).indexOf(LF) + 1;
   if (length === 0 && bytes.length < MAX_TEXT_BYTES) return undefined;
   if (length === 0) throw new ProxyHeaderError(`the line is longer than ${MAX_TEXT_BYTES} bytes`);
   const line = decodeText(bytes, 0, length);
   if (/^PROXY UNKNOWN( [^\r]*)?\r\n$/.test(line)) return { length, source: undefined };
   const fields = /^PROXY TCP([46]) (\S+) (\S+) (\d{1,5}) (\d{1,5})\r\n$/.exec(line);
   if (fields === null) throw new ProxyHeaderError("the line is malformed");
-  const [host, destination] = fields.slice(2, 4).map(fields[1] === "4" ? canonicalIpv4 : canonicalIpv6);
+  const [host, destination] = fields.slice(2, 4).map(fields[1] === "4" ? ipv4Host : ipv6Host);
   const ports = fields.slice(4).map(Number);
   if (host === undefined || destination === undefined || ports.some((port) => port > 0xffff)) {
     throw new ProxyHeaderError("an address is not valid");
@@ -70,18 +69,17 @@ function readBinary(bytes: Uint8Array): ProxyHeader | undefined {
   const groups = Array.from({ length: 8 }, (_, at) => word(BINARY_FIXED_BYTES + 2 * at).toString(16));
   const host = family === TCP_OVER_IPV4
     ? bytes.subarray(BINARY_FIXED_BYTES, BINARY_FIXED_BYTES + hostBytes).join(".")
-    : canonicalIpv6(groups.join(":"))!;
+    : ipv6Host(groups.join(":"))!;
   return { length, source: plainAddress(host, word(portsAt)) };
 }
 
-function canonicalIpv4(text: string): string | undefined {
-  const octets = text.split(".");
-  return octets.length === 4 && octets.every((octet) => OCTET.test(octet)) ? text : undefined;
+function ipv4Host(text: string): string | undefined {
+  return isIpv4(text) ? text : undefined;
 }
 
-function canonicalIpv6(text: string): string | undefined {
-  if (!/^[\da-f:.]+$/i.test(text)) return undefined;
-  const host = URL.parse(`http://[${text}]`)?.hostname.slice(1, -1);
+/** One that only wraps an IPv4 address becomes that. */
+function ipv6Host(text: string): string | undefined {
+  const host = canonicalIpv6(text);
   const mapped = /^::ffff:(\w+):(\w+)$/.exec(host ?? "")?.slice(1).map((group) => parseInt(group, 16));
   return mapped?.flatMap((group) => [group >> 8, group & 0xff]).join(".") ?? host;
 }

@@ -1,6 +1,5 @@
 // The exchange with a callout service (ADR-26), which is the same with and without an operator.
 
-import { Codec } from "nkeys.js/lib/codec.js";
 import { decodeText, encodeText } from "../../base/text.ts";
 import { uniqueId } from "../../base/unique_id.ts";
 import type { Account } from "../../core/account.ts";
@@ -15,12 +14,10 @@ import { demand, excerpt } from "../jwt/fields.ts";
 import { lapseOf, readToken, signToken, wallSeconds } from "../jwt/token.ts";
 import { readUserClaims, type UserClaims } from "../jwt/user_claims.ts";
 import { reading } from "../jwt/verdicts.ts";
+import { randomUserKey } from "../nkeys.ts";
 import { CalloutBudget } from "./budget.ts";
 import { describeApplicant, type EntryJwt } from "./request.ts";
 import { createXkey, type Xkey } from "./xkey.ts";
-
-const USER_KEY_PREFIX = 20 << 3;
-const KEY_BYTES = 32;
 
 export interface CalloutService {
   /** Where the service listens. */
@@ -63,7 +60,8 @@ export class Callouts {
     const own = service.xkey === undefined
       ? undefined
       : await (this.#xkey ??= createXkey(this.#parts.runtime.random));
-    const userKey = this.#newUserKey();
+    // It ties the answer to this request, so that none can be replayed.
+    const userKey = randomUserKey(this.#parts.runtime.random);
     const request = encodeText(this.#signRequest(applicant, service, userKey, own));
     const reply = await this.#exchange(
       service,
@@ -77,13 +75,6 @@ export class Callouts {
     demand(plain !== undefined, "the callout's answer cannot be decrypted");
     const { user, signer } = this.#readAnswer(decodeText(plain), userKey);
     return { user, signer: isSealed ? undefined : signer };
-  }
-
-  /** Nobody holds its private half. It ties the answer to this request, so that none can be replayed. */
-  #newUserKey(): string {
-    const bytes = new Uint8Array(KEY_BYTES);
-    this.#parts.runtime.random.fill(bytes);
-    return decodeText(Codec.encode(USER_KEY_PREFIX, bytes));
   }
 
   #signRequest(

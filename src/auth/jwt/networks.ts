@@ -1,7 +1,5 @@
+import { canonicalIpv6, isIpv4 } from "../../transport/ip_address.ts";
 import { ClaimError, excerpt } from "./fields.ts";
-
-const IPV4 = /^(?:(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)(?:\.(?!$)|$)){4}$/;
-const IPV6_CHARACTERS = /^[\da-f:.]+$/i;
 
 /** An address and how many of its leading bits count. */
 export interface Subnet {
@@ -31,13 +29,12 @@ export function isWithin(host: string, subnets: readonly Subnet[]): boolean {
 }
 
 function parseAddress(text: string): IpAddress | undefined {
-  if (IPV4.test(text)) {
+  if (isIpv4(text)) {
     return { value: text.split(".").reduce((value, part) => value << 8n | BigInt(part), 0n), bits: 32 };
   }
-  // The URL parser checks the address, and leaves only groups of hex digits and at most one gap.
-  const host = IPV6_CHARACTERS.test(text) ? URL.parse(`http://[${text}]`)?.hostname : undefined;
+  const host = canonicalIpv6(text);
   if (host === undefined) return undefined;
-  const [head, tail = []] = host.slice(1, -1).split("::").map((side) => side === "" ? [] : side.split(":"));
+  const [head, tail = []] = host.split("::").map((side) => side === "" ? [] : side.split(":"));
   const groups = [...head, ...new Array<string>(8 - head.length - tail.length).fill("0"), ...tail];
   return { value: groups.reduce((value, group) => value << 16n | BigInt(`0x${group}`), 0n), bits: 128 };
 }

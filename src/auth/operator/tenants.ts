@@ -31,8 +31,10 @@ export class Tenants implements LiveAccounts {
   /** Resolves when an account's latest plan is in force. */
   readonly #served = new Map<string, Promise<unknown>>();
   readonly #timers = new Map<string, Timer>();
-  /** Accounts that the server itself needs and could not load: exporters, and owners of stored streams. */
+  /** Accounts that could not be loaded, and are sought again. */
   readonly #awaited = new Set<string>();
+  /** Those of them that the server itself needs, as for stored streams. The rest are awaited only while imported. */
+  readonly #pursued = new Set<string>();
   readonly #retry: Alarm;
   readonly #warn: (message: string) => void;
   /** Undefined while stopped. */
@@ -42,9 +44,7 @@ export class Tenants implements LiveAccounts {
     this.#parts = parts;
     this.#systemAccount = systemAccount;
     this.#warn = throttled(parts.runtime.clock, (message) => parts.log.warn(message));
-    this.#retry = new Alarm(parts.runtime.clock, async () => {
-      for (const key of [...this.#awaited]) await this.pursue(key);
-    });
+    this.#retry = new Alarm(parts.runtime.clock, () => void this.#seekAwaited());
   }
 
   start(resolver: Resolver, trust: Trust): void {
@@ -89,7 +89,10 @@ export class Tenants implements LiveAccounts {
 
   /** Loads an account for the server's own sake, and keeps trying if that fails. */
   pursue(key: string): Promise<void> {
-    return this.load(key).catch((error) => this.#await(key, error));
+    return this.load(key).catch((error) => {
+      this.#pursued.add(key);
+      this.#await(key, error);
+    });
   }
 
   async update(claims: AccountClaims): Promise<void> {
@@ -107,10 +110,7 @@ export class Tenants implements LiveAccounts {
     this.#timers.delete(key);
     this.#parts.accounts.reviewClients(key);
     this.#parts.accounts.remove(key);
-    const isImported = [...this.#byKey.values()].some(({ claims }) =>
-      claims.imports.some(({ spec }) => spec.account === key)
-    );
-    if (isImported) this.#await(key, new ClaimError(`account ${key} was removed`));
+    if (this.#exporters().has(key)) this.#await(key, new ClaimError(`account ${key} was removed`));
   }
 
   /** Lets in the users that the system account's own key signed, so that one of them can push its JWT. */
@@ -175,12 +175,30 @@ export class Tenants implements LiveAccounts {
     if (this.#source !== undefined) this.#retry.ringWithin(RETRY_MILLIS);
   }
 
+  async #seekAwaited(): Promise<void> {
+    const exporters = this.#exporters();
+    for (const key of [...this.#awaited]) {
+      if (!this.#pursued.has(key) && !exporters.has(key)) this.#awaited.delete(key);
+      else await this.load(key).catch((error) => this.#await(key, error));
+    }
+  }
+
+  /** The accounts that the loaded ones import from. */
+  #exporters(): Set<string> {
+    return new Set(
+      this.#byKey.values().flatMap(({ claims }) => claims.imports.map(({ spec }) => spec.account)),
+    );
+  }
+
   async #install(claims: AccountClaims): Promise<void> {
     if (this.#source === undefined) throw new Error("the server is stopping");
     const tenant = new Tenant(claims, this.#source.trust.isStrict(claims.issuer));
     this.#byKey.set(tenant.key, tenant);
     this.#ready.delete(tenant.key);
-    if (claims.jwt !== "") this.#awaited.delete(tenant.key);
+    if (claims.jwt !== "") {
+      this.#awaited.delete(tenant.key);
+      this.#pursued.delete(tenant.key);
+    }
     await this.#enforce(tenant);
   }
 

@@ -24,7 +24,7 @@ const FILE_NAME = "responses.json";
 /** In characters of base64: some 20,000 responses. */
 const MAX_SIZE = 32 * 1024 * 1024;
 
-/** Signed responses by the certificate's fingerprint. Each is verified when it is used, so the file needs no trust. */
+/** Signed responses by the certificate's fingerprint. Each is verified before it admits anyone, so the file needs no trust. */
 export class OcspCache {
   rules: CacheRules;
   readonly #runtime: Pick<Runtime, "files" | "clock">;
@@ -48,6 +48,11 @@ export class OcspCache {
     return entry && Buffer.from(entry.response, "base64");
   }
 
+  /** It rests on the file's word, so it may only be used to refuse. */
+  isRevoked(fingerprint: string): boolean {
+    return this.#entries.get(fingerprint)?.status === "revoked";
+  }
+
   count(isHit: boolean): void {
     if (isHit) this.#hits++;
     else this.#misses++;
@@ -58,9 +63,9 @@ export class OcspCache {
     this.#saving.ringWithin(this.rules.saveIntervalMillis);
   }
 
-  /** For a response that is out of date. */
+  /** For a response that is out of date, or can no longer be verified. */
   retire(fingerprint: string): void {
-    if (this.rules.preservesRevoked && this.#entries.get(fingerprint)?.status === "revoked") return;
+    if (this.rules.preservesRevoked && this.isRevoked(fingerprint)) return;
     this.#remove(fingerprint);
     this.#saving.ringWithin(this.rules.saveIntervalMillis);
   }

@@ -85,11 +85,14 @@ export class RevocationCheck {
 
   async #faultOf(link: ChainLink, key: string): Promise<string | undefined> {
     const cache = this.#cache();
-    const known = this.#cachedAnswer(cache?.get(key), link);
+    const cached = cache?.get(key);
+    const known = this.#cachedAnswer(cached, link);
     const isHit = known !== undefined && this.#isCurrent(known);
     cache?.count(isHit);
     if (isHit) return this.#judge(known);
-    if (known !== undefined) cache?.retire(key);
+    // A revocation counts even when the delegate that signed it has expired since.
+    const wasRevoked = cache?.isRevoked(key);
+    if (cached !== undefined) cache?.retire(key);
 
     let response;
     try {
@@ -97,7 +100,7 @@ export class RevocationCheck {
     } catch (error) {
       const fault = `no responder answered (${errorMessage(error)})`;
       if (!this.#rules.acceptsUnreachable) return fault;
-      if (known?.status === "revoked") return `${fault}, and it was revoked when one last did`;
+      if (wasRevoked) return `${fault}, and it was revoked when one last did`;
       this.#log.warn(`Admitting ${quote(link.certificate.subjectText)} unchecked: ${fault}`);
       return undefined;
     }
