@@ -35,12 +35,22 @@ function limit<In, const Alias extends string = never>(
 }
 
 const limitsBlock = block({
-  max_connections: limit(count(ZERO_IS_NONE), "How many clients the account may have.", ["max_conn"]),
-  max_subscriptions: limit(count(ZERO_IS_NONE), "How many subscriptions each of its clients may hold.", [
-    "max_subs",
+  max_connections: limit(count(ZERO_IS_NONE), "How many clients the account may have. 0 allows none.", [
+    "max_conn",
   ]),
-  max_payload: limit(size(ZERO_IS_NONE), "The largest message that its clients may publish.", ["max_pay"]),
-  max_leafnodes: limit(count(ZERO_IS_NONE), "How many leaf nodes the account may have.", ["max_leafs"]),
+  max_subscriptions: limit(
+    count(ZERO_IS_NONE),
+    "How many subscriptions each of its clients may hold. 0 allows none.",
+    [
+      "max_subs",
+    ],
+  ),
+  max_payload: limit(size(ZERO_IS_NONE), "The largest message that its clients may publish. 0 allows none.", [
+    "max_pay",
+  ]),
+  max_leafnodes: limit(count(ZERO_IS_NONE), "How many leaf nodes the account may have. 0 allows none.", [
+    "max_leafs",
+  ]),
 }, {
   finish: (values) => ({
     maxConnections: values.max_connections,
@@ -57,12 +67,12 @@ const quotaBlock = block({
     reloads: true,
     about: "`false` turns it off for the account.",
   }),
-  max_memory: limit(storageSize(ZERO_IS_NONE), "The most that its memory streams may hold.", [
+  max_memory: limit(storageSize(ZERO_IS_NONE), "The most that its memory streams may hold. 0 allows none.", [
     "max_mem",
     "mem",
     "memory",
   ]),
-  max_store: limit(storageSize(ZERO_IS_NONE), "The most that its file streams may hold.", [
+  max_store: limit(storageSize(ZERO_IS_NONE), "The most that its file streams may hold. 0 allows none.", [
     "max_file",
     "max_disk",
     "store",

@@ -85,7 +85,7 @@ const oidcBlock = block({
     type: duration({ zero: "value", negative: "error" }, "refused"),
     default: 30_000,
     reloads: true,
-    about: "How far in the future a token's `nbf` may be.",
+    about: "How far in the future a token's `nbf` may be. 0 allows no difference.",
   }),
   user_claim: setting({
     type: text,
