@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { simulate, simulateMany, type World } from "../world.ts";
+import { FeatureScenario } from "./feature_scenario.ts";
 import { ReplicatedSession } from "./replicated_session.ts";
 import { Scenario } from "./scenario.ts";
 import { Session } from "./session.ts";
@@ -18,6 +19,19 @@ test("so do three replicas, through changes of leader too", async () => {
   await simulateMany(2, async (world) => {
     using session = await ReplicatedSession.form(world, world.random.chance(0.3));
     await Scenario.run(session, 80);
+  });
+});
+
+test("counters, batches, schedules, a mirror and a source agree with a model of their own", async () => {
+  await simulateMany(6, async (world) => {
+    await FeatureScenario.run(await Session.start(world, { syncsAlways: world.random.chance(0.3) }), 50);
+  });
+});
+
+test("so do those features with three replicas", async () => {
+  await simulateMany(1, async (world) => {
+    using session = await ReplicatedSession.form(world, false);
+    await FeatureScenario.run(session, 40);
   });
 });
 
