@@ -36,6 +36,9 @@ function fixedLinkChanges(old: Options, fresh: Options): string[] {
   const dialled = ({ gateway }: Options) => gateway?.gateways.map(({ name, urls }) => ({ name, urls })) ?? [];
   if (!isDeepStrictEqual(dialled(old), dialled(fresh))) changes.push("gateway.gateways");
   if (!old.cluster && old.cluster_name !== fresh.cluster_name) changes.push("cluster.name");
+  // These two hold even where JetStream is off.
+  if (old.js_domain !== fresh.js_domain) changes.push("jetstream.domain");
+  if (old.js_extension_hint !== fresh.js_extension_hint) changes.push("jetstream.extension_hint");
   if (!old.websocket?.tls !== !fresh.websocket?.tls) changes.push("websocket.tls");
   if (!old.mqtt?.tls !== !fresh.mqtt?.tls) changes.push("mqtt.tls");
   return changes;

@@ -1,4 +1,5 @@
 import { GLOBAL_ACCOUNT } from "../../core/account.ts";
+import { kindOf } from "../../core/client_facts.ts";
 import { type Applicant, type Grant, Refusal, type Verdict } from "../../core/gatekeeper.ts";
 import { Permissions } from "../../core/permissions.ts";
 import type { Authority, AuthorityParts } from "../authority.ts";
@@ -17,7 +18,7 @@ export interface CalloutRules {
   /** The configured users that the service itself connects as. */
   readonly authUsers: readonly string[];
   readonly xkey: string | undefined;
-  /** If there are any, the configured users of other accounts are not put before the service. */
+  /** If there are any, clients that are configured users of other accounts are not put before the service. */
   readonly allowedAccounts: readonly string[];
 }
 
@@ -56,7 +57,7 @@ export class CalloutAuthority extends WrappingAuthority {
     } else if (verdict.user !== undefined) {
       const { name } = verdict.account;
       const isDelegated = name === GLOBAL_ACCOUNT || allowedAccounts.length === 0 ||
-        allowedAccounts.includes(name);
+        allowedAccounts.includes(name) || kindOf(applicant.type) === "Leafnode";
       if (!isDelegated || authUsers.includes(verdict.user)) return this.#barred(verdict);
     }
     const needsProxy = !(verdict instanceof Refusal) && verdict.needsProxy === true;

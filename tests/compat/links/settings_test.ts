@@ -167,6 +167,19 @@ test("leaf: a callout places it, and limits it", async () => {
   assert.deepEqual(await crossing(await net.connect(leaf), await net.connect(hub, "B"), "up", "on"), ["on"]);
 });
 
+test("leaf: a callout decides on it even where allowed_accounts spares its user", async () => {
+  await using net = new Network();
+  const [hub, leaf] = await net.reserve("hub", "leaf");
+  const issuer = createAccount();
+  const callout = `issuer: ${issuer.getPublicKey()}, account: A, auth_users: [A], allowed_accounts: [A]`;
+  await hub.start({
+    config: `${leafConfig(hub)} ${PLAIN_ACCOUNTS} authorization { timeout: 20, auth_callout { ${callout} } }`,
+  });
+  await serveCallouts(await net.connect(hub, "A"), { issuer }, () => ({ options: { aud: "A" } }));
+  await leaf.start({ config: leafConfig(leaf, [remote(hub.leafUrl("B:B"))]) });
+  assert.equal((await leavesFormed(hub, 1))[0].account, "A");
+});
+
 test("leaf: a token in the URL, remotes in order, and no way from one hub to another", async () => {
   await using net = new Network();
   const [north, south, leaf] = await net.reserve("north", "south", "leaf");

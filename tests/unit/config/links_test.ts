@@ -168,6 +168,13 @@ test("a reload may change routes, remotes and certificates, but no port and no g
   for (const each of allowed) assert.deepEqual(reload(each), [each[2]]);
   const refused = [
     ["", "cluster { port: 1 }", "cluster.port"],
+    [
+      "jetstream { enabled: false, domain: a }",
+      "jetstream { enabled: false, domain: b }",
+      "jetstream.domain",
+    ],
+    ["", "jetstream { domain: a }", "jetstream.domain"],
+    ["jetstream { enabled: false, extension_hint: no_extend }", "", "jetstream.extension_hint"],
     ["cluster { port: 1 }", "cluster { port: 2 }", "cluster.port"],
     ["leaf { port: 1 }", "", "leafnodes.port"],
     ["leaf { port: 1 }", "leaf { port: 1, authorization { user: a } }", "leafnodes.authorization"],
