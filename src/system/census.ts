@@ -4,7 +4,7 @@ import { ACCOUNT_IS_FULL } from "../core/gatekeeper.ts";
 import { Alarm } from "../runtime/alarm.ts";
 import { accountStats } from "./account_stats.ts";
 import type { Bus } from "./bus.ts";
-import type { KnownServers } from "./known_servers.ts";
+import { type KnownServers, SILENCE_MILLIS } from "./known_servers.ts";
 import { isInUse, type Members } from "./members.ts";
 import type { RequestOptions } from "./request_options.ts";
 
@@ -16,9 +16,10 @@ const ACCOUNTS_PER_SLICE = 100;
 interface Count {
   readonly clients: number;
   readonly leafNodes: number;
+  readonly heardMillis: number;
 }
 
-const NOBODY: Count = { clients: 0, leafNodes: 0 };
+const NOBODY: Count = { clients: 0, leafNodes: 0, heardMillis: 0 };
 
 /** Servers tell each other how many connections each account has, so that its limits hold across them all. */
 export class Census {
@@ -26,7 +27,7 @@ export class Census {
   readonly #members: Members;
   readonly #servers: KnownServers;
   /** By the ID of the server that has them. */
-  readonly #remote = new WeakMap<Account, Map<string, Count>>();
+  readonly #remote = new Map<Account, Map<string, Count>>();
   readonly #due = new Set<Account>();
   readonly #reporting: Alarm;
   readonly #repeating: Alarm;
@@ -74,12 +75,18 @@ export class Census {
   }
 
   forgetServer(id: string): void {
-    for (const account of this.#members.accounts.values()) this.#record(account, id, NOBODY);
+    for (const account of this.#remote.keys()) this.#record(account, id, NOBODY);
+  }
+
+  /** A count is repeated only while it is not zero, so the report of the last one to leave may have been missed. */
+  forgetUnrepeated(): void {
+    this.#forgetHeardBefore(this.#bus.services.clock.monotonicMillis() - SILENCE_MILLIS);
   }
 
   stop(): void {
     this.#reporting.cancel();
     this.#repeating.cancel();
+    this.#forgetHeardBefore(Infinity);
   }
 
   get #inbox(): string {
@@ -111,7 +118,11 @@ export class Census {
     const account = this.#members.accounts.get(event.text("acc"));
     const [clients, leafNodes] = ["conns", "leafnodes"].map((name) => Math.max(0, event.integer(name)));
     if (id === this.#bus.serverId || !this.#servers.hear(id) || account === undefined) return;
-    this.#record(account, id, { clients, leafNodes });
+    this.#record(account, id, {
+      clients,
+      leafNodes,
+      heardMillis: this.#bus.services.clock.monotonicMillis(),
+    });
     this.#enforce(account);
   }
 
@@ -122,6 +133,13 @@ export class Census {
     account.tally.remoteLeafNodes += count.leafNodes - before.leafNodes;
     if (count.clients + count.leafNodes === 0) counts.delete(serverId);
     else this.#remote.set(account, counts.set(serverId, count));
+    if (counts.size === 0) this.#remote.delete(account);
+  }
+
+  #forgetHeardBefore(millis: number): void {
+    for (const [account, counts] of this.#remote) {
+      for (const [id, { heardMillis }] of counts) if (heardMillis < millis) this.#record(account, id, NOBODY);
+    }
   }
 
   /** Two servers can admit a last connection at the same moment. The newest then go. */

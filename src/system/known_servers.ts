@@ -1,7 +1,7 @@
 import type { Clock } from "../runtime/clock.ts";
 
-/** Many missed heartbeats. */
-const SILENCE_MILLIS = 150_000;
+/** Many missed heartbeats, or reports of an account's connections. */
+export const SILENCE_MILLIS = 150_000;
 /** Above any real deployment. */
 const MAX_SERVERS = 65_536;
 

@@ -54,7 +54,10 @@ export class SystemAccount implements RosterObserver, ServerWatcher {
     this.heartbeat = new Heartbeat(
       bus,
       () => parts.statistics(servers.size + 1),
-      () => servers.forgetSilent(),
+      () => {
+        servers.forgetSilent();
+        this.census.forgetUnrepeated();
+      },
     );
     this.#subscribers = new SubscriberCount(bus, members, this.census, jobs);
     this.latency = new RemoteLatency(bus);
