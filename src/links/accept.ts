@@ -15,7 +15,7 @@ export function acceptLink(
   greetingDelayMillis: number,
   create: (stream: ByteStream) => Link,
 ): void {
-  if (!roster.hasRoomForHandshake) return stream.close();
+  if (!roster.hasRoomForHandshake()) return stream.close();
   if (tls === undefined) return create(stream).begin();
   const opening = new Opening(stream, clock);
   const link = create(opening);

@@ -54,14 +54,3 @@ export interface LinkTerms extends OutputLimits {
   readonly gatekeeper: Gatekeeper;
   readonly tls: { readonly accepting?: TlsEndpoint; readonly dialling?: TlsEndpoint } | undefined;
 }
-
-export interface Login {
-  readonly user: string | undefined;
-  readonly password: string | undefined;
-}
-
-export interface RetryRules {
-  /** The further tries at a server that is known only by gossip. */
-  readonly retries: number;
-  readonly backsOff: boolean;
-}

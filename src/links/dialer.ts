@@ -2,8 +2,7 @@ import { errorMessage } from "../base/errors.ts";
 import { type LinkUrl, showLinkUrl } from "../base/link_url.ts";
 import type { Timer } from "../runtime/clock.ts";
 import { Approach } from "../transport/approach.ts";
-import type { TlsEndpoint } from "../transport/tls_endpoint.ts";
-import type { LinkContext, RetryRules } from "./context.ts";
+import type { LinkContext } from "./context.ts";
 import type { Link } from "./link.ts";
 
 /** What a dialer is to achieve. */
@@ -18,38 +17,15 @@ export interface Errand {
   pauseMillis(failures: number): number | undefined;
 }
 
-/** Gossip is repeated, so that two servers that lost each other meet again through a third. */
-export const GOSSIP_MILLIS = 10_000;
-
-const PEER_DIAL_MILLIS = 1000;
-const RETRY_MILLIS = 1000;
-const MAX_RETRY_MILLIS = 30_000;
 /** Two servers that lose each other should not dial at the same moment. */
 const JITTER_MILLIS = 100;
 const IP_ADDRESS = /:|^[\d.]+$/;
-
-/** The pause between tries at a route or a gateway. */
-export function retryMillis(failures: number, { backsOff }: RetryRules): number {
-  return backsOff ? Math.min(MAX_RETRY_MILLIS, RETRY_MILLIS * 2 ** (failures - 1)) : RETRY_MILLIS;
-}
 
 /** Gossip gives addresses, and certificates mostly have names, so an address borrows one that was configured. */
 export function certifiedName(url: LinkUrl, configured: readonly LinkUrl[]): string {
   const isConfigured = configured.some(({ host }) => host === url.host);
   if (isConfigured || !IP_ADDRESS.test(url.host)) return url.host;
   return configured.find(({ host }) => !IP_ADDRESS.test(host))?.host ?? url.host;
-}
-
-/** Reaches a route or a gateway, where TLS comes before anything else. */
-export async function approachPeer(
-  approach: Approach,
-  url: LinkUrl,
-  { network }: LinkContext,
-  tls: TlsEndpoint | undefined,
-  configured: readonly LinkUrl[],
-): Promise<void> {
-  await approach.dial(network, url, PEER_DIAL_MILLIS);
-  if (tls !== undefined) await approach.secure(tls, certifiedName(url, configured));
 }
 
 /** Dials, one call at a time, for as long as its errand has a URL to give. */

@@ -2,6 +2,7 @@ import type { Span } from "../base/span.ts";
 import type { CloseReason } from "../core/close_reason.ts";
 import { Traffic } from "../core/traffic.ts";
 import { interestLine, type MessageLine } from "../protocol/link_encoder.ts";
+import type { LinkInfo } from "../protocol/link_greetings.ts";
 import type { Interest, LinkMessage } from "../protocol/link_parser.ts";
 import type { Message } from "../protocol/message.ts";
 import { Arrival } from "./flow/arrival.ts";
@@ -37,7 +38,7 @@ export abstract class Link extends PeerConnection {
   }
 
   /** The link is closed, and the peer's interest is gone. */
-  protected abstract onLost(reason: CloseReason): void;
+  protected abstract onLost(): void;
 
   get namesAccounts(): boolean {
     return this.reader.namesAccounts;
@@ -118,6 +119,21 @@ export abstract class Link extends PeerConnection {
     if (turn.backlog !== undefined) this.#waitForBacklog();
   }
 
+  onInterest(interest: Interest): void {
+    this.trace?.operation("<<-", interestLine(interest, this.kind === "leaf"));
+    this.takeInterest(interest);
+  }
+
+  /** Takes in what the peer has said of itself. */
+  protected meet(info: LinkInfo): void {
+    this.info = info;
+    this.takesHeaders = info.headers && this.context.settings.supportsHeaders;
+  }
+
+  protected takeInterest(interest: Interest): void {
+    this.interest.update(interest);
+  }
+
   /** `address` is what subscriptions are matched against. */
   protected receive(lane: Lane, message: Message, address: Span): void {
     this.context.forwarder.receive(lane.account, message, address, this.arrival);
@@ -128,9 +144,9 @@ export abstract class Link extends PeerConnection {
     this.context.roster.onClosed(this, reason);
   }
 
-  protected onEnded(reason: CloseReason): void {
+  protected onEnded(): void {
     this.interest.clear();
-    this.onLost(reason);
+    this.onLost();
   }
 
   protected onGone(): void {

@@ -1,5 +1,7 @@
 import { type CloseReason, isSlowConsumer } from "../core/close_reason.ts";
 import { Traffic } from "../core/traffic.ts";
+import type { Log } from "../log/log.ts";
+import { throttled } from "../log/throttle.ts";
 import type { Clock } from "../runtime/clock.ts";
 import type { Link, LinkKind } from "./link.ts";
 
@@ -22,15 +24,20 @@ export class LinkRoster {
   };
   readonly #clock: Clock;
   readonly #links = new Set<Link>();
+  readonly #warn: (message: string) => void;
   #handshakes = 0;
   #onEmpty: (() => void) | undefined;
 
-  constructor(clock: Clock) {
+  constructor(clock: Clock, log: Log) {
     this.#clock = clock;
+    this.#warn = throttled(clock, (message) => log.warn(message));
   }
 
-  get hasRoomForHandshake(): boolean {
-    return this.#handshakes < MAX_HANDSHAKES;
+  /** Says in the log if not. */
+  hasRoomForHandshake(): boolean {
+    if (this.#handshakes < MAX_HANDSHAKES) return true;
+    this.#warn(`Turning servers away, since ${MAX_HANDSHAKES} handshakes are under way`);
+    return false;
   }
 
   /** Oldest first, and including those that are still shaking hands. */

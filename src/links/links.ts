@@ -43,7 +43,7 @@ export class Links {
   /** The established leaf links, oldest first: all of them, or one account's. */
   leaves(account?: Account): Leaf[] {
     const links = account === undefined ? this.roster.open() : [...frontierOf(account).leaves];
-    return links.filter((link): link is Leaf => link instanceof Leaf && link.isEstablished && !link.isClosed);
+    return links.filter((link): link is Leaf => link instanceof Leaf && link.isUp);
   }
 
   /** Dials whatever is not yet being dialled. */

@@ -41,10 +41,11 @@ export interface LinkOpening {
 const HANDSHAKE_MILLIS = 10_000;
 /** Servers may differ in their `max_payload`, and add headers of their own. */
 const MAX_PEER_PAYLOAD_BYTES = 128 * 1024 * 1024;
+/** As the reference's log lines and errors have them. */
 export const NAMES = {
-  route: { tag: "rid", noun: "Route" },
-  gateway: { tag: "gid", noun: "Gateway" },
-  leaf: { tag: "lid", noun: "Leafnode" },
+  route: { tag: "rid", noun: "Route", port: "route" },
+  gateway: { tag: "gid", noun: "Gateway", port: "gateway" },
+  leaf: { tag: "lid", noun: "Leafnode", port: "leaf node" },
 } as const;
 
 function followLimits(owner: LinkOpening["owner"]): OutputLimits {
@@ -118,7 +119,7 @@ export abstract class PeerConnection extends Connection implements LinkOperation
   protected abstract onGreeting(info: LinkInfo): void;
   protected abstract onEstablished(): void;
   /** Follows the close by the end of the turn. */
-  protected abstract onEnded(reason: CloseReason): void;
+  protected abstract onEnded(): void;
   abstract onMessage(message: LinkMessage): void;
   abstract onInterest(interest: Interest): void;
 
@@ -141,6 +142,10 @@ export abstract class PeerConnection extends Connection implements LinkOperation
   /** A link is pinged however busy it is: that the peer talks does not show that it hears. */
   get lastHeardMillis(): number {
     return -Infinity;
+  }
+
+  get isUp(): boolean {
+    return this.isEstablished && !this.isClosed;
   }
 
   /** Whether this end has done its part of the handshake, and so may send messages. */
@@ -218,7 +223,9 @@ export abstract class PeerConnection extends Connection implements LinkOperation
     this.request = parseLinkConnect(json);
     this.trace?.connect(this.request);
     this.#expireIn(HANDSHAKE_MILLIS, "Stale Connection");
-    this.#admission.seek(() => this.onAdmitted());
+    this.#admission.seek(() => {
+      if (this.#isAtRightPort()) this.onAdmitted();
+    });
   }
 
   onPrematureOperation(): void {
@@ -284,6 +291,11 @@ export abstract class PeerConnection extends Connection implements LinkOperation
     this.send(Span.of(`CONNECT ${JSON.stringify(fields)}\r\n`));
   }
 
+  protected sendLine(line: string): void {
+    this.trace?.operation("->>", line);
+    this.send(Span.of(`${line}\r\n`));
+  }
+
   protected sendError(text: string): void {
     this.sendLine(`-ERR '${text}'`);
   }
@@ -311,10 +323,22 @@ export abstract class PeerConnection extends Connection implements LinkOperation
     // A link can close while a message is being sent, which is no time to change interest or tell anyone.
     turn.defer({
       finishTurn: () => {
-        this.onEnded(reason);
+        this.onEnded();
         this.#settle(false);
       },
     });
+  }
+
+  /** Only a client names its language in CONNECT, and only a gateway its cluster as `gateway`. */
+  #isAtRightPort(): boolean {
+    const { lang, gateway } = this.request;
+    const { port } = NAMES[this.kind];
+    if (lang !== "" || (this.kind === "gateway" && gateway === "")) {
+      this.refuse(`attempted to connect to ${port} port`, "Incorrect Port");
+    } else if (this.kind !== "gateway" && gateway !== "") {
+      this.refuse(`Rejecting connection from gateway ${quote(gateway)} on the ${port} port`, "Wrong Gateway");
+    }
+    return !this.isClosed;
   }
 
   #markEstablished(): void {
@@ -331,11 +355,6 @@ export abstract class PeerConnection extends Connection implements LinkOperation
   #expireIn(delayMillis: number, reason: "Stale Connection" | "Authentication Timeout"): void {
     this.#deadline?.cancel();
     this.#deadline = this.context.clock.after(delayMillis, () => this.dismiss(reason, reason));
-  }
-
-  protected sendLine(line: string): void {
-    this.trace?.operation("->>", line);
-    this.send(Span.of(`${line}\r\n`));
   }
 
   #followTracing(): void {

@@ -6,7 +6,7 @@ import { findSubjectMark } from "./replies.ts";
 
 const NO_BYTES: Uint8Array = new Uint8Array(0);
 const NO_QUEUES: readonly string[] = [];
-const NO_ORIGIN = new Span();
+export const NO_ORIGIN: Span = new Span();
 
 /** How the message in hand came over a link. Runs of messages are alike, so it keeps what it last decoded. */
 export class Arrival {

@@ -7,14 +7,12 @@ import { REQUEST_HANDLERS } from "../../core/subscription.ts";
 import type { Turn } from "../../core/turn.ts";
 import { Message } from "../../protocol/message.ts";
 import type { Link } from "../link.ts";
-import type { Arrival } from "./arrival.ts";
+import { type Arrival, NO_ORIGIN } from "./arrival.ts";
 import type { Lane } from "./lane.ts";
 import { IN_CLUSTER, QueueClaims } from "./queue_claims.ts";
 import type { LinkSubscription } from "./remote_interest.ts";
 import { isRouted } from "./replies.ts";
 import type { ReplyMemory } from "./reply_memory.ts";
-
-const NO_ORIGIN = new Span();
 
 /**
  * Whether a message that came over one link may go on over another. These rules are what give each subscriber

@@ -1,11 +1,11 @@
 import type { FastRandom } from "../../base/fast_random.ts";
-import { Span } from "../../base/span.ts";
+import type { Span } from "../../base/span.ts";
 import type { Account } from "../../core/account.ts";
 import type { Turn } from "../../core/turn.ts";
 import type { Message } from "../../protocol/message.ts";
 import type { Clock } from "../../runtime/clock.ts";
 import type { Link } from "../link.ts";
-import type { Arrival } from "./arrival.ts";
+import { type Arrival, NO_ORIGIN } from "./arrival.ts";
 import { RestrainedOrigin } from "./caveats.ts";
 import { LinkDispatch } from "./dispatch.ts";
 import { frontierOf } from "./frontiers.ts";
@@ -19,8 +19,6 @@ export interface ReplyRoads {
   /** Undefined if it is for this server, or for one that is gone. */
   routeFor(routed: Span, account: Account): Link | undefined;
 }
-
-const NO_ORIGIN = new Span();
 
 /** Every message of a server with links passes through here, whether it was published here or has arrived. */
 export class Forwarder {

@@ -107,7 +107,7 @@ export class Frontiers {
   }
 
   /** Calls back for each that there is, and each to come. */
-  forEach(callback: (frontier: AccountFrontier) => void): void {
+  watch(callback: (frontier: AccountFrontier) => void): void {
     this.#all.forEach(callback);
     this.#watchers.push(callback);
   }

@@ -77,11 +77,14 @@ export class RemoteInterest {
     return this.#lane = this.#holding(name.toString()).lane;
   }
 
-  /** The subscriptions of each account that has been named on the link. */
-  byAccount(): Map<string, LinkSubscription[]> {
-    return new Map(
-      Array.from(this.#byAccount, ([name, { subscriptions }]) => [name, [...subscriptions.values()]]),
-    );
+  /** Of each account that has been named on the link. */
+  accountNames(): Iterable<string> {
+    return this.#byAccount.keys();
+  }
+
+  /** Nothing is copied, since there may be millions. A reader that takes its time does not chase newcomers. */
+  all(): IteratorObject<LinkSubscription> {
+    return this.#byAccount.values().flatMap(({ subscriptions }) => subscriptions.values()).take(this.count);
   }
 
   update(interest: Interest): void {

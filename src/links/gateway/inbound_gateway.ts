@@ -32,14 +32,13 @@ export class InboundGateway extends Link {
     this.sendInterest(interest);
   }
 
-  onInterest(): void {
+  protected override takeInterest(): void {
     throw new ProtocolError("bad arguments", "interest on an inbound gateway");
   }
 
   protected override onAdmitted(): void {
     const { gateway } = this.request;
     const { name, rejectsUnknown, remotes } = this.#home.settings;
-    if (gateway === "") return this.refuse("attempted to connect to gateway port", "Incorrect Port");
     if (gateway !== name && (!rejectsUnknown || remotes.has(gateway))) return;
     this.context.log.error(`${this.label} - Rejecting connection from gateway ${quote(gateway)}`);
     this.dismiss(`Connection to gateway ${quote(name)} rejected`, "Wrong Gateway");
@@ -49,7 +48,7 @@ export class InboundGateway extends Link {
     if (this.grant === undefined) return this.onPrematureOperation();
     if (this.isEstablished || !this.#home.hasFitName(this, info)) return;
     // What CONNECT said is what `reject_unknown` has judged.
-    this.info = { ...info, gateway: this.request.gateway };
+    this.meet({ ...info, gateway: this.request.gateway });
     this.finishHandshake({ isAccepted: true });
   }
 

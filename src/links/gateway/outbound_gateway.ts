@@ -2,13 +2,13 @@ import type { LinkUrl } from "../../base/link_url.ts";
 import type { Span } from "../../base/span.ts";
 import { quote } from "../../base/text.ts";
 import type { LinkInfo } from "../../protocol/link_greetings.ts";
-import type { Interest } from "../../protocol/link_parser.ts";
 import type { ByteStream } from "../../runtime/network.ts";
 import { frontierOf } from "../flow/frontiers.ts";
 import type { Lane } from "../flow/lane.ts";
 import { isRouted } from "../flow/replies.ts";
 import { INTEREST_DELAY_MILLIS } from "../flow/reply_memory.ts";
 import { Link } from "../link.ts";
+import { loginFields } from "../peering.ts";
 import type { RemoteCluster } from "./remote_cluster.ts";
 import { GOSSIP } from "./settings.ts";
 import type { SuperCluster } from "./super_cluster.ts";
@@ -38,10 +38,6 @@ export class OutboundGateway extends Link {
     return isFresh && !isRouted(reply) && account.subscriptions.hasInterest(reply)
       ? this.#home.replyPrefix
       : undefined;
-  }
-
-  onInterest(interest: Interest): void {
-    this.interest.update(interest);
   }
 
   protected onGreeting(info: LinkInfo): void {
@@ -80,21 +76,11 @@ export class OutboundGateway extends Link {
         "Wrong Gateway",
       );
     }
-    const { name, login } = this.#home.settings;
-    const { user, password } = this.#url.user === undefined ? login : this.#url;
-    this.info = info;
+    const { settings } = this.#home;
+    const login = this.#url.user === undefined ? settings.login : this.#url;
+    this.meet(info);
     this.#hasLoggedIn = true;
-    this.takesHeaders = info.headers && this.context.settings.supportsHeaders;
-    this.sendConnect({
-      echo: false,
-      verbose: false,
-      pedantic: false,
-      user,
-      pass: password,
-      tls_required: this.tls !== undefined,
-      name: this.context.introduction().server_id,
-      gateway: name,
-    });
+    this.sendConnect({ ...loginFields(login, this, this.context), echo: false, gateway: settings.name });
     this.sendInfo(this.greeting());
     this.finishHandshake({ isAccepted: false });
   }

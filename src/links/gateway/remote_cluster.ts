@@ -2,13 +2,13 @@ import { joinHostPort } from "../../base/addresses.ts";
 import { type LinkUrl, parseLinkUrl } from "../../base/link_url.ts";
 import { quote } from "../../base/text.ts";
 import type { Approach } from "../../transport/approach.ts";
-import { approachPeer, Dialer, type Errand, retryMillis } from "../dialer.ts";
+import { Dialer, type Errand } from "../dialer.ts";
+import { approachPeer, REDIAL_MILLIS, retryMillis } from "../peering.ts";
 import { routingHash } from "./hashes.ts";
 import { OutboundGateway } from "./outbound_gateway.ts";
 import type { SuperCluster } from "./super_cluster.ts";
 
 const MAX_DISCOVERED = 1024;
-const REDIAL_MILLIS = 50;
 
 const addressOf = ({ host, port }: LinkUrl) => joinHostPort(host, port);
 

@@ -1,16 +1,14 @@
 import type { LinkUrl } from "../../base/link_url.ts";
 import type { TlsEndpoint } from "../../transport/tls_endpoint.ts";
-import type { LinkTerms, Login, RetryRules } from "../context.ts";
+import type { PeeringTerms } from "../peering.ts";
 
-export interface GatewaySettings extends LinkTerms, RetryRules {
+export interface GatewaySettings extends PeeringTerms {
   readonly name: string;
   /** The other clusters that are configured, by name. */
   readonly remotes: ReadonlyMap<
     string,
     { readonly urls: readonly LinkUrl[]; readonly tls: TlsEndpoint | undefined }
   >;
-  /** What a URL without a user is dialled with. */
-  readonly login: Login;
   readonly rejectsUnknown: boolean;
 }
 

@@ -7,14 +7,13 @@ import type { LinkInfo } from "../../protocol/link_greetings.ts";
 import type { Interest } from "../../protocol/link_parser.ts";
 import type { Timer } from "../../runtime/clock.ts";
 import type { ByteStream } from "../../runtime/network.ts";
-import { acceptLink } from "../accept.ts";
 import type { LinkContext } from "../context.ts";
-import { GOSSIP_MILLIS } from "../dialer.ts";
 import type { ReplyRoads } from "../flow/forwarder.ts";
 import { LinkSubscription } from "../flow/remote_interest.ts";
 import { CLUSTER_HASH_OFFSET, ROUTED_PREFIX, SERVER_HASH_OFFSET } from "../flow/replies.ts";
 import { keyOf, Tally } from "../flow/tally.ts";
 import type { Link } from "../link.ts";
+import { acceptPeer, demandsOf, repeatGossip } from "../peering.ts";
 import { peerOf } from "../peers.ts";
 import type { GatewayNews, Mesh } from "../route/mesh.ts";
 import type { Neighbour } from "../route/neighbour.ts";
@@ -60,7 +59,7 @@ export class SuperCluster implements ReplyRoads, GatewayNews {
     context.forwarder.roads = this;
     if (mesh !== undefined) mesh.gatewayNews = this;
     const announce = (interest: Interest) => this.inbound.forEach((link) => link.advertise(interest));
-    context.frontiers.forEach((frontier) => {
+    context.frontiers.watch((frontier) => {
       const tally = new Tally(frontier.account.name, { keyFor, hearsWeights: false, announce }, context.turn);
       this.#tallies.push(tally);
       frontier.keep(tally);
@@ -72,20 +71,14 @@ export class SuperCluster implements ReplyRoads, GatewayNews {
   }
 
   start(): void {
-    this.#gossipTimer ??= this.context.clock.after(GOSSIP_MILLIS, () => this.#repeatGossip());
+    this.#gossipTimer ??= repeatGossip(this.context.clock, () => this.#gossip());
     for (const name of this.settings.remotes.keys()) {
       if (!this.clusters.has(name)) this.#add(name).dialer.wake();
     }
   }
 
   accept(stream: ByteStream): void {
-    acceptLink(
-      stream,
-      this.context,
-      this.settings.tls?.accepting,
-      Infinity,
-      (each) => new InboundGateway(each, this),
-    );
+    acceptPeer(stream, this.context, this.settings, (each) => new InboundGateway(each, this));
   }
 
   /** The gateways are closed with the server's other links. */
@@ -96,15 +89,12 @@ export class SuperCluster implements ReplyRoads, GatewayNews {
   }
 
   introduction(): object {
-    const { name, login, tls } = this.settings;
     const { own, all } = this.context.addresses;
     return {
       ...this.context.introduction(),
       ...splitHostPort(own.gateway[0]),
-      auth_required: login.user !== undefined || undefined,
-      tls_required: tls && true,
-      tls_verify: tls && true,
-      gateway: name,
+      ...demandsOf(this.settings),
+      gateway: this.settings.name,
       gateway_url: own.gateway[0],
       gateway_urls: all.gateway,
       // Replies are routed with `_GR_.`, and messages go only where interest has been announced.
@@ -208,8 +198,7 @@ export class SuperCluster implements ReplyRoads, GatewayNews {
     return cluster;
   }
 
-  #repeatGossip(): void {
-    this.#gossipTimer = this.context.clock.after(GOSSIP_MILLIS, () => this.#repeatGossip());
+  #gossip(): void {
     for (const link of this.inbound) this.#tellOfOthers(link);
     for (const cluster of this.#reached()) this.tellCluster(cluster);
   }
@@ -226,7 +215,7 @@ export class SuperCluster implements ReplyRoads, GatewayNews {
   }
 
   #reached(): RemoteCluster[] {
-    return [...this.clusters.values()].filter(({ link }) => link?.isEstablished && !link.isClosed);
+    return [...this.clusters.values()].filter(({ link }) => link?.isUp);
   }
 
   #gossipAbout({ name, addresses }: RemoteCluster): object {

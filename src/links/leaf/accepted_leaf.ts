@@ -60,7 +60,9 @@ export class AcceptedLeaf extends Leaf {
     ) {
       return new Refusal("its permissions have changed");
     }
-    return super.assume(grant);
+    super.assume(grant);
+    if (this.terms !== undefined) this.followAccount();
+    return undefined;
   }
 
   override mayDirect(subject: Span): boolean {
@@ -85,9 +87,8 @@ export class AcceptedLeaf extends Leaf {
     const rules = permissions?.rules;
     if (!this.#isFit()) return;
     if (!this.compression.isSettled) this.compression.settle("off");
-    const { server_id, name: server_name, version, natter_version, domain } = request;
-    this.info = { ...this.info, server_id, server_name, version, natter_version, domain };
-    this.takesHeaders = request.headers && context.settings.supportsHeaders;
+    const { server_id, name: server_name, version, natter_version, domain, headers } = request;
+    this.meet({ ...this.info, server_id, server_name, version, natter_version, domain, headers });
     const barriers = context.barriers(account, this.info);
     this.#rights = permissions && new Rights(permissions);
     this.rights = rules && {
@@ -132,21 +133,15 @@ export class AcceptedLeaf extends Leaf {
         return false;
       }
     }
-    return this.#barriers.passes(address);
+    return this.#barriers.passes(withoutRouting(address));
   }
 
   #isFit(): boolean {
-    const { lang, gateway, cluster, version } = this.request;
+    const { cluster, version } = this.request;
     const { minVersion } = this.#port.settings;
-    if (lang !== "") this.refuse("attempted to connect to leaf node port", "Incorrect Port");
-    else if (/\s/.test(cluster)) this.refuse("cluster name cannot contain spaces", "Protocol Violation");
+    if (/\s/.test(cluster)) this.refuse("cluster name cannot contain spaces", "Protocol Violation");
     else if (cluster !== "" && cluster === this.context.leafClusterName()) {
       this.refuse("remote leafnode has same cluster name", "Cluster Names Identical");
-    } else if (gateway !== "") {
-      this.refuse(
-        `Rejecting connection from gateway ${quote(gateway)} on the leafnode port`,
-        "Wrong Gateway",
-      );
     } else if (minVersion !== undefined && !isAtLeast(version, minVersion)) {
       // The reference writes to its log only once it has been told that the handshake is over.
       this.sendInfo({ ...this.#port.introduction(), client_id: this.id, connect_info: true });

@@ -2,7 +2,6 @@ import { errorMessage } from "../../base/errors.ts";
 import type { LinkUrl } from "../../base/link_url.ts";
 import type { Span } from "../../base/span.ts";
 import type { Account } from "../../core/account.ts";
-import type { CloseReason } from "../../core/close_reason.ts";
 import type { LinkInfo } from "../../protocol/link_greetings.ts";
 import type { Message } from "../../protocol/message.ts";
 import type { ByteStream } from "../../runtime/network.ts";
@@ -52,9 +51,8 @@ export class DialledLeaf extends Leaf {
       if (/\s/.test(info.cluster)) {
         return this.refuse("cluster name cannot contain spaces", "Protocol Violation");
       }
-      this.info = info;
+      this.meet(info);
       this.#hasLoggedIn = true;
-      this.takesHeaders = info.headers && this.context.settings.supportsHeaders;
       this.#logIn();
       if (!info.info_on_connect && !this.isClosed) this.#finish(info);
     }
@@ -64,8 +62,8 @@ export class DialledLeaf extends Leaf {
     return this.terms!.inward.passes(withoutRouting(address)) || isServersReplySubject(address);
   }
 
-  protected override onLost(reason: CloseReason): void {
-    super.onLost(reason);
+  protected override onLost(): void {
+    super.onLost();
     this.#remote.onLost(this);
   }
 

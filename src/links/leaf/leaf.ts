@@ -4,6 +4,8 @@ import type { Account } from "../../core/account.ts";
 import { type ClientFacts, eventFactsOf } from "../../core/client_facts.ts";
 import type { CloseReason } from "../../core/close_reason.ts";
 import { ACCOUNT_IS_FULL } from "../../core/gatekeeper.ts";
+import { throttled } from "../../log/throttle.ts";
+import { BLANK_CONNECT } from "../../protocol/link_greetings.ts";
 import type { Interest } from "../../protocol/link_parser.ts";
 import type { Message } from "../../protocol/message.ts";
 import { frontierOf } from "../flow/frontiers.ts";
@@ -12,6 +14,7 @@ import { isRouted } from "../flow/replies.ts";
 import { Link } from "../link.ts";
 import type { LinkOpening } from "../peer_connection.ts";
 import type { Sieve } from "../sieve.ts";
+import { factsOfLeaf } from "./facts.ts";
 import { isPlumbing, LeafInterest } from "./leaf_interest.ts";
 import type { LeafContext } from "./settings.ts";
 
@@ -40,6 +43,13 @@ export abstract class Leaf extends Link {
   pauseMillis: number | undefined = undefined;
   #ownInterest: LeafInterest | undefined = undefined;
   #maxSubscriptions = Infinity;
+  /** Taken as it closes, while it still has its subscriptions. */
+  #finalFacts: ClientFacts | undefined = undefined;
+  /** A peer may have any number of subscriptions beyond the limit. */
+  readonly #objectSparingly = throttled(this.services.clock, (text) => {
+    this.context.log.error(`${this.label} - ${text}`);
+    this.sendError(text);
+  });
 
   constructor(opening: Omit<LinkOpening, "kind">, isWebSocket: boolean) {
     super({ ...opening, kind: "leaf" });
@@ -51,48 +61,14 @@ export abstract class Leaf extends Link {
 
   /** As reports and events show a connection. */
   facts(): ClientFacts {
-    const {
-      id,
-      type,
-      remote,
-      tls,
-      grant,
-      startMillis,
-      lastActivityMillis,
-      rttMillis,
-      pendingBytes,
-      traffic,
-    } = this;
-    const subscriptions = () => [...this.interest.byAccount().values()].flat();
-    return {
-      ...{ id, type, remote, tls, startMillis, lastActivityMillis, rttMillis, pendingBytes, traffic },
-      account: this.terms?.account.name ?? "",
-      user: grant?.user,
-      details: grant?.details,
-      proxyKey: grant?.proxyKey,
-      name: this.terms?.peerName ?? "",
-      lang: "",
-      version: this.info.version,
-      stop: undefined,
-      subscriptionCount: this.interest.count,
-      subscriptions: {
-        values: () =>
-          subscriptions().map(({ pattern, queue }) => ({
-            pattern,
-            queue,
-            sid: pattern,
-            delivered: 0,
-            limit: 0,
-          })),
-      },
-    };
+    return factsOfLeaf(this);
   }
 
   override describe(): object {
     return eventFactsOf(this.facts(), this.context.clock);
   }
 
-  /** Its account has been configured anew. */
+  /** Its account, or its user's limits, may have changed. */
   followAccount(): void {
     const { settings } = this.context;
     const { limits } = this.terms!.account;
@@ -103,17 +79,16 @@ export abstract class Leaf extends Link {
     this.#ownInterest?.followMappings();
   }
 
-  onInterest(interest: Interest): void {
+  protected override takeInterest(interest: Interest): void {
     const { pattern, queue, weight } = interest;
     if (weight > 0) {
       if (pattern === this.#ownInterest!.loopProbe) return this.#onLoop(true);
       if (!this.outward.passesSome(pattern, queue) && !isPlumbing(pattern)) return;
       if (this.interest.count >= this.#maxSubscriptions) {
-        this.context.log.error(`${this.label} - maximum subscriptions exceeded`);
-        return this.sendError("maximum subscriptions exceeded");
+        return this.#objectSparingly("maximum subscriptions exceeded");
       }
     }
-    this.interest.update({ ...interest, origin: this.leafCluster });
+    super.takeInterest({ ...interest, origin: this.leafCluster });
   }
 
   /** Most errors leave the link up. The peer closes it if it must. */
@@ -149,13 +124,19 @@ export abstract class Leaf extends Link {
     this.context.clientRoster.observer?.onAdmitted(account, this.facts());
   }
 
-  protected onLost(reason: CloseReason): void {
-    if (this.terms === undefined) return;
-    const { account } = this.terms;
+  protected override onClosed(reason: CloseReason): void {
+    const stop = { millis: this.context.clock.monotonicMillis(), reason };
+    this.#finalFacts = { ...this.facts(), subscriptions: [], stop };
+    super.onClosed(reason);
+  }
+
+  /** One that was refused is reported too, but not a health check or a hub that could not be joined. */
+  protected onLost(): void {
+    if (this.terms === undefined && this.request === BLANK_CONNECT) return;
+    const account = this.terms?.account ?? this.context.frontiers.reserve(this.#finalFacts!.account);
     this.#ownInterest?.stop();
     frontierOf(account).leaves.delete(this);
-    const stop = { millis: this.context.clock.monotonicMillis(), reason };
-    this.context.clientRoster.noteClosed(account, { ...this.facts(), subscriptions: [], stop });
+    this.context.clientRoster.noteClosed(account, this.#finalFacts!);
   }
 
   protected override receive(lane: Lane, message: Message, address: Span): void {

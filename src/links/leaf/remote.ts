@@ -40,7 +40,7 @@ export class Remote implements Errand {
 
   /** Its account, if the link has been down for longer than that account's streams should be led from here. */
   get cutOffAccount(): string | undefined {
-    if (this.#link?.isEstablished && !this.#link.isClosed) return undefined;
+    if (this.#link?.isUp) return undefined;
     const downMillis = this.context.clock.monotonicMillis() - this.#downSinceMillis;
     return downMillis >= this.settings.cutOffMillis ? this.settings.account : undefined;
   }

@@ -1,6 +1,7 @@
 import type { LinkUrl } from "../../base/link_url.ts";
 import type { Approach } from "../../transport/approach.ts";
-import { approachPeer, Dialer, type Errand, retryMillis } from "../dialer.ts";
+import { Dialer, type Errand } from "../dialer.ts";
+import { approachPeer, retryMillis } from "../peering.ts";
 import type { Mesh } from "./mesh.ts";
 import { Route } from "./route.ts";
 

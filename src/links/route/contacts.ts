@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
 import type { LinkUrl } from "../../base/link_url.ts";
+import { REDIAL_MILLIS } from "../peering.ts";
 import { Contact } from "./contact.ts";
 import type { Mesh } from "./mesh.ts";
 
 const MAX_DISCOVERED = 4096;
-const REDIAL_MILLIS = 50;
 
 /** The URLs that this server dials: those of its configuration, and those that it has heard of. */
 export class Contacts {

@@ -8,7 +8,7 @@ export function routeUrlText(host: string, port: number): string {
   return `nats-route://${joinHostPort(host, port)}/`;
 }
 
-/** What other members are told so that they dial the peer of this route. The reference wants one for each slot's kind. */
+/** What other members are told so that they dial the peer of this route. */
 export function gossipAbout({ info, remote, slot }: Route): object {
   const { server_id, server_name, cluster, cluster_dynamic, host, port, auth_required } = info;
   return {

@@ -4,18 +4,18 @@ import type { CloseReason } from "../../core/close_reason.ts";
 import type { LinkInfo } from "../../protocol/link_greetings.ts";
 import type { Timer } from "../../runtime/clock.ts";
 import type { ByteStream } from "../../runtime/network.ts";
-import { acceptLink } from "../accept.ts";
 import type { LinkContext } from "../context.ts";
-import { GOSSIP_MILLIS } from "../dialer.ts";
+import { acceptPeer, demandsOf, repeatGossip } from "../peering.ts";
 import { peerOf } from "../peers.ts";
 import { Sieve } from "../sieve.ts";
 import { ClusterName } from "./cluster_name.ts";
 import { Contacts } from "./contacts.ts";
 import { addressesOf, gossipAbout, routeUrlText, urlInGossip } from "./gossip.ts";
-import { hashOfAccount, Neighbour, type Slot } from "./neighbour.ts";
+import { hashOfAccount, Neighbour } from "./neighbour.ts";
 import { Route } from "./route.ts";
 import { RouteInterest } from "./route_interest.ts";
 import type { RoutePort, RouteSettings } from "./settings.ts";
+import { chooseSlot, grantSlot } from "./slots.ts";
 
 /** What the cluster passes on for the gateways. */
 export interface GatewayNews {
@@ -52,16 +52,18 @@ export class Mesh {
     this.#takePermissions();
   }
 
-  /** Starts dialling, or tells the neighbours of a new port to advertise. */
+  /** Starts dialling. After a reload, it also tells the neighbours how this server now stands. */
   start(port: RoutePort): void {
     this.#port = port;
-    this.#gossipTimer ??= this.context.clock.after(GOSSIP_MILLIS, () => this.#repeatGossip());
+    this.#gossipTimer ??= repeatGossip(this.context.clock, () => this.#gossip());
     const gone = this.contacts.configure(this.settings.urls);
     this.#closeRoutes("Route Removed", ({ contact }) => contact !== undefined && gone.includes(contact));
+    for (const route of this.routes()) route.sendInfo(this.introduction());
+    for (const neighbour of this.neighbours.values()) this.#noteAddresses(neighbour);
   }
 
   accept(stream: ByteStream): void {
-    acceptLink(stream, this.context, this.settings.tls?.accepting, Infinity, (each) => new Route(each, this));
+    acceptPeer(stream, this.context, this.settings, (each) => new Route(each, this));
   }
 
   /** Follow it with `start`. */
@@ -118,7 +120,7 @@ export class Mesh {
   }
 
   introduction(): object {
-    const { tls, login, poolSize, permissions, sharesClientUrls } = this.settings;
+    const { poolSize, permissions, sharesClientUrls } = this.settings;
     const { host, port, isAdvertised } = this.#port!;
     const { own } = this.context.addresses;
     const listed = (urls: readonly string[]) => urls.length > 0 ? urls : undefined;
@@ -127,9 +129,7 @@ export class Mesh {
       host,
       port,
       ip: isAdvertised ? routeUrlText(host, port) : undefined,
-      auth_required: login.user !== undefined || undefined,
-      tls_required: tls && true,
-      tls_verify: tls && true,
+      ...demandsOf(this.settings),
       cluster: this.name.value,
       cluster_dynamic: this.name.isMadeUp || undefined,
       connect_urls: sharesClientUrls ? listed(own.client) : undefined,
@@ -151,8 +151,8 @@ export class Mesh {
     const slot = this.#isStopped
       ? undefined
       : route.didDial
-      ? this.#chooseSlot(neighbour)
-      : this.#grantSlot(route, neighbour);
+      ? chooseSlot(neighbour, this.context.random)
+      : grantSlot(route, neighbour, this.context.introduction().server_id);
     if (slot === undefined) {
       route.close("Duplicate Route");
       return false;
@@ -164,7 +164,6 @@ export class Mesh {
     this.neighbours.set(neighbour.id, neighbour);
     route.neighbour = neighbour;
     route.slot = slot;
-    route.outward = new Sieve({ deny: this.settings.permissions?.export?.deny });
     return true;
   }
 
@@ -174,11 +173,11 @@ export class Mesh {
 
   onEstablished(route: Route): void {
     const neighbour = route.neighbour!;
-    if (route.slot === 0 || typeof route.slot === "string") this.tell(gossipAbout(route), neighbour);
+    this.#tellOf(route);
     if (neighbour.isKnown) return;
     neighbour.isKnown = true;
     for (const news of this.gatewayNews?.all() ?? []) route.sendInfo(news);
-    this.context.addresses.setPeer(neighbour.id, addressesOf(route.info, this.settings.sharesClientUrls));
+    this.#noteAddresses(neighbour);
     this.context.peers.add(peerOf(route.info, "route", this.name.value));
   }
 
@@ -202,33 +201,23 @@ export class Mesh {
       if (info.route_account !== "") this.#prepareToPin(route, info);
     } else if (info.gateway !== "") this.gatewayNews?.hear(info);
     else if (info.server_id !== neighbour.id) this.#onGossip(info);
-    else if (info.ldm) this.context.addresses.setPeer(neighbour.id, addressesOf(info, false));
-    // Its permissions have changed, so it may now take interest that it had ignored.
-    else this.sendAllInterest(route);
+    else this.#onChanged(route, info);
   }
 
-  #chooseSlot(neighbour: Neighbour): Slot | undefined {
-    const vacancies = neighbour.vacancies();
-    // A pinned account that the peer refuses must not keep the others waiting.
-    return vacancies.at(typeof vacancies[0] === "string" ? this.context.random.below(vacancies.length) : 0);
+  /** The neighbour has reloaded, or is in lame duck mode. */
+  #onChanged(route: Route, info: LinkInfo): void {
+    const { host, port, ip } = info;
+    const hasNewExports = !isDeepStrictEqual(route.info.export, info.export);
+    route.info = { ...route.info, host, port, ip, import: info.import, export: info.export };
+    route.followPermissions();
+    route.neighbour!.latestInfo = info;
+    this.#noteAddresses(route.neighbour!);
+    // It may now take interest that it had ignored.
+    if (hasNewExports) this.sendAllInterest(route);
   }
 
-  /**
-   * The peer holds that slot to be free, so a route that is in it here is stale, or has crossed with this one.
-   * Of two that cross, the reference keeps its own, and two natters keep the one that the lesser ID dialled.
-   */
-  #grantSlot(route: Route, neighbour: Neighbour): Slot | undefined {
-    const { route_account, route_pool_idx, natter_version } = route.info;
-    const slot = route_account || route_pool_idx;
-    const isValid = typeof slot === "string" ? neighbour.isPooled : slot >= 0 && slot < neighbour.poolSize;
-    if (!isValid) {
-      route.refuse(`Invalid route pool index or account: ${JSON.stringify(slot)}`, "Protocol Violation");
-      return undefined;
-    }
-    const rival = neighbour.routes.get(slot);
-    const keepsOwn = rival?.didDial && !rival.isClosed && natter_version !== "" &&
-      this.context.introduction().server_id < neighbour.id;
-    return keepsOwn ? undefined : slot;
+  #noteAddresses({ id, latestInfo, isKnown }: Neighbour): void {
+    if (isKnown) this.context.addresses.setPeer(id, addressesOf(latestInfo, this.settings.sharesClientUrls));
   }
 
   #onGossip(info: LinkInfo): void {
@@ -238,12 +227,13 @@ export class Mesh {
     if (url !== undefined && isNews && !this.#isStopped) this.contacts.discover(info.server_id, url);
   }
 
-  #repeatGossip(): void {
-    this.#gossipTimer = this.context.clock.after(GOSSIP_MILLIS, () => this.#repeatGossip());
-    for (const route of this.routes()) {
-      const isDue = route.isEstablished && (route.slot === 0 || typeof route.slot === "string");
-      if (isDue) this.tell(gossipAbout(route), route.neighbour);
-    }
+  #gossip(): void {
+    for (const route of this.routes()) if (route.isEstablished) this.#tellOf(route);
+  }
+
+  /** The reference wants gossip once for the pool, and once for each pinned account. */
+  #tellOf(route: Route): void {
+    if (route.slot === 0 || typeof route.slot === "string") this.tell(gossipAbout(route), route.neighbour);
   }
 
   /** The reference is about to give the account a route of its own, and will not withdraw its interest from the pool. */
@@ -260,9 +250,8 @@ export class Mesh {
   }
 
   #applyPermissions(route: Route, oldImports: Sieve): void {
-    route.outward = new Sieve({ deny: this.settings.permissions?.export?.deny });
+    route.followPermissions();
     route.interest.clear(({ pattern, queue }) => !this.exports.passesAsWhole(pattern, queue));
-    route.sendInfo(this.introduction());
     this.#interest.resift(route, oldImports, this.imports);
   }
 

@@ -17,14 +17,17 @@ export function hashOfAccount(name: string): number {
 
 /** Another member of the cluster, and the connections to it. */
 export class Neighbour {
+  /** From the first handshake, which settles the pool. */
   readonly info: LinkInfo;
+  /** A reload or lame duck mode changes where it takes connections. */
+  latestInfo: LinkInfo;
   readonly routes: Map<Slot, Route> = new Map();
   /** Whether the rest of the server has been told of it. */
   isKnown = false;
   readonly #owner: { readonly settings: RouteSettings };
 
   constructor(info: LinkInfo, owner: { readonly settings: RouteSettings }) {
-    this.info = info;
+    this.info = this.latestInfo = info;
     this.#owner = owner;
   }
 
@@ -62,6 +65,6 @@ export class Neighbour {
 
   /** For what concerns the server and no account. */
   anyRoute(): Route | undefined {
-    return this.routes.values().find(({ isEstablished, isClosed }) => isEstablished && !isClosed);
+    return this.routes.values().find(({ isUp }) => isUp);
   }
 }

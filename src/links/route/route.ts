@@ -1,9 +1,14 @@
+import type { Span } from "../../base/span.ts";
 import { quote } from "../../base/text.ts";
 import type { LinkInfo } from "../../protocol/link_greetings.ts";
 import type { Interest } from "../../protocol/link_parser.ts";
+import type { Message } from "../../protocol/message.ts";
 import type { ByteStream } from "../../runtime/network.ts";
-import type { Login } from "../context.ts";
+import type { Lane } from "../flow/lane.ts";
+import { withoutRouting } from "../flow/replies.ts";
 import { Link } from "../link.ts";
+import { type Login, loginFields } from "../peering.ts";
+import { Sieve } from "../sieve.ts";
 import type { Contact } from "./contact.ts";
 import type { Mesh } from "./mesh.ts";
 import type { Neighbour, Slot } from "./neighbour.ts";
@@ -16,6 +21,8 @@ export class Route extends Link {
   neighbour: Neighbour | undefined = undefined;
   slot: Slot = 0;
   readonly #mesh: Mesh;
+  /** Undefined if no import is denied. */
+  #inward: Sieve | undefined = undefined;
 
   constructor(stream: ByteStream, mesh: Mesh, contact?: Contact) {
     super({ kind: "route", stream, didDial: contact !== undefined, context: mesh.context, owner: mesh });
@@ -32,54 +39,57 @@ export class Route extends Link {
   }
 
   /** The end that dials sends CONNECT at once, and INFO only when it knows which slot to take. */
-  logIn({ user, password }: Login): void {
-    const { name, settings } = this.#mesh;
+  logIn(login: Login): void {
+    const { name } = this.#mesh;
     this.sendConnect({
+      ...loginFields(login, this, this.context),
       echo: true,
-      verbose: false,
-      pedantic: false,
-      user,
-      pass: password,
-      tls_required: settings.tls !== undefined,
       headers: this.context.settings.supportsHeaders,
-      name: this.context.introduction().server_id,
       cluster: name.value,
       cluster_dynamic: name.isMadeUp || undefined,
       lnoc: true,
     });
   }
 
-  /** Tells the peer of this server's interest, as far as the cluster's permissions allow. */
-  advertise(interest: Interest): void {
-    if (!this.#mesh.imports.passesAsWhole(interest.pattern, undefined)) return;
-    this.withdrawOrAdvertise(interest);
+  /**
+   * What is allowed is settled by the interest that crosses. But a pattern may cross although a part of it is
+   * denied, so messages are held to the denials. A nats-server does not hold to those of its peer.
+   */
+  followPermissions(): void {
+    const { import: imports, export: exports } = this.#mesh.settings.permissions ?? {};
+    this.outward = new Sieve({ deny: exports?.deny }, this.info.import.deny);
+    this.#inward = imports?.deny?.length ? new Sieve({ deny: imports.deny }) : undefined;
   }
 
-  withdrawOrAdvertise(interest: Interest): void {
+  /** Tells the peer of this server's interest, as far as the cluster's permissions allow. */
+  advertise(interest: Interest): void {
+    if (this.#mesh.imports.passesAsWhole(interest.pattern, undefined)) this.sendInterest(interest);
+  }
+
+  override sendInterest(interest: Interest): void {
     const namesOrigin = interest.weight > 0 ? this.info.lnoc : this.info.lnocu;
-    this.sendInterest({
+    super.sendInterest({
       ...interest,
       account: this.namesAccounts ? interest.account : undefined,
       origin: namesOrigin ? interest.origin : "",
     });
   }
 
-  onInterest(interest: Interest): void {
+  protected override takeInterest(interest: Interest): void {
     const isWelcome = interest.weight === 0 ||
       this.#mesh.exports.passesAsWhole(interest.pattern, interest.queue);
-    if (isWelcome) this.interest.update(interest);
+    if (isWelcome) super.takeInterest(interest);
+  }
+
+  protected override receive(lane: Lane, message: Message, address: Span): void {
+    if (this.#inward === undefined || this.#inward.passes(withoutRouting(address))) {
+      super.receive(lane, message, address);
+    }
   }
 
   protected override onAdmitted(): void {
-    const { lang, gateway, cluster, cluster_dynamic, name: peerId } = this.request;
+    const { cluster, cluster_dynamic, name: peerId } = this.request;
     const { name } = this.#mesh;
-    if (lang !== "") return this.refuse("attempted to connect to route port", "Incorrect Port");
-    if (gateway !== "") {
-      return this.refuse(
-        `Rejecting connection from gateway ${quote(gateway)} on the Route port`,
-        "Wrong Gateway",
-      );
-    }
     if (name.meet(cluster, cluster_dynamic, peerId)) return;
     this.refuse(
       `Rejecting connection, cluster name ${quote(cluster)} does not match ${quote(name.value)}`,
@@ -91,8 +101,8 @@ export class Route extends Link {
     if (this.neighbour !== undefined) return this.#mesh.onNews(this, info);
     if (!this.didDial && this.grant === undefined) return this.onPrematureOperation();
     if (!this.#isFit(info) || this.startsCompressing(info)) return;
-    this.info = info;
-    this.takesHeaders = info.headers && this.context.settings.supportsHeaders;
+    this.meet(info);
+    this.followPermissions();
     this.reader.endsNameOrigins = info.lnocu;
     if (!this.#mesh.seat(this)) return;
     if (typeof this.slot === "string") {

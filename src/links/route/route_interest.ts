@@ -22,7 +22,7 @@ export class RouteInterest {
   readonly #byAccount = new Map<string, { readonly hash: number; readonly tally: Tally }>();
 
   constructor({ frontiers, turn }: LinkContext, neighbours: ReadonlyMap<string, Neighbour>) {
-    frontiers.forEach((frontier) => {
+    frontiers.watch((frontier) => {
       const { name } = frontier.account;
       const hash = hashOfAccount(name);
       const announce = (interest: Interest) => {
@@ -54,7 +54,7 @@ export class RouteInterest {
     const carried = [...this.#byAccount].filter(([name, { hash }]) => carries(route, name, hash));
     const withdrawals = carried.map(([, { tally }]) => tally.withdrawals()).values().flatMap((each) => each);
     route.pace(withdrawals.map((interest) => {
-      if (passesOnly(before, now, interest)) route.withdrawOrAdvertise(interest);
+      if (passesOnly(before, now, interest)) route.sendInterest(interest);
     }));
     this.tell(route, undefined, (interest) => passesOnly(now, before, interest));
   }

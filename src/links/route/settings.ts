@@ -1,13 +1,11 @@
 import type { LinkUrl } from "../../base/link_url.ts";
 import type { SubjectRules } from "../../core/permissions.ts";
-import type { LinkTerms, Login, RetryRules } from "../context.ts";
+import type { PeeringTerms } from "../peering.ts";
 
-export interface RouteSettings extends LinkTerms, RetryRules {
+export interface RouteSettings extends PeeringTerms {
   /** Undefined for the members to agree on one. */
   readonly name: string | undefined;
   readonly urls: readonly LinkUrl[];
-  /** What a server that is known by gossip is dialled with. */
-  readonly login: Login;
   /** It is 0 for a single connection that carries everything. */
   readonly poolSize: number;
   /** Each has a connection of its own. */

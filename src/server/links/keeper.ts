@@ -176,7 +176,7 @@ export class LinkKeeper implements AccountWatcher {
       isSystemAccount,
       network: runtime.network,
       addresses: this.#addresses,
-      roster: new LinkRoster(clock),
+      roster: new LinkRoster(clock, clients.log),
       introduction: () => ({
         ...identity,
         proto: LINK_PROTOCOL,

@@ -40,7 +40,7 @@ export class ReportedLinks implements LinkView {
 
   routes(): RouteFacts[] {
     const mesh = this.#server.links.current?.mesh;
-    return (mesh?.routes() ?? []).filter(isUp).map((route) => ({
+    return (mesh?.routes() ?? []).filter(({ isUp }) => isUp).map((route) => ({
       ...factsOf(route),
       didSolicit: route.didDial,
       isConfigured: mesh!.contacts.isConfigured(route.info.server_id),
@@ -65,15 +65,15 @@ export class ReportedLinks implements LinkView {
   gateways(): GatewayFacts[] {
     const home = this.#server.links.current?.superCluster;
     const outbound = [...home?.clusters.values() ?? []].flatMap(({ name, link, isConfigured }) =>
-      link === undefined || !isUp(link) ? [] : [{
+      !link?.isUp ? [] : [{
         ...factsOf(link),
         cluster: name,
         isOutbound: true,
         isConfigured,
-        accounts: () => link.interest.byAccount().keys(),
+        accounts: () => link.interest.accountNames(),
       }]
     );
-    const inbound = [...home?.inbound ?? []].filter(isUp).map((link) => ({
+    const inbound = [...home?.inbound ?? []].filter(({ isUp }) => isUp).map((link) => ({
       ...factsOf(link),
       cluster: link.info.gateway,
       isOutbound: false,
@@ -97,10 +97,6 @@ export class ReportedLinks implements LinkView {
   }
 }
 
-function isUp({ isEstablished, isClosed }: Link): boolean {
-  return isEstablished && !isClosed;
-}
-
 function factsOf(link: Link): LinkFacts {
   const { id, remote, tls, startMillis, lastActivityMillis, rttMillis, pendingBytes, traffic, info } = link;
   return {
@@ -110,8 +106,6 @@ function factsOf(link: Link): LinkFacts {
     compression: link.compression.name,
     subscriptionCount: link.interest.count,
     interests: () =>
-      link.interest.byAccount().entries().flatMap(([account, subscriptions]) =>
-        subscriptions.values().map(({ pattern, queue }) => ({ account, pattern, queue }))
-      ),
+      link.interest.all().map(({ lane, pattern, queue }) => ({ account: lane.account.name, pattern, queue })),
   };
 }

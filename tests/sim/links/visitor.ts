@@ -11,6 +11,8 @@ export interface Heard {
 /** A client that logs in and joins queues. Its messages have one line. */
 export class Visitor {
   isClosed = false;
+  /** Otherwise an error from the server fails the test. */
+  ignoresErrors = false;
   readonly #handlers = new Map<string, (message: Heard) => void>();
   #stream;
   #input = "";
@@ -48,7 +50,9 @@ export class Visitor {
       if (verb === "MSG") {
         this.#handlers.get(sid)!({ subject, reply: rest.at(-2) ?? "", body: lines.shift()! });
       } else if (verb === "PING") this.#send("PONG");
-      else if (verb !== "INFO" && !line.includes("Stale")) throw new Error(`the server said ${line}`);
+      else if (verb !== "INFO" && !line.includes("Stale") && !this.ignoresErrors) {
+        throw new Error(`the server said ${line}`);
+      }
     }
     this.#input = lines.join("\r\n");
   }
