@@ -213,8 +213,7 @@ export class Device extends DeviceLink implements Member, Candidate, Listener, P
     // In 3.1.1 a device that has merely connected again is not declared dead, as on nats-server.
     const isBack = cause === "Duplicate Client ID" && this.version === 4;
     const will = isBack || forfeitsWill(cause) ? undefined : this.#will;
-    const publish = will && inbound.prepareWill(will);
-    broker.leave(this, session, publish && { publish, delaySeconds: will?.properties.willDelay ?? 0 });
+    broker.leave(this, session, will && inbound.prepareWill(will));
   }
 
   protected onGone(): void {
@@ -251,21 +250,21 @@ export class Device extends DeviceLink implements Member, Candidate, Listener, P
       expirySeconds: this.version === 5 ? secondsOf(sessionExpiry) : startsClean ? 0 : Infinity,
       window: Math.min(receiveMaximum, this.context.mqtt.maxAckPending),
     };
-    this.#holdInputFor(broker.claim(this, claim, async (session, isPresent) => {
+    this.#holdInputFor(broker.claim(this, claim, async (session, isResumed) => {
       const presenter = new Presenter(this, session.hash, this.context.clock);
-      const inbound = new Inbound(this, session, broker, this.context);
-      const subscriptions = new Subscriptions(this, presenter, session, broker, this.context);
+      const inbound = new Inbound(this, session, broker.backend, this.context);
+      const subscriptions = new Subscriptions(this, presenter, session, broker.backend, this.context);
       this.#attachment = { broker, session, inbound, presenter, subscriptions };
       // A will that could never be published is refused now, while the device can be told.
       if (connect.will !== undefined) inbound.checkWill(connect.will);
       this.#will = connect.will;
-      this.#accept(connect, isPresent);
+      this.#accept(connect, isResumed);
       await subscriptions.resume();
     }));
   }
 
   /** A property that is left out means "supported". */
-  #accept({ clientId, properties }: requests.Connect, isPresent: boolean): void {
+  #accept({ clientId, properties }: requests.Connect, isResumed: boolean): void {
     const { mqtt, secureRandom } = this.context;
     const { maxPayloadBytes } = this;
     const facts = this.listOf({
@@ -279,7 +278,7 @@ export class Device extends DeviceLink implements Member, Candidate, Listener, P
       responseInfo: properties.wantsResponseInfo ? `_INBOX/${uniqueId(secureRandom)}` : undefined,
     });
     this.stage = "connected";
-    this.sendPacket(codes.CONNACK, [Number(isPresent), Reason.SUCCESS], facts);
+    this.sendPacket(codes.CONNACK, [Number(isResumed), Reason.SUCCESS], facts);
   }
 
   #onControl(
@@ -362,12 +361,8 @@ export class Device extends DeviceLink implements Member, Candidate, Listener, P
       const leftMillis = this.isInputHeld
         ? limitMillis
         : this.#lastHeardMillis + limitMillis - clock.monotonicMillis();
-      if (leftMillis > 0) this.#allowSilence(limitMillis, leftMillis);
-      else {this.disconnect(
-          Reason.KEEP_ALIVE_TIMEOUT,
-          "nothing arrived within the keep-alive",
-          "Stale Connection",
-        );}
+      if (leftMillis > 0) return this.#allowSilence(limitMillis, leftMillis);
+      this.disconnect(Reason.KEEP_ALIVE_TIMEOUT, "nothing arrived within the keep-alive", "Stale Connection");
     });
   }
 }

@@ -4,9 +4,11 @@ import { Buffer, isUtf8 } from "node:buffer";
 import { ZERO } from "../base/ascii.ts";
 import { Span } from "../base/span.ts";
 import { encodeText } from "../base/text.ts";
+import { nanosToMillis } from "../base/time.ts";
 import { findHeader } from "../protocol/headers.ts";
-import { MAX_STRING_BYTES } from "./wire/codes.ts";
-import type { Pair, Properties } from "./wire/properties.ts";
+import type { Clock } from "../runtime/clock.ts";
+import { MAX_STRING_BYTES, qosOf, RETAIN_FLAG } from "./wire/codes.ts";
+import { NO_PROPERTIES, type Pair, type Properties } from "./wire/properties.ts";
 
 const OPENING = "NATS/1.0\r\n";
 const QOS_OPENING = encodeText(`${OPENING}Nmqtt-Pub:`);
@@ -27,7 +29,7 @@ export function headerOf(fields: Readonly<Record<string, string | number | undef
 }
 
 /** By QoS, the header of a message without properties. */
-export const BARE_HEADERS: readonly Span[] = [0, 1, 2].map((qos) => headerOf({ "Nmqtt-Pub": qos }));
+const BARE_HEADERS: readonly Span[] = [0, 1, 2].map((qos) => headerOf({ "Nmqtt-Pub": qos }));
 
 export function isBare(header: Span): boolean {
   return header.length === 0 || (header.length === BARE_HEADERS[0].length && header.startsWith(QOS_OPENING));
@@ -49,6 +51,24 @@ export interface Marks {
   wasRetained?: boolean;
   /** The session that published it, if that has a No Local subscription. */
   publisher?: string;
+}
+
+/** The header of a message that a device publishes now. `publisher` is as in `Marks`. */
+export function publishedHeader(
+  flags: number,
+  properties: Readonly<Properties>,
+  publisher: string | undefined,
+  clock: Clock,
+): Span {
+  const qos = qosOf(flags);
+  const wasRetained = (flags & RETAIN_FLAG) !== 0;
+  if (properties === NO_PROPERTIES && !wasRetained && publisher === undefined) return BARE_HEADERS[qos];
+  const { messageExpiry } = properties;
+  const expiresMillis = messageExpiry === undefined
+    ? undefined
+    : Math.floor(nanosToMillis(clock.wallNanos())) + 1000 * messageExpiry;
+  const lines = linesOf(properties, { wasRetained, publisher, expiresMillis });
+  return lines === "" ? BARE_HEADERS[qos] : headerOf({ "Nmqtt-Pub": qos }, lines);
 }
 
 /** The lines of a header. Whatever a header cannot hold as it is, is percent-encoded under a name of natter's. */

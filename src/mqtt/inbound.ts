@@ -1,15 +1,15 @@
 import { ByteWriter } from "../base/byte_writer.ts";
 import { Span } from "../base/span.ts";
 import { encodeText, quote } from "../base/text.ts";
-import { nanosToMillis } from "../base/time.ts";
 import { isReservedReply, isReservedSubject } from "../core/reserved_subjects.ts";
 import { findHeader } from "../protocol/headers.ts";
 import { Message } from "../protocol/message.ts";
-import type { Broker } from "./broker.ts";
+import type { Backend } from "./backend.ts";
 import { Calls } from "./calls.ts";
 import type { MqttContext } from "./context.ts";
-import { BARE_HEADERS, headerOf, linesOf, ownLinesOf, readHeader, RELEASE_ID_PREFIX } from "./headers.ts";
+import { headerOf, linesOf, ownLinesOf, publishedHeader, readHeader, RELEASE_ID_PREFIX } from "./headers.ts";
 import type { Peer } from "./peer.ts";
+import type { Testament } from "./publisher.ts";
 import { Receipts } from "./receipts.ts";
 import type { Session } from "./session.ts";
 import { MESSAGES, PRIVATE_PREFIX, UNRELEASED } from "./store/names.ts";
@@ -33,14 +33,11 @@ const topic = new Span();
 const subject = new ByteWriter(256);
 const mapped = new ByteWriter(256);
 
-/** A will that is ready to go, whatever has become of its connection. */
-export type Testament = () => Promise<unknown>;
-
 /** What a device publishes. A message of QoS 0 without properties costs no allocation. */
 export class Inbound {
   readonly #peer: Peer;
   readonly #session: Session;
-  readonly #broker: Broker;
+  readonly #backend: Backend;
   readonly #context: MqttContext;
   readonly #receipts: Receipts;
   #aliases: Span[] | undefined = undefined;
@@ -49,10 +46,10 @@ export class Inbound {
   #lastRelease: Promise<unknown> | undefined = undefined;
   #hasComplained = false;
 
-  constructor(peer: Peer, session: Session, broker: Broker, context: MqttContext) {
+  constructor(peer: Peer, session: Session, backend: Backend, context: MqttContext) {
     this.#peer = peer;
     this.#session = session;
-    this.#broker = broker;
+    this.#backend = backend;
     this.#context = context;
     this.#receipts = new Receipts(peer, context.clock);
   }
@@ -74,8 +71,8 @@ export class Inbound {
     if (!isAllowed) return this.#refuse(qos, id);
     if (qos === 2) return this.#hold(flags, id);
 
-    const { publisher } = this.#broker;
-    const retained = publisher.retain(message, flags, peer.request.user);
+    const { publisher } = this.#backend;
+    const retained = publisher.retain(message, flags, peer.user);
     if (qos === 1 || retained !== undefined) {
       const receipt = this.#receipts.open(codes.PUBACK, id, message.size);
       if (retained !== undefined) receipt.await(retained);
@@ -94,7 +91,7 @@ export class Inbound {
 
   onRelease(id: number): void {
     const receipt = this.#receipts.open(codes.PUBCOMP, id, 0);
-    const loading = this.#broker.store.last(UNRELEASED, this.#session.unreleasedPrefix + id);
+    const loading = this.#backend.store.last(UNRELEASED, this.#session.unreleasedPrefix + id);
     const begun = Promise.all([loading, this.#lastRelease]).then(([stored]) => {
       if (stored === undefined) receipt.reason = Reason.UNKNOWN_PACKET_ID;
       else receipt.await(this.#release(stored));
@@ -115,16 +112,10 @@ export class Inbound {
     // A connection can close in the middle of a delivery, so nothing that is shared is used here.
     const own = Message.of({ subject: subjectOf(name)!, payload });
     if (!this.#mayPublish(own, new ByteWriter(64))) return undefined;
-    const { account, request } = this.#peer;
-    const { publisher, store } = this.#broker;
-    return () => {
-      // Its expiry counts from now, and not from when its delay began.
-      own.header.aimAt(this.#headerFor(flags, properties));
-      const retained = publisher.retain(own, flags, request.user);
-      const queued = qosOf(flags) > 0 && store.append(MESSAGES.prefix + own.subject, own.header, own.payload);
-      account.publish(own, own.subject, undefined);
-      return Promise.all([retained, queued]);
-    };
+    const { user } = this.#peer;
+    const publisher = this.#session.mark;
+    const bytes = own.size + own.subject.length + linesOf(properties, {}).length;
+    return { message: own, flags, properties, publisher, user, bytes };
   }
 
   close(): void {
@@ -134,7 +125,7 @@ export class Inbound {
   /** Fills `message` from `topic`, and returns whether it may be published. */
   #compose(flags: number, properties: Readonly<Properties>, payload: Span): boolean {
     const { maxPayloadBytes } = this.#peer;
-    const { settings, mqtt } = this.#context;
+    const { settings, mqtt, clock } = this.#context;
     if (qosOf(flags) === 2 && mqtt.rejectsQos2) {
       throw new Violation(Reason.UNSUPPORTED_QOS, "QoS 2 is turned off");
     }
@@ -147,7 +138,10 @@ export class Inbound {
     }
     subject.show(message.subject);
     message.reply.clear();
-    message.header.aimAt(this.#headerFor(flags, properties));
+    if (properties.responseTopic !== undefined && /^$|[+#]/.test(properties.responseTopic)) {
+      throw codes.illegal("a response topic is empty or has a wildcard");
+    }
+    message.header.aimAt(publishedHeader(flags, properties, this.#session.mark, clock));
     message.payload.aimAt(payload);
     if (message.size > maxPayloadBytes) {
       throw new Violation(Reason.TOO_LARGE, `a message of ${message.size} bytes exceeds ${maxPayloadBytes}`);
@@ -162,24 +156,6 @@ export class Inbound {
     if (mappings !== undefined && mappings.apply(subject, out) === "dropped") subject.clear();
     return subject.length > 0 && !isReservedSubject(subject) && !subject.startsWith(PRIVATE) &&
       rights?.mayPublish(candidate, this.#context.turn.nowMillis) !== false;
-  }
-
-  #headerFor(flags: number, properties: Readonly<Properties>): Span {
-    const session = this.#session;
-    const wasRetained = (flags & RETAIN_FLAG) !== 0;
-    if (properties === NO_PROPERTIES && !wasRetained && !session.skipsOwn) return BARE_HEADERS[qosOf(flags)];
-    const { messageExpiry, responseTopic } = properties;
-    if (responseTopic !== undefined && /^$|[+#]/.test(responseTopic)) {
-      throw codes.illegal("a response topic is empty or has a wildcard");
-    }
-    const lines = linesOf(properties, {
-      wasRetained,
-      publisher: session.skipsOwn ? session.hash : undefined,
-      expiresMillis: messageExpiry === undefined
-        ? undefined
-        : Math.floor(nanosToMillis(this.#context.clock.wallNanos())) + 1000 * messageExpiry,
-    });
-    return lines === "" ? BARE_HEADERS[qosOf(flags)] : headerOf({ "Nmqtt-Pub": qosOf(flags) }, lines);
   }
 
   #applyAlias(alias: number): void {
@@ -226,7 +202,7 @@ export class Inbound {
     const fields = { "Nmqtt-Pub": `2${(flags & 0xf).toString(16)}`, "Nmqtt-Subject": `${message.subject}` };
     const header = headerOf(fields, ownLinesOf(message.header));
     const receipt = this.#receipts.open(codes.PUBREC, id, message.size);
-    const { store } = this.#broker;
+    const { store } = this.#backend;
     const address = this.#session.unreleasedPrefix + id;
     this.#session.hasUsedQos2 = true;
     receipt.await(
@@ -240,7 +216,7 @@ export class Inbound {
 
   /** A crash between the two steps makes the device release it again, and the id then marks it as a duplicate. */
   async #release({ header, payload, sequence, time }: Stored): Promise<void> {
-    const { store, publisher } = this.#broker;
+    const { store, publisher } = this.#backend;
     const name = findHeader(header, "Nmqtt-Subject");
     if (name !== undefined) {
       const flags = 2 << 1 | parseInt(findHeader(header, "Nmqtt-Pub")?.[1] ?? "0", 16) & RETAIN_FLAG;
@@ -253,7 +229,7 @@ export class Inbound {
       );
       const [{ isDuplicate }] = await Promise.all([
         store.append(MESSAGES.prefix + name, unique, payload),
-        publisher.retain(own, flags, this.#peer.request.user),
+        publisher.retain(own, flags, this.#peer.user),
       ]);
       if (!isDuplicate) {
         this.#addReply(own, readHeader(header).properties);

@@ -3,7 +3,7 @@ import { Span } from "../base/span.ts";
 import { toByteString } from "../base/text.ts";
 import { findHeader } from "../protocol/headers.ts";
 import { Message } from "../protocol/message.ts";
-import type { Broker } from "./broker.ts";
+import type { Backend } from "./backend.ts";
 import type { MqttContext } from "./context.ts";
 import { headerOf, publishedQos } from "./headers.ts";
 import {
@@ -63,7 +63,7 @@ const scratch = new Span();
 export class Outbound {
   readonly #peer: Peer;
   readonly #presenter: Presenter;
-  readonly #broker: Broker;
+  readonly #backend: Backend;
   readonly #terms: OutboundTerms;
   readonly #context: MqttContext;
   readonly #inFlight = new Map<number, Delivery>();
@@ -72,16 +72,22 @@ export class Outbound {
   #waitingBytes = 0;
   #lastRetainedId = 0;
 
-  constructor(peer: Peer, presenter: Presenter, broker: Broker, terms: OutboundTerms, context: MqttContext) {
+  constructor(
+    peer: Peer,
+    presenter: Presenter,
+    backend: Backend,
+    terms: OutboundTerms,
+    context: MqttContext,
+  ) {
     this.#peer = peer;
     this.#presenter = presenter;
-    this.#broker = broker;
+    this.#backend = backend;
     this.#terms = terms;
     this.#context = context;
   }
 
   acknowledge(subject: Span, word = NOTHING): void {
-    this.#broker.courier.send(subject, NOTHING, NOTHING, word);
+    this.#backend.courier.send(subject, NOTHING, NOTHING, word);
   }
 
   /** A consumer has delivered a message, for the first time or again. */
@@ -134,7 +140,7 @@ export class Outbound {
     }
     delivery.stage = "received";
     const header = headerOf({ "Nmqtt-PubRel": id, "Nmqtt-Ack": delivery.ackSubject });
-    this.#broker.store.append(this.#terms.releaseSubject, header, NOTHING)
+    this.#backend.store.append(this.#terms.releaseSubject, header, NOTHING)
       .catch((error) => this.#peer.onStoreFailed(error));
   }
 
@@ -162,7 +168,7 @@ export class Outbound {
     delivery.ackSubject = reply.toString();
     this.#inFlight.set(delivery.id = id, delivery);
     feed?.open.set(sequence, delivery);
-    Promise.resolve(feed && this.#broker.store.confirmAck(ackSubject)).then(
+    Promise.resolve(feed && this.#backend.store.confirmAck(ackSubject)).then(
       () => delivery.stage === "released" && this.#peer.sendAck(PUBREL, id, Reason.SUCCESS),
       (error) =>
         feed!.isActive ? this.#peer.onStoreFailed(error) : this.#peer.sendAck(PUBREL, id, Reason.SUCCESS),

@@ -4,7 +4,6 @@ import type { Subscriber } from "../core/client_subscription.ts";
 import type { CloseReason } from "../core/close_reason.ts";
 import type { Traffic } from "../core/traffic.ts";
 import type { Message } from "../protocol/message.ts";
-import type { ConnectRequest } from "../protocol/connect_request.ts";
 import type { Version } from "./wire/codes.ts";
 
 /** A device's connection, as its session and its two directions of traffic see it. */
@@ -12,7 +11,8 @@ export interface Peer extends Pick<Subscriber, "rights"> {
   readonly label: string;
   readonly version: Version;
   readonly account: Account;
-  readonly request: ConnectRequest;
+  /** As it was admitted, which need not be the name that it sent. */
+  readonly user: string | undefined;
   readonly traffic: Traffic;
   readonly isClosed: boolean;
   readonly maxPayloadBytes: number;

@@ -5,18 +5,32 @@ import { findHeader } from "../protocol/headers.ts";
 import { Message } from "../protocol/message.ts";
 import { hasWildcard } from "../subject/syntax.ts";
 import type { MqttContext } from "./context.ts";
-import { ownLinesOf, readHeader } from "./headers.ts";
+import { ownLinesOf, publishedHeader, readHeader } from "./headers.ts";
 import { CERTIFICATES, sparkplugEventOf } from "./sparkplug.ts";
 import { type Courier, NOTHING, type Waiter } from "./store/courier.ts";
 import { MESSAGES, RETAINED } from "./store/names.ts";
 import { retainedHeader, retainedQos } from "./store/records.ts";
 import type { Store, Stored } from "./store/store.ts";
 import { topicOf } from "./topics.ts";
-import { RETAIN_FLAG } from "./wire/codes.ts";
+import { qosOf, RETAIN_FLAG } from "./wire/codes.ts";
+import type { Properties } from "./wire/properties.ts";
 
 const MESSAGES_PREFIX = Span.of(MESSAGES.prefix);
 
-/** The parts of publishing that use JetStream: the queue of QoS 1 and 2, and retained messages. */
+/** A will that may be published. It holds nothing of its connection. */
+export interface Testament {
+  /** It has no header yet. */
+  readonly message: Message;
+  readonly flags: number;
+  readonly properties: Readonly<Properties>;
+  /** As in `Marks`. */
+  readonly publisher: string | undefined;
+  readonly user: string | undefined;
+  /** About what its content takes in memory. */
+  readonly bytes: number;
+}
+
+/** The parts of publishing that use JetStream: the queue of QoS 1 and 2, retained messages and wills. */
 export class Publisher {
   readonly #account: Account;
   readonly #courier: Courier;
@@ -38,7 +52,7 @@ export class Publisher {
   }
 
   /** Retains the message if its flags ask for that, or if it is a birth. Otherwise returns undefined. */
-  retain(message: Message, flags: number, user: string): Promise<unknown> | undefined {
+  retain(message: Message, flags: number, user: string | undefined): Promise<unknown> | undefined {
     const isBirth = sparkplugEventOf(message.subject) === "birth";
     if (!isBirth && (flags & RETAIN_FLAG) === 0) return undefined;
     const subject = message.subject.toString();
@@ -50,6 +64,16 @@ export class Publisher {
       if (payload.length > 0) this.#account.publish(certificate, certificate.subject, undefined);
     }
     return Promise.all(kept);
+  }
+
+  /** Resolves when it is stored as far as its flags ask. Its expiry counts from now, whatever its delay was. */
+  async publishWill({ message, flags, properties, publisher, user }: Testament): Promise<void> {
+    const { subject, header, payload } = message;
+    header.aimAt(publishedHeader(flags, properties, publisher, this.#context.clock));
+    const retained = this.retain(message, flags, user);
+    const queued = qosOf(flags) > 0 && this.#store.append(MESSAGES.prefix + subject, header, payload);
+    this.#account.publish(message, subject, undefined);
+    await Promise.all([retained, queued]);
   }
 
   /** The retained messages that match, each under its own subject and with its QoS. */
@@ -82,7 +106,13 @@ export class Publisher {
   }
 
   /** A deletion is stored first, since nats-server learns of it by following the stream. */
-  async #keep(subject: string, flags: number, user: string, lines: string, payload: Span): Promise<void> {
+  async #keep(
+    subject: string,
+    flags: number,
+    user: string | undefined,
+    lines: string,
+    payload: Span,
+  ): Promise<void> {
     const facts = { topic: topicOf(Span.of(subject)) ?? "", flags, origin: this.#serverId, user };
     const header = retainedHeader(facts, payload, lines);
     const own = payload.length === 0 ? NOTHING : Span.of(payload.copy());

@@ -38,7 +38,7 @@ export class MqttService {
 
   /** Removes the retained messages that their publishers may no longer publish. */
   withdrawRetained(isForbidden: (user: string, subject: Span) => boolean): void {
-    for (const { publisher } of this.#brokers.values()) {
+    for (const { backend: { publisher } } of this.#brokers.values()) {
       publisher.withdraw(isForbidden).catch((error) =>
         this.#context.log.warn(`Cannot review MQTT's retained messages: ${errorMessage(error)}`)
       );

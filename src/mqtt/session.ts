@@ -1,12 +1,13 @@
+import { shortHash } from "../base/short_hash.ts";
 import { Span } from "../base/span.ts";
 import { nanosToMillis } from "../base/time.ts";
 import { uniqueId } from "../base/unique_id.ts";
-import type { Broker } from "./broker.ts";
+import type { Backend } from "./backend.ts";
 import type { MqttContext } from "./context.ts";
 import { headerOf } from "./headers.ts";
 import { type Interest, keyOf, partsOf } from "./interest.ts";
-import { DELIVERY_PREFIX, hashOf, MESSAGES, RELEASES, SESSIONS, UNRELEASED } from "./store/names.ts";
-import { consumerConfig, type ConsumerRecord, type SessionRecord } from "./store/records.ts";
+import { DELIVERY_PREFIX, MESSAGES, RELEASES, SESSIONS, UNRELEASED } from "./store/names.ts";
+import { consumerConfig, type ConsumerRecord, readSession, type SessionRecord } from "./store/records.ts";
 
 /** What a client id must be like to stand in a subject as it is. */
 const PLAIN_ID = /^[^\s\p{Cc}.*>]{1,512}$/u;
@@ -22,28 +23,39 @@ export class Session {
   /** Its own consumers, by the keys of `partsOf`. */
   readonly consumers: Map<string, ConsumerRecord> = new Map();
   releases: ConsumerRecord | undefined = undefined;
+  /** The server that had written its record when that was loaded. */
+  origin: string | undefined = undefined;
   /** Of its record, or 0. */
   sequence = 0;
   expirySeconds = 0;
   /** A wall time, which is set while it has no connection. */
   endsMillis: number | undefined = undefined;
-  /** Whether any subscription was No Local, for which its messages must name it. */
-  skipsOwn = false;
+  /** Its hash, once any subscription is No Local: its messages must then name it. */
+  mark: string | undefined = undefined;
   hasUsedQos2 = false;
   hasUnsavedExpiry = false;
   /** How many messages each of its consumers may have unacknowledged. */
   window = 1;
   /** No less than the size of its record, which must fit in a message. */
   recordBytes: number;
-  readonly #broker: Broker;
+  readonly #backend: Backend;
   readonly #context: MqttContext;
 
-  constructor(id: string, broker: Broker, context: MqttContext) {
+  constructor(id: string, backend: Backend, context: MqttContext) {
     this.id = id;
-    this.hash = hashOf(id);
+    this.hash = shortHash(id);
     this.recordBytes = 2 * CONSUMER_RECORD_BYTES + Span.of(JSON.stringify(id)).length;
-    this.#broker = broker;
+    this.#backend = backend;
     this.#context = context;
+  }
+
+  /** Undefined if it has no record. */
+  static async load(hash: string, backend: Backend, context: MqttContext): Promise<Session | undefined> {
+    const stored = await backend.store.last(SESSIONS, backend.sessionsPrefix + hash);
+    if (stored === undefined) return undefined;
+    const record = readSession(stored);
+    if (record === undefined) throw new Error(`message ${stored.sequence} of ${SESSIONS.name} is no session`);
+    return new Session(record.id, backend, context).#restore(record, stored.sequence);
   }
 
   static bytesFor({ pattern, group = "", qos }: Interest): number {
@@ -53,11 +65,11 @@ export class Session {
   }
 
   get subject(): string {
-    return this.#broker.sessionsPrefix + this.hash;
+    return this.#backend.sessionsPrefix + this.hash;
   }
 
   get unreleasedPrefix(): string {
-    return `${UNRELEASED.prefix}${PLAIN_ID.test(this.id) ? this.id : hashOf(this.id, LONG_HASH)}.`;
+    return `${UNRELEASED.prefix}${PLAIN_ID.test(this.id) ? this.id : shortHash(this.id, LONG_HASH)}.`;
   }
 
   get releaseSubject(): string {
@@ -68,28 +80,11 @@ export class Session {
     return this.expirySeconds === 0 || (this.endsMillis ?? Infinity) <= this.#wallMillis();
   }
 
-  restore(record: SessionRecord, sequence: number): this {
-    const options = new Map(Object.entries(record.options ?? {}));
-    for (const [key, qos] of Object.entries({ ...record.subs, ...record.shared })) {
-      const [pattern, group] = key.split(" ");
-      this.put({ ...options.get(key), pattern, group, qos });
-    }
-    for (const [key, consumer] of Object.entries(record.cons ?? {})) {
-      if (consumer) this.consumers.set(key, consumer);
-    }
-    this.releases = record.pubrel;
-    this.sequence = sequence;
-    this.expirySeconds = record.clean ? 0 : record.expiry_seconds ?? Infinity;
-    this.endsMillis = record.ends_millis;
-    this.hasUsedQos2 = true;
-    return this;
-  }
-
   put(interest: Interest): void {
     this.drop(keyOf(interest));
     this.interests.set(keyOf(interest), interest);
     this.recordBytes += Session.bytesFor(interest);
-    this.skipsOwn ||= interest.skipsOwn === true;
+    if (interest.skipsOwn) this.mark = this.hash;
   }
 
   drop(key: string): void {
@@ -150,12 +145,12 @@ export class Session {
     const header = headerOf({ "Nats-Expected-Last-Subject-Sequence": this.sequence });
     const payload = Span.of(JSON.stringify(this.#record()));
     this.sequence =
-      (await this.#broker.store.append(this.subject, header, payload, `SP.${this.hash}.`)).sequence;
+      (await this.#backend.store.append(this.subject, header, payload, `SP.${this.hash}.`)).sequence;
   }
 
   /** Removes the consumers of one interest, or its part in those of a share. */
   async removeConsumersOf(interest: Interest): Promise<void> {
-    const { store, shares } = this.#broker;
+    const { store, shares } = this.#backend;
     await Promise.all(
       partsOf(interest).map(async ({ key, pattern }) => {
         if (interest.group !== undefined) {
@@ -170,7 +165,7 @@ export class Session {
 
   /** Removes all that it has in JetStream but its record, which goes last so that a failure can be made good. */
   async empty(): Promise<void> {
-    const { store } = this.#broker;
+    const { store } = this.#backend;
     for (const interest of this.interests.values()) await this.removeConsumersOf(interest);
     for (const { durable_name } of this.consumers.values()) {
       await store.removeConsumer(MESSAGES, durable_name);
@@ -181,7 +176,25 @@ export class Session {
 
   async erase(): Promise<void> {
     await this.empty();
-    await this.#broker.store.remove(SESSIONS, this.sequence);
+    await this.#backend.store.remove(SESSIONS, this.sequence);
+  }
+
+  #restore(record: SessionRecord, sequence: number): this {
+    const options = new Map(Object.entries(record.options ?? {}));
+    for (const [key, qos] of Object.entries({ ...record.subs, ...record.shared })) {
+      const [pattern, group] = key.split(" ");
+      this.put({ ...options.get(key), pattern, group, qos });
+    }
+    for (const [key, consumer] of Object.entries(record.cons ?? {})) {
+      if (consumer) this.consumers.set(key, consumer);
+    }
+    this.releases = record.pubrel;
+    this.origin = record.origin;
+    this.sequence = sequence;
+    this.expirySeconds = record.clean ? 0 : record.expiry_seconds ?? Infinity;
+    this.endsMillis = record.ends_millis;
+    this.hasUsedQos2 = true;
+    return this;
   }
 
   #record(): SessionRecord {
@@ -199,7 +212,7 @@ export class Session {
       .map(([key, { skipsOwn, keepsRetainFlag, id }]) => [key, { skipsOwn, keepsRetainFlag, id }] as const);
     const { expirySeconds } = this;
     return {
-      origin: this.#broker.serverId,
+      origin: this.#backend.serverId,
       id: this.id,
       clean: expirySeconds === 0 || undefined,
       subs: levels(false),

@@ -5,7 +5,7 @@ import { RESERVED_QUEUE } from "../core/reserved_subjects.ts";
 import { InternalSubscription } from "../core/subscription.ts";
 import type { Sid } from "../protocol/sid.ts";
 import { tokensOf } from "../subject/syntax.ts";
-import type { Broker } from "./broker.ts";
+import type { Backend } from "./backend.ts";
 import type { MqttContext } from "./context.ts";
 import { Feed, type Interest, keyOf, partsOf, Tap } from "./interest.ts";
 import { Outbound } from "./outbound.ts";
@@ -32,14 +32,20 @@ export class Subscriptions {
   readonly outbound: Outbound;
   readonly #peer: Listener;
   readonly #session: Session;
-  readonly #broker: Broker;
+  readonly #backend: Backend;
   readonly #context: MqttContext;
   #releases: InternalSubscription | undefined = undefined;
 
-  constructor(peer: Listener, presenter: Presenter, session: Session, broker: Broker, context: MqttContext) {
+  constructor(
+    peer: Listener,
+    presenter: Presenter,
+    session: Session,
+    backend: Backend,
+    context: MqttContext,
+  ) {
     this.#peer = peer;
     this.#session = session;
-    this.#broker = broker;
+    this.#backend = backend;
     this.#context = context;
     const { window, releaseSubject } = session;
     const feedOf = (ackSubject: string) =>
@@ -47,7 +53,7 @@ export class Subscriptions {
         feed !== undefined && ackSubject.startsWith("$JS.ACK.") &&
         ackSubject.includes(`.${feed.consumer.durable_name}.`)
       )?.feed;
-    this.outbound = new Outbound(peer, presenter, broker, { window, releaseSubject, feedOf }, context);
+    this.outbound = new Outbound(peer, presenter, backend, { window, releaseSubject, feedOf }, context);
   }
 
   /** Takes up what the session had subscribed to, as far as this user may. */
@@ -63,7 +69,7 @@ export class Subscriptions {
     if (session.releases !== undefined) {
       // Its address is fixed, so it is moved away and back to make it repeat what is unacknowledged.
       const away = { ...session.releases, deliver_subject: `${session.releases.deliver_subject}.away` };
-      await this.#broker.store.putConsumer(RELEASES, session.configOf(away));
+      await this.#backend.store.putConsumer(RELEASES, session.configOf(away));
       await this.#openReleases();
     }
     for (const interest of interests) await this.#openConsumers(interest);
@@ -190,7 +196,7 @@ export class Subscriptions {
       if (peer.rights?.maySubscribe(tap) === false) continue;
       tap.interest = interest;
       const consumer = interest.group !== undefined
-        ? this.#broker.shares.consumerOf(interest.group, key, pattern)
+        ? this.#backend.shares.consumerOf(interest.group, key, pattern)
         : interest.qos > 0
         ? this.#session.consumers.get(key)
         : undefined;
@@ -220,7 +226,7 @@ export class Subscriptions {
   }
 
   async #openConsumers(interest: Interest): Promise<void> {
-    const { store, shares } = this.#broker;
+    const { store, shares } = this.#backend;
     await Promise.all(
       this.#tapsOf(interest).map(({ feed }) =>
         feed &&
@@ -233,7 +239,7 @@ export class Subscriptions {
 
   async #openReleases(): Promise<void> {
     const consumer = this.#session.releases!;
-    await this.#broker.store.putConsumer(RELEASES, this.#session.configOf(consumer));
+    await this.#backend.store.putConsumer(RELEASES, this.#session.configOf(consumer));
     if (this.#peer.isClosed) return;
     this.#releases = new InternalSubscription(
       consumer.deliver_subject,
@@ -254,7 +260,7 @@ export class Subscriptions {
 
   async #sendRetained(interest: Interest): Promise<void> {
     for (const tap of this.#tapsOf(interest)) {
-      for await (const { message, qos } of this.#broker.publisher.retained(tap.pattern)) {
+      for await (const { message, qos } of this.#backend.publisher.retained(tap.pattern)) {
         if (!tap.isActive) return;
         if (!tap.accepts(message, message.subject)) continue;
         this.outbound.sendRetained(message, interest, Math.min(qos, interest.qos));

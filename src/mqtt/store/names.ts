@@ -1,8 +1,5 @@
 // Where MQTT's state lives in JetStream. The names are nats-server's, so that each can use the other's store.
 
-import { createHash } from "node:crypto";
-import { encodeText } from "../../base/text.ts";
-
 export const PRIVATE_PREFIX = "$MQTT.";
 export const DELIVERY_PREFIX = "$MQTT.sub.";
 
@@ -34,11 +31,3 @@ export const RELEASES: StreamPlan = {
   prefix: "$MQTT.out.",
   config: { retention: "interest" },
 };
-
-const DIGITS = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz";
-
-/** A token that stands for any text. nats-server's are eight long. */
-export function hashOf(text: string, length = 8): string {
-  const digest = createHash("sha256").update(encodeText(text)).digest().subarray(0, length);
-  return Array.from(digest, (byte) => DIGITS[byte % DIGITS.length]).join("");
-}

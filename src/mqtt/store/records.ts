@@ -78,7 +78,7 @@ export interface RetainedFacts {
   readonly topic: string;
   readonly flags: number;
   readonly origin: string;
-  readonly user: string;
+  readonly user: string | undefined;
 }
 
 /** A message without a payload is a deletion, and is marked as one. */
@@ -91,7 +91,7 @@ export function retainedHeader(
     "Nmqtt-RTopic": topic,
     "Nmqtt-RFlags": (payload.length === 0 ? "-" : "") + flags.toString(16),
     "Nmqtt-ROrigin": origin,
-    "Nmqtt-RSource": user === "" || /\p{Cc}/u.test(user) ? undefined : user,
+    "Nmqtt-RSource": user && !/\p{Cc}/u.test(user) ? user : undefined,
   }, lines);
 }
 

@@ -1,7 +1,8 @@
+import { shortHash } from "../../base/short_hash.ts";
 import { Span } from "../../base/span.ts";
 import type { MqttContext } from "../context.ts";
 import { NOTHING } from "./courier.ts";
-import { DELIVERY_PREFIX, hashOf, MESSAGES, SESSIONS } from "./names.ts";
+import { DELIVERY_PREFIX, MESSAGES, SESSIONS } from "./names.ts";
 import { consumerConfig, type ConsumerRecord } from "./records.ts";
 import type { Store } from "./store.ts";
 
@@ -22,7 +23,7 @@ export class Shares {
 
   /** `key` tells the pattern of a filter from that of another filter's parent. */
   consumerOf(group: string, key: string, pattern: string): ConsumerRecord {
-    const name = `share_${hashOf(`${this.#prefix} ${group} ${key}`, NAME_LENGTH)}`;
+    const name = `share_${shortHash(`${this.#prefix} ${group} ${key}`, NAME_LENGTH)}`;
     return {
       durable_name: name,
       filter_subject: MESSAGES.prefix + pattern,

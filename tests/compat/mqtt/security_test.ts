@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import mqtt from "mqtt";
 import { Operator } from "../../support/credentials.ts";
-import { startServer } from "../../support/mod.ts";
+import { startServer, until } from "../../support/mod.ts";
 import { TestPki } from "../../support/tls.ts";
 import { Device, JETSTREAM, mqttBlock, mqttPortOf } from "./device.ts";
 
@@ -46,4 +46,24 @@ test("under an operator, the password is a bearer JWT", async () => {
   using signer = await connectWith({});
   assert.deepEqual([bearer.connack.returnCode, signer.connack.returnCode], [0, 5]);
   await bearer.publish("a", "m", 1);
+});
+
+test("a reload removes what a user retained without naming itself, and may no longer publish", async () => {
+  const configWith = (publish) =>
+    `${JETSTREAM}\n${mqttBlock()}\nno_auth_user: guest
+    authorization { users: [{ user: guest, password: g, permissions: { publish: "${publish}" } }] }`;
+  await using server = await startServer({ config: configWith(">") });
+  const port = await mqttPortOf(server);
+  using device = await Device.connect(port);
+  for (const topic of ["yes", "no"]) await device.publish(topic, "m", 1, { retain: true });
+  const retainedAre = (expected) =>
+    until(async () => {
+      using reader = await Device.connect(port);
+      await reader.subscribe("+");
+      await reader.flush();
+      return `${reader.inbox.map(({ topic }) => topic).sort()}` === expected;
+    });
+  await retainedAre("no,yes");
+  assert(await server.reload(configWith("yes")));
+  await retainedAre("yes");
 });
