@@ -47,7 +47,7 @@ async function everything(server) {
  * The reference can exit in the middle of writing a consumer's state. So the store counts as filled only once the
  * reference itself reads it back whole, and is otherwise made anew.
  */
-async function filled(setup) {
+async function filled(setup, onRead = (_content) => {}) {
   for (let attempt = 0; attempt < 5; attempt++) {
     await using cleanup = new AsyncDisposableStack();
     const server = cleanup.use(await startServer(setup));
@@ -55,11 +55,16 @@ async function filled(setup) {
       await using nc = await connectTo(server);
       await fill(nc);
     }
-    const consumersNow = async () => (await everything(server)).map(({ consumers }) => consumers);
-    const written = await consumersNow();
-    // Version 2.10 miscounts its own compressed messages after a restart, so it cannot be asked.
-    if (setup.command[0] !== process.env.NATS_SERVER_OLD) await server.restart(setup);
-    if (!isDeepStrictEqual(await consumersNow(), written)) continue;
+    const consumersIn = (content) => content.map(({ consumers }) => consumers);
+    let content = await everything(server);
+    // Version 2.10 miscounts its own messages once it has compressed them, so it is asked only once.
+    if (setup.command[0] !== process.env.NATS_SERVER_OLD) {
+      const written = consumersIn(content);
+      await server.restart(setup);
+      content = await everything(server);
+      if (!isDeepStrictEqual(consumersIn(content), written)) continue;
+    }
+    onRead(content);
     cleanup.move();
     return server;
   }
@@ -76,8 +81,8 @@ const CASES = [
 
 for (const [variable, settings] of CASES) {
   test(`what ${variable} stored with { ${settings} } is the same after import`, { skip }, async () => {
-    await using server = await filled(asReference(settings, variable));
-    const expected = await everything(server);
+    let expected;
+    await using server = await filled(asReference(settings, variable), (content) => expected = content);
     const block = server.folder.file("store/jetstream/SHOP/streams/ORDERS/msgs/3.blk");
     if (settings === "") await until(() => readFileSync(block, "latin1").startsWith("cmp"), "compression");
     await server.stop();
