@@ -139,8 +139,9 @@ export class ClusterRegistry implements Registry {
     if (this.#assignment(name).wanted.length < old.wanted.length) throw clusterErrors.peerRemapFailed();
   }
 
-  close(): Promise<void> {
-    return this.#parts.holdings.removeSeat(this.#account);
+  async close(): Promise<void> {
+    await this.#seat.catalog.transfers.close();
+    await this.#parts.holdings.removeSeat(this.#account);
   }
 
   #assignment(name: string): Assignment {

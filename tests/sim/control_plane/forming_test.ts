@@ -170,3 +170,18 @@ test("a stream comes up though one of its servers hangs as it is made", () =>
     await rig.healthy();
     await rig.untilCopies("ABC", 2);
   }));
+
+test("a shutdown ends a restore that is under way, and leaves nothing of it", () =>
+  simulate(11, async (world) => {
+    const rig = await Rig.start(world, "AB");
+    // The server imports this on demand, and no time may pass meanwhile.
+    world.clock.holds.add(() => import("../../../src/jetstream/backup/handlers.ts"));
+    await rig.api("A", "STREAM.RESTORE.S", { config: { name: "S" } });
+    world.clock.holds.clear();
+    const { disk, warnings } = rig.machine("A");
+    const streamFiles = () => [...disk.files().keys()].filter((path) => path.includes("/streams/"));
+    assert.notDeepEqual(streamFiles(), []);
+    await rig.machine("A").stop();
+    assert.match(warnings.join(), /restore.*JetStream is shutting down/);
+    assert.deepEqual(streamFiles(), []);
+  }));
