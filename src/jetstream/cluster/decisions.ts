@@ -21,7 +21,7 @@ import {
 } from "./meta_state.ts";
 import { peerIdOf } from "./packing.ts";
 import type { ClusterContext } from "./parts.ts";
-import { hasRoom, place, satisfies, type Site, surveySites, type Wish } from "./placement.ts";
+import { hasRoom, place, satisfies, type Site, surveySites, takesStreams, type Wish } from "./placement.ts";
 import type { MoveRequest } from "./requests.ts";
 import type { Roll } from "./roll.ts";
 
@@ -85,7 +85,7 @@ export class Decisions {
     return [this.#direct({ account, name: config.name, created, config, ...founded }, wanted)];
   }
 
-  /** For a stream that is on the asker's disk already. It keeps that copy, and grows from there. */
+  /** For a stream that is on the asker's disk already. It grows or moves from there. */
   adopt({ stream, config: text }: { stream: StreamId; config: string }): MetaCommand[] {
     const existing = this.#state.assignmentOf(stream);
     if (existing?.created === stream.created) return [];
@@ -95,7 +95,8 @@ export class Decisions {
     const here = [this.#asker];
     const founded = { ...restingAt(here), firstLeader: this.#asker, group: undefined, revision: 0 };
     const sites = this.#survey();
-    const wanted = attempt(() => this.#place(sites, { config, kept: fitting(here, sites, config) }));
+    const kept = fitting(here, sites, config).filter((name) => takesStreams(sites.get(name)!));
+    const wanted = attempt(() => this.#place(sites, { config, kept }));
     return [this.#direct({ ...stream, config, ...founded }, wanted ?? here)];
   }
 

@@ -66,6 +66,10 @@ export function satisfies(member: Member, placement: Placement | undefined): boo
     unmetTags(member, placement.tags).length === 0;
 }
 
+export function takesStreams(member: Member): boolean {
+  return unmetTags(member, [`!${NO_STREAMS_TAG}`]).length === 0;
+}
+
 /** Whether a server that is up can promise the stream its `max_bytes`. Even one without needs some room. */
 export function hasRoom({ status, reservedBytes }: Site, config: Wish["config"], holdsIt = false): boolean {
   if (status === undefined) return true;
@@ -126,7 +130,7 @@ function placeIn(
 function obstacleAt(site: Site, chosen: readonly Site[], { config, uniqueTag }: Wish): string | undefined {
   const asked = config.placement?.tags ?? [];
   const [unmet] = unmetTags(site, asked);
-  if (unmetTags(site, [`!${NO_STREAMS_TAG}`]).length > 0) return "exclude tag set";
+  if (!takesStreams(site)) return "exclude tag set";
   if (unmet?.startsWith("!")) return `tags excluded ['${unmet.slice(1)}']`;
   if (unmet !== undefined) return `tags not matched ['${unmet}']`;
   if (!hasRoom(site, config)) return "insufficient storage";

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { backUp, restore } from "../jetstream/backups.ts";
 import { simulate } from "../world.ts";
 import { eventually, Rig, serversOf } from "./rig.ts";
 
@@ -148,4 +149,16 @@ test("a server that was removed while it was cut off finds out, and passes its c
     world.network.heal();
     await eventually(world, async () => /removed/.test((await rig.report("C", "/healthz")).error));
     await eventually(world, async () => await rig.placeOf("C", "S") === "AB");
+  }));
+
+test("a stream that is restored through a server with the tag !jetstream goes to another", () =>
+  simulate(8, async (world) => {
+    const rig = await Rig.start(world, "AB", (name) => name === "A" ? { server_tags: ["!jetstream"] } : {});
+    await rig.create("A", "S");
+    await rig.fill("A", "S", 2);
+    const session = { world, client: await rig.client("A"), call: (call, body) => rig.api("A", call, body) };
+    const backup = await backUp(session);
+    await rig.api("A", "STREAM.DELETE.S");
+    await restore(session, backup);
+    await rig.untilCopies("B", 2);
   }));
