@@ -151,8 +151,6 @@ export interface RaftGroup {
 /** Runs all of a server's groups, over one write-ahead log and one stream of frames to each peer. */
 export interface RaftHost {
   readonly self: PeerId;
-  /** The size of the write-ahead log. */
-  readonly walBytes: number;
   /** Why the log cannot be written at present. */
   readonly failure: Error | undefined;
 

@@ -19,7 +19,7 @@ interface AdmissionParts {
 
 /** Finds this server its meta group: the one on its disk, one that it hears of, or a new one. */
 export class Admission {
-  /** Only ever one that is safely stored. */
+  /** It is set only once it is safely stored. */
   charter: Charter | undefined;
   readonly #parts: AdmissionParts;
   #saving: Promise<void> | undefined = undefined;
@@ -76,13 +76,31 @@ export class Admission {
   }
 
   /** Whether the server runs a JetStream that this one cannot be part of. */
-  isForeign({ hasJetStream, isNatter, domain = "" }: LinkedServer): boolean {
-    return hasJetStream && (!isNatter || domain !== (this.#parts.context.settings.domain ?? ""));
+  isForeign(server: LinkedServer): boolean {
+    return server.hasJetStream && (!server.isNatter || !this.#sharesDomain(server));
+  }
+
+  /** Logs why a foreign server is no peer, unless it is another domain behind a gateway, which is no mistake. */
+  reportForeign(server: LinkedServer): void {
+    const { name, kind } = server;
+    const { log } = this.#parts.context;
+    if (this.#sharesDomain(server)) {
+      log.error(
+        `Server '${name}' runs nats-server's JetStream, which cannot be in one cluster with natter's. ` +
+          "It is refused as a JetStream peer: turn its JetStream off, or link it as a leaf node in another domain",
+      );
+    } else if (kind === "route") {
+      log.error(`Server '${name}' is in another JetStream domain, and is refused as a JetStream peer`);
+    }
   }
 
   async stop(): Promise<void> {
     this.#isStopped = true;
     await this.#saving;
+  }
+
+  #sharesDomain({ domain = "" }: LinkedServer): boolean {
+    return domain === (this.#parts.context.settings.domain ?? "");
   }
 
   async #adopt(charter: Charter | undefined, voters: readonly string[]): Promise<void> {
@@ -94,7 +112,7 @@ export class Admission {
         break;
       } catch (error) {
         log.error(`JetStream cannot store which cluster it is in: ${errorMessage(error)}`);
-        await changes.until(() => false, RETRY_MILLIS);
+        await changes.pause(RETRY_MILLIS);
       }
     }
     this.#saving = undefined;

@@ -40,6 +40,11 @@ export class Changes {
     });
   }
 
+  /** Resolves after that time, or at `close`. */
+  pause(millis: number): Promise<unknown> {
+    return this.until(() => false, millis);
+  }
+
   /** For what only asking again can find out. Resolves to the first answer, or to undefined if none came in time. */
   async poll<Answer>(
     ask: () => Answer | undefined | Promise<Answer | undefined>,
@@ -49,7 +54,7 @@ export class Changes {
     for (let pauseMillis = 1;; pauseMillis = Math.min(pauseMillis * 2, 100)) {
       const answer = await ask();
       if (answer !== undefined || this.#isClosed || this.#clock.monotonicMillis() >= endMillis) return answer;
-      await this.until(() => false, pauseMillis);
+      await this.pause(pauseMillis);
     }
   }
 

@@ -28,8 +28,6 @@ import { Router } from "./router.ts";
 import { type Service, Switchboard } from "./switchboard.ts";
 
 const BEAT_MILLIS = 500;
-/** A new link carries interest only a little later, so the first greetings over it may reach nobody. */
-const GREETING_DELAYS_MILLIS = [5, 25, 100];
 const MAX_ACTING_MILLIS = 1000;
 
 /** What a cluster needs of its server. */
@@ -71,9 +69,7 @@ export class Cluster {
   readonly #admission: Admission;
   readonly #enrolment: Enrolment;
   readonly #beat: Alarm;
-  readonly #greeting: Alarm;
   readonly #actOn: Service<{ stream: StreamName; version: number }, void>;
-  #greetingsLeft: number[] = [];
   #stopWatching: (() => void) | undefined = undefined;
   #handingOver: Promise<void> | undefined = undefined;
 
@@ -178,14 +174,15 @@ export class Cluster {
       await holdings.settled(stream);
     });
     this.#beat = new Alarm(context.clock, () => this.#onBeat());
-    this.#greeting = new Alarm(context.clock, () => this.#greet());
   }
 
   start(): void {
     const { links } = this.#parts;
     this.context.log.info(`Starting JetStream cluster '${this.context.options().name}'`);
     // Two servers that answered to one name would each forget the other's votes.
-    this.#switchboard.open((frame) => this.roll.hasTwin || this.host.receive(frame));
+    this.#switchboard.open((frame) => {
+      if (!this.roll.hasTwin) this.host.receive(frame);
+    });
     this.#stopWatching = links.watch((server, isLinked) => this.#onLink(server, isLinked));
     for (const server of links.all()) this.#onLink(server, true);
     this.#admission.start();
@@ -229,7 +226,7 @@ export class Cluster {
   async stop(): Promise<void> {
     await this.handOver();
     this.#beat.cancel();
-    this.#greeting.cancel();
+    this.roll.stop();
     this.#stopWatching?.();
     this.context.changes.close();
     this.#switchboard.giveUp();
@@ -276,28 +273,9 @@ export class Cluster {
   }
 
   #onLink(server: LinkedServer, isLinked: boolean): void {
-    const { name, isNatter, domain = "" } = server;
-    if (!isLinked) {
-      // Beyond a gateway, a server may still be reached by way of another.
-      if (server.kind === "route" && this.roll.statusOf(name)?.serverId === server.id) this.roll.lose(name);
-    } else if (!this.#admission.isForeign(server)) {
-      this.#greetingsLeft = [...GREETING_DELAYS_MILLIS];
-      this.#greet();
-    } else if (!isNatter && domain === this.context.settings.domain) {
-      this.context.log.error(
-        `Server '${name}' runs nats-server's JetStream, which cannot be in one cluster with natter's. ` +
-          "It is refused as a JetStream peer: turn its JetStream off, or link it as a leaf node in another domain",
-      );
-    } else if (server.kind === "route") {
-      this.context.log.error(
-        `Server '${name}' is in another JetStream domain, and is refused as a JetStream peer`,
-      );
-    }
-  }
-
-  #greet(): void {
-    this.roll.announce();
-    if (this.#greetingsLeft.length > 0) this.#greeting.ringWithin(this.#greetingsLeft.shift()!);
+    if (!isLinked) this.roll.onUnlinked(server);
+    else if (this.#admission.isForeign(server)) this.#admission.reportForeign(server);
+    else this.roll.greet();
   }
 
   #onArrived(): void {

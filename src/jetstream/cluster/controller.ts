@@ -51,7 +51,7 @@ export class Controller {
     });
   }
 
-  /** One that this server is not yet following says so itself. */
+  /** Until this server follows one, it goes by what the others say of themselves. */
   get leader(): string | undefined {
     const { group } = this.#meta;
     return group?.leader ??
@@ -104,7 +104,7 @@ export class Controller {
 
   async #tend(): Promise<void> {
     const { self } = this.#context;
-    while ((await this.#decide((decisions) => decisions.upkeep(), self))?.isChange);
+    while ((await this.#decide((decisions) => decisions.upkeep(), self))?.isChange) continue;
     if (!this.#needsTopUp) return;
     this.#needsTopUp = false;
     const short = [...this.#meta.state.assignments()].filter(({ wanted, config }) =>

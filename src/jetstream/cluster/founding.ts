@@ -5,6 +5,7 @@
 // promised. Any two such majorities share a server, so only one charter can become final. A promise is taken
 // back only when its proposer has moved on. Everyone else joins the final charter that they hear of.
 
+import { isSameSet } from "./meta_state.ts";
 import type { ClusterOptions, LinkedServer } from "./parts.ts";
 import type { Charter, Status } from "./roll.ts";
 
@@ -36,7 +37,7 @@ export function nextCharter(outlook: Outlook, newId: () => string): Charter | un
   if (charter?.founders[0] === self) {
     const hasPromised = (name: string) => name === self || heardFrom(name)?.charter?.id === charter.id;
     if (charter.founders.every(hasPromised)) return { ...charter, isFinal: true };
-    return isSameList(charter.founders, inView) ? charter : undefined;
+    return isSameSet(charter.founders, inView) ? charter : undefined;
   }
   if (charter !== undefined) {
     const proposer = heardFrom(charter.founders[0]);
@@ -61,8 +62,4 @@ function areEnough(founders: readonly string[], { linked, options, steadyMillis 
   if (servers * 2 <= routedServers || clusters * 2 <= gateways.length + 1) return false;
   if (servers < routedServers || clusters <= gateways.length) return steadyMillis >= PATIENCE_MILLIS;
   return gateways.length === 0 || steadyMillis >= GATEWAY_PATIENCE_MILLIS;
-}
-
-function isSameList(first: readonly string[], second: readonly string[]): boolean {
-  return first.length === second.length && first.every((each, at) => each === second[at]);
 }

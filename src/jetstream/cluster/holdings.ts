@@ -117,8 +117,9 @@ export class Holdings {
     for (const [holding, beats] of this.#leaderlessBeats) {
       const { replica } = holding;
       if (replica === undefined || replica.group.leader !== undefined) this.#leaderlessBeats.delete(holding);
-      else if (this.#leaderlessBeats.set(holding, beats + 1) && beats === BEATS_TO_QUORUM_LOST) {
-        this.#observer.onQuorumLost(holding);
+      else {
+        this.#leaderlessBeats.set(holding, beats + 1);
+        if (beats === BEATS_TO_QUORUM_LOST) this.#observer.onQuorumLost(holding);
       }
     }
   }

@@ -1,9 +1,12 @@
+import { Alarm } from "../../runtime/alarm.ts";
 import type { StorageKind } from "../usage.ts";
-import type { ClusterContext } from "./parts.ts";
+import type { ClusterContext, LinkedServer } from "./parts.ts";
 import type { Switchboard } from "./switchboard.ts";
 
 /** Silence is counted in this server's own beats, so that a stall here makes nobody else look dead. */
 const MAX_MISSED_BEATS = 6;
+/** A new link carries interest only a little later, so the first greetings over it may reach nobody. */
+const GREETING_DELAYS_MILLIS = [5, 25, 100];
 
 /** The meta group that a server has agreed to. */
 export interface Charter {
@@ -38,7 +41,7 @@ export interface Status {
 export interface RollOwner {
   status(): Status;
   /** A server is heard for the first time since it started or fell silent. */
-  onArrived(name: string): void;
+  onArrived(): void;
   onLost(name: string): void;
   onHeard(): void;
 }
@@ -49,12 +52,15 @@ export class Roll {
   readonly #owner: RollOwner;
   readonly #tell: (status: Status) => void;
   readonly #present = new Map<string, { status: Status; missedBeats: number }>();
+  readonly #greeting: Alarm;
+  #greetingsLeft: number[] = [];
   #beatsSinceTwin = Infinity;
 
   constructor(switchboard: Switchboard, owner: RollOwner, context: ClusterContext) {
     this.#context = context;
     this.#owner = owner;
     this.#tell = switchboard.topic("STATUS", (status: Status) => this.#hear(status));
+    this.#greeting = new Alarm(context.clock, () => this.#greetAgain());
   }
 
   /** Whether another running server has this one's name. */
@@ -79,13 +85,33 @@ export class Roll {
     this.#tell(this.#owner.status());
   }
 
+  /** For a new link. */
+  greet(): void {
+    this.#greetingsLeft = [...GREETING_DELAYS_MILLIS];
+    this.#greetAgain();
+  }
+
+  onUnlinked({ kind, name, id }: LinkedServer): void {
+    // Beyond a gateway, a server may still be reached by way of another.
+    if (kind === "route" && this.statusOf(name)?.serverId === id) this.#lose(name);
+  }
+
   beat(): void {
     this.#beatsSinceTwin++;
-    for (const [name, entry] of this.#present) if (++entry.missedBeats > MAX_MISSED_BEATS) this.lose(name);
+    for (const [name, entry] of this.#present) if (++entry.missedBeats > MAX_MISSED_BEATS) this.#lose(name);
     this.announce();
   }
 
-  lose(name: string): void {
+  stop(): void {
+    this.#greeting.cancel();
+  }
+
+  #greetAgain(): void {
+    this.announce();
+    if (this.#greetingsLeft.length > 0) this.#greeting.ringWithin(this.#greetingsLeft.shift()!);
+  }
+
+  #lose(name: string): void {
     if (!this.#present.delete(name)) return;
     this.#owner.onLost(name);
     this.#context.changes.note();
@@ -102,9 +128,9 @@ export class Roll {
       return;
     }
     const isNew = this.#present.get(name)?.status.serverId !== status.serverId;
-    if (isNew) this.lose(name);
+    if (isNew) this.#lose(name);
     this.#present.set(name, { status, missedBeats: 0 });
-    if (isNew) this.#owner.onArrived(name);
+    if (isNew) this.#owner.onArrived();
     this.#owner.onHeard();
     changes.note();
   }

@@ -115,7 +115,11 @@ export class Router {
     const unjudged: string[] = [];
     const origin: Origin | undefined = sender && {
       describe: () => sender,
-      mayDirect: (target) => known.get(`${target}`) ?? (unjudged.push(`${target}`) < 0),
+      mayDirect(target) {
+        const verdict = known.get(`${target}`);
+        if (verdict === undefined) unjudged.push(`${target}`);
+        return verdict ?? false;
+      },
     };
     const found = ROUTES.find((each) => each.subject === route);
     const api = this.#parts.apiOf(account);

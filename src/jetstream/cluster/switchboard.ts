@@ -4,8 +4,8 @@ import type { Account } from "../../core/account.ts";
 import { InternalSubscription, type Subscription } from "../../core/subscription.ts";
 import { Message } from "../../protocol/message.ts";
 import type { Timer } from "../../runtime/clock.ts";
-import { asRefusal } from "../api/call.ts";
-import { ApiError, describeDiskError, errors } from "../errors.ts";
+import { refusalFor } from "../api/call.ts";
+import { ApiError } from "../errors.ts";
 import { pack, peerIdOf, unpack } from "./packing.ts";
 import type { ClusterContext } from "./parts.ts";
 
@@ -120,9 +120,7 @@ export class Switchboard {
       if (handle === undefined) throw new Error(`this version of natter has no service '${service}'`);
       this.#post(from, { from: self, ticket, answer: await handle(request as never, from) });
     } catch (thrown) {
-      let error = asRefusal(thrown);
-      if (error === undefined) log.error(`A request from '${from}' failed: ${describeFault(thrown)}`);
-      error ??= errors.streamFailed(describeDiskError(thrown));
+      const error = refusalFor(thrown, `${service} from ${from}`, log);
       this.#post(from, { from: self, ticket, refusal: [error.code, error.err_code, error.description] });
     }
   }

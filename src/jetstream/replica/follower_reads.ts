@@ -8,8 +8,9 @@ import { DirectGet, type ReadableStream } from "../stream/direct_get.ts";
 import { copyOf } from "./porch.ts";
 
 const MAX_WAITING_REQUESTS = 4096;
-const MAX_WAITING_BYTES = 4096;
-/** For entries that the stream is not told of. */
+/** A larger request is not kept waiting. */
+const MAX_REQUEST_BYTES = 4096;
+/** Raft has entries of its own, which are applied without a call to `onApplied`. */
 const POLL_MILLIS = 20;
 
 /**
@@ -69,7 +70,7 @@ export class FollowerReads implements ReadableStream {
 
   #take(request: Message, directGet: DirectGet): void {
     const { lastIndex, appliedIndex, isCurrent } = this.#group;
-    const canWait = this.#waiting.length < MAX_WAITING_REQUESTS && request.size <= MAX_WAITING_BYTES;
+    const canWait = this.#waiting.length < MAX_WAITING_REQUESTS && request.size <= MAX_REQUEST_BYTES;
     if (isCurrent && (appliedIndex >= lastIndex || !canWait)) return directGet.handle(request);
     if (!canWait) return;
     this.#waiting.push({ index: lastIndex, request: copyOf(request), directGet });

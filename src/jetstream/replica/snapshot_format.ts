@@ -23,7 +23,7 @@ export const Step = {
 export const MESSAGES = 0;
 export const IDS = 1;
 
-/** What a replica has. Each of its messages is true, and it lacks none up to its last that the leader still has. */
+/** What a replica has. Up to its last sequence it has every message that the leader has, and perhaps removed ones. */
 export interface Held {
   readonly created: string;
   /** The time of its last sequence, if that has one. */

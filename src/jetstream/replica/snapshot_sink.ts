@@ -7,14 +7,14 @@ import { installMessage } from "../../store/install.ts";
 import { type MessageStore, StoredMessage } from "../../store/message_store.ts";
 import { SubjectFilter } from "../../subject/filter.ts";
 import { FRONT_REMOVALS_PER_STEP, SINGLE_REMOVALS_PER_STEP } from "../stream/removals.ts";
-import type { StreamCopy, Summary } from "./stream_copy.ts";
 import { JournalBook } from "./journal_book.ts";
 import { type Held, IDS, type Opening, Step } from "./snapshot_format.ts";
+import type { StreamCopy, Summary } from "./stream_copy.ts";
 
 /** In a longer gap it is quicker to search for messages than to try every sequence. */
 const MAX_TRIED_SEQUENCES = 256;
 
-export interface SnapshotReceiver {
+export interface SnapshotTarget {
   /** Resolves to the copy that the steps are for. */
   prepare(opening: Opening): Promise<StreamCopy>;
   /** The leader holds nothing at all. */
@@ -37,7 +37,7 @@ export function describeCopy(copy: StreamCopy | undefined): Uint8Array {
 
 /** Carries out a snapshot's steps on the stores in place. What a broken transfer leaves is a start for the next. */
 export class SnapshotInstaller implements SnapshotSink {
-  readonly #receiver: SnapshotReceiver;
+  readonly #target: SnapshotTarget;
   readonly #clock: Clock;
   readonly #journals = new JournalBook();
   #copy!: StreamCopy;
@@ -46,8 +46,8 @@ export class SnapshotInstaller implements SnapshotSink {
   #removals = 0;
   #isAborted = false;
 
-  constructor(receiver: SnapshotReceiver, clock: Clock) {
-    this.#receiver = receiver;
+  constructor(target: SnapshotTarget, clock: Clock) {
+    this.#target = target;
     this.#clock = clock;
   }
 
@@ -55,7 +55,7 @@ export class SnapshotInstaller implements SnapshotSink {
     const reader = new ByteReader(chunk);
     if (chunk[0] === Step.open) {
       reader.byte();
-      this.#copy = await this.#receiver.prepare(JSON.parse(reader.text()));
+      this.#copy = await this.#target.prepare(JSON.parse(reader.text()));
     }
     this.#check();
     try {
@@ -71,13 +71,13 @@ export class SnapshotInstaller implements SnapshotSink {
 
   async finish(index: number): Promise<void> {
     if (this.#summary === undefined) {
-      await this.#receiver.clear();
+      await this.#target.clear();
     } else {
       this.#check();
       this.#copy.complete(index, this.#summary, this.#journals);
       await this.#copy.checkpoint();
     }
-    this.#receiver.onInstalled();
+    this.#target.onInstalled();
   }
 
   abort(): void {

@@ -6,8 +6,8 @@ import { type MessageStore, StoredMessage } from "../../store/message_store.ts";
 import { SubjectFilter } from "../../subject/filter.ts";
 import type { Applier } from "../stream/applier.ts";
 import type { RemovalObserver } from "../stream/removals.ts";
-import type { StreamCopy } from "./stream_copy.ts";
 import { type Held, IDS, MESSAGES, type Opening, Step } from "./snapshot_format.ts";
+import type { StreamCopy } from "./stream_copy.ts";
 
 const CHUNK_BYTES = 256 * 1024;
 /** Removals that a stalled transfer may have to catch up on, before it is given up and starts again. */

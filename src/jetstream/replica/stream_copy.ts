@@ -43,7 +43,7 @@ export class StreamCopy {
   readonly storage: StreamStorage;
   /** Undefined for a stream in memory. */
   readonly folder: StreamFolder | undefined;
-  /** Undefined while a snapshot is being installed. The stores then hold only true messages, but too many or too few. */
+  /** Undefined while a snapshot is being installed. The stores may then lack new messages, and hold removed ones. */
   applier: Applier | undefined = undefined;
   journals: JournalBook = new JournalBook();
   appliedIndex = 0;
@@ -55,7 +55,7 @@ export class StreamCopy {
   /** Of the journals in the checkpoints. Undefined if the next must be a whole one. */
   #savedVersions: Map<string, number> | undefined = undefined;
 
-  /** It must then be completed or take over. */
+  /** It applies nothing until `complete` or `takeOver`. */
   constructor(storage: StreamStorage, definition: Definition<StreamConfig>, place: CopyPlace) {
     this.storage = storage;
     this.folder = storage instanceof StreamFolder ? storage : undefined;
@@ -136,9 +136,10 @@ export class StreamCopy {
     this.journals = journals;
     this.appliedIndex = index;
     this.#savedVersions = undefined;
-    // The others are mistakes in a command, which every replica meets alike.
-    applier.onDiverged = (error) =>
-      void (error instanceof RangeError || error instanceof TypeError || this.#fail(error, false));
+    applier.onDiverged = (error) => {
+      // These are mistakes in a command, which every replica meets alike.
+      if (!(error instanceof RangeError || error instanceof TypeError)) this.#fail(error, false);
+    };
   }
 
   /** Its stores are about to be changed other than by entries. */

@@ -21,12 +21,12 @@ import type { StreamConfig } from "../wire/stream_config.ts";
 import { Custody } from "./custody.ts";
 import { isCommandBatch, readEntry } from "./entries.ts";
 import { FollowerReads } from "./follower_reads.ts";
-import { type CopyPlace, StreamCopy } from "./stream_copy.ts";
 import { JournalBook } from "./journal_book.ts";
 import { Porch } from "./porch.ts";
 import { bookedStorage } from "./shared_storage.ts";
 import { describeCopy, SnapshotInstaller } from "./snapshot_sink.ts";
 import { BLANK_SNAPSHOT, LiveSnapshot } from "./snapshot_source.ts";
+import { type CopyPlace, StreamCopy } from "./stream_copy.ts";
 import { makePlain, startFrom } from "./succession.ts";
 import { Tenure, type TenureListener } from "./tenure.ts";
 
@@ -303,7 +303,10 @@ export class StreamReplica implements StateMachine {
     if (this.#wantedMembers !== undefined) this.group.setMembers(this.#wantedMembers);
   }
 
-  /** A group with no sound quorum left turns to an unsound replica. One with files declines, so that they all stay. */
+  /**
+   * A group with no sound quorum left turns to a damaged replica. One in memory starts the stream afresh. One with
+   * files declines, since the others would replace theirs with what it has.
+   */
   #leadIfFit(): void {
     const isWhole = this.copy === undefined || this.copy.applier !== undefined;
     if (isWhole && this.#custody.trouble === undefined) return this.#lead();

@@ -7,8 +7,8 @@ import { encodeSnapshot, restoreState } from "../consumer/ledger_format.ts";
 import type { ConsumerState } from "../consumer/state.ts";
 import type { JetStreamContext } from "../context.ts";
 import { encodeStreamDefinition, type Stream } from "../stream/stream.ts";
-import type { StreamCopy } from "./stream_copy.ts";
 import { type JournalBook, STREAM_JOURNAL } from "./journal_book.ts";
+import type { StreamCopy } from "./stream_copy.ts";
 
 /** Starts a stream where its committed journals leave off. It takes messages and requests on return. */
 export function startFrom(

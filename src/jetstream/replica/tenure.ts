@@ -6,9 +6,9 @@ import type { Definition } from "../definition.ts";
 import { encodeStreamDefinition, Stream } from "../stream/stream.ts";
 import type { StreamConfig } from "../wire/stream_config.ts";
 import { EntryKind } from "./entries.ts";
-import type { StreamCopy } from "./stream_copy.ts";
 import { LeaderLog } from "./leader_log.ts";
 import { SharedJournal, sharedStorage } from "./shared_storage.ts";
+import type { StreamCopy } from "./stream_copy.ts";
 import { startFrom } from "./succession.ts";
 
 export interface TenureListener {

@@ -184,10 +184,10 @@ export class Leadership implements MemberFacts {
     return follower.matchIndex < index ? undefined : follower.isSound ? "sound" : "unsound";
   }
 
+  /** A repair is over once the follower has the entry that marks its start, and that is committed or on every voter. */
   #judgeRepair(follower: Progress): void {
     const { repairIndex, matchIndex } = follower;
     const { commitIndex, log } = this.#state;
-
     if (matchIndex < repairIndex) return;
     if (commitIndex < repairIndex && !log.members.voters.every((voter) => this.#holds(voter, repairIndex))) {
       return;

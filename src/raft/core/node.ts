@@ -63,7 +63,7 @@ export class RaftNode {
     else if (message.type === "appendReply") this.leadership?.onReply(from, message);
     else if (message.type === "nudge") this.leadership?.check(from);
     else if (message.type === "resign") this.#onLeaderGone(from);
-    else if (this.#mayStand() && state.promises.isSound) this.#startCampaign("handOver");
+    else this.#onTakeOver();
   }
 
   tick(): void {
@@ -209,6 +209,10 @@ export class RaftNode {
     if (this.following?.leader === peer) this.#clearRole(vacancyTicks(this.state.surroundings.random));
   }
 
+  #onTakeOver(): void {
+    if (this.#mayStand() && this.state.promises.isSound) this.#startCampaign("handOver");
+  }
+
   #onAppend(from: PeerId, append: Append): void {
     if (this.following?.leader !== from) {
       this.#clearRole(electionTicks(this.state.surroundings.random));
@@ -287,6 +291,7 @@ export class RaftNode {
     state.promise({ isSound: true, needsSnapshot: false });
   }
 
+  /** A majority that has met no replica with a log for a while takes the group for new, and so itself for sound. */
   #considerFounding(campaign: Campaign): void {
     const { state } = this;
     if (!this.foundsWithMajority || state.promises.isSound || state.term > 0 || state.log.lastIndex > 0) {

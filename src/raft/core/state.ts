@@ -17,7 +17,7 @@ export interface Promises {
 export interface Surroundings {
   readonly random: Random;
   isOnline(peer: PeerId): boolean;
-  /** Whether the way to that peer can take more entries. */
+  /** Whether the way to that peer can take more entries. After a no, the replica is woken once it can. */
   hasRoom(peer: PeerId): boolean;
 }
 

@@ -50,7 +50,11 @@ export class Group implements RaftGroup, DriverOwner, TransferOwner {
     const { state, damage } = openState(context.self, options, stored, {
       random: context.random,
       isOnline: (peer) => context.link(peer).isOnline,
-      hasRoom: (peer) => context.link(peer).hasRoom || (context.awaitRoom(this, peer), false),
+      hasRoom: (peer) => {
+        const { hasRoom } = context.link(peer);
+        if (!hasRoom) context.awaitRoom(this, peer);
+        return hasRoom;
+      },
     });
     this.#state = state;
     state.mayLead = context.mayLead;

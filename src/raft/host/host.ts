@@ -17,7 +17,7 @@ import type { GroupContext } from "./context.ts";
 import { readFrame } from "./frame.ts";
 import { Group } from "./group.ts";
 import { type LinkParts, PeerLink } from "./peer_link.ts";
-import { Upkeep, walBytes } from "./upkeep.ts";
+import { Upkeep } from "./upkeep.ts";
 import { readMessage } from "./wire.ts";
 
 const MEBIBYTE = 1024 * 1024;
@@ -94,10 +94,6 @@ export class Host implements RaftHost, GroupContext {
     const retainedBytes = options.retainedBytes ?? 64 * MEBIBYTE;
     this.#upkeep = new Upkeep({ wal, log, groups: this.#groups, dormant, retainedBytes });
     this.#tickTimer = clock.after(TICK_MILLIS, this.#tick);
-  }
-
-  get walBytes(): number {
-    return walBytes(this.wal);
   }
 
   get failure(): Error | undefined {
@@ -231,6 +227,7 @@ export class Host implements RaftHost, GroupContext {
     for (const link of this.#links.values()) {
       link.tick();
       if (link.silentTicks === SILENCE_TICKS) this.#tellGroups(link.id, "onPeerLost");
+      // A link that no group needs any more is dropped, which ends its heartbeats.
       if (link.silentTicks % FORGET_PEER_TICKS !== 0) continue;
       if (!this.#groups.values().some((group) => group.involves(link.id))) this.#links.delete(link.id);
     }

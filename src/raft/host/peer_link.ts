@@ -78,7 +78,9 @@ export class PeerLink {
       (message.type === "append" && message.entries.length > 0);
     // Bulk waits for room. The rest must not pile up either behind a peer that reads nothing.
     if (!isBulk && !this.isOnline && this.#sentEnd - this.#confirmedEnd > 2 * WINDOW_BYTES) {
-      return void this.#sentEnd++;
+      // The gap in the count tells the peer that it has missed something.
+      this.#sentEnd++;
+      return;
     }
     this.#isUrgent ||= isBulk || message.type !== "append" || message.wantsReply;
     addMessage(this.#buffer, group, message);

@@ -57,7 +57,8 @@ export class Upkeep {
   onRotated(): void {
     const { wal, log } = this.#parts;
     if (this.#compacting !== undefined || wal.segments.size <= MAX_OLD_SEGMENTS) return;
-    if (walBytes(wal) - wal.segments.get(wal.currentNumber)! < 2 * this.#carriedBytes) return;
+    const totalBytes = wal.segments.values().reduce((sum, size) => sum + size, 0);
+    if (totalBytes - wal.segments.get(wal.currentNumber)! < 2 * this.#carriedBytes) return;
     this.#compacting = this.#compact()
       .catch((error) => log.warn(`The Raft log could not be compacted: ${errorMessage(error)}`))
       .finally(() => this.#compacting = undefined);
@@ -106,8 +107,4 @@ export class Upkeep {
     this.#carriedBytes = wal.records.length - before;
     if (await wal.settle()) await wal.dropBefore(first);
   }
-}
-
-export function walBytes(wal: Wal): number {
-  return wal.segments.values().reduce((sum, size) => sum + size, 0);
 }

@@ -1,4 +1,4 @@
-// A frame's body is a series of messages, each after its kind, its group and its term.
+// A frame's body is a series of messages, each after its group, its kind, its term and a byte of flags.
 import type { ByteReader } from "../../base/byte_reader.ts";
 import type { ByteWriter } from "../../base/byte_writer.ts";
 import type { Position } from "../core/log.ts";

@@ -8,7 +8,6 @@ import { Segment } from "./segment.ts";
 
 const START_MAGIC = "natterWS";
 const SEGMENT_NAME = /^(\d{10})\.wal$/;
-const DAMAGED_SUFFIX = ".damaged";
 
 /** The log's files: numbered segments, and `start`, which names the first that counts. */
 export class WalFolder {
@@ -77,7 +76,7 @@ export class WalFolder {
   /** Keeps one damaged segment for the operator. */
   setAside(number: number): void {
     if (this.#files.stat(this.pathOf(number)) === undefined) return;
-    this.#files.rename(this.pathOf(number), join(this.path, `segment${DAMAGED_SUFFIX}`));
+    this.#files.rename(this.pathOf(number), join(this.path, "segment.damaged"));
   }
 
   #readIfPresent(path: string): Uint8Array | undefined {
