@@ -1,6 +1,8 @@
 import { setImmediate } from "node:timers";
 import type { Clock, Timer } from "../../src/runtime/clock.ts";
 
+const START_NANOS = 1_700_000_000_000_000_000n;
+
 interface Appointment {
   readonly atMillis: number;
   readonly callback: () => void;
@@ -8,8 +10,6 @@ interface Appointment {
 
 /** Time that passes only when a test says so. Timers that are due together fire in the order they were set. */
 export class VirtualClock implements Clock {
-  /** Change it to make the wall clock jump. */
-  wallOffsetNanos = 1_700_000_000_000_000_000n;
   /** Real waits, such as for an import, during which no time may pass. Each is awaited before every step. */
   readonly holds = new Set<() => Promise<unknown>>();
   #nowMillis = 0;
@@ -21,7 +21,7 @@ export class VirtualClock implements Clock {
   }
 
   wallNanos(): bigint {
-    return this.wallOffsetNanos + BigInt(Math.round(this.#nowMillis * 1e6));
+    return START_NANOS + BigInt(Math.round(this.#nowMillis * 1e6));
   }
 
   monotonicMillis(): number {

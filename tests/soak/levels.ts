@@ -1,4 +1,5 @@
 // What each server holds over time, and the rule by which it has levelled off.
+import assert from "node:assert/strict";
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import type { Member } from "../support/mod.ts";
@@ -61,6 +62,7 @@ export class Levels {
 
   /** A kill gives back memory and handles, so only files tell anything about a server that had one. */
   verdicts(wasKilled: boolean): { line: string; isLevel: boolean }[] {
+    assert(this.#samples.size > 0, `${this.#member.name} could never be sampled`);
     const gauges = (wasKilled ? ["disk, MiB", "files"] : [...this.#samples.keys()]) as Gauge[];
     return gauges.map((gauge) => {
       const { levels, isLevel } = judge(gauge, this.#samples.get(gauge) ?? []);

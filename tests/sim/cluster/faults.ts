@@ -24,10 +24,12 @@ export class Faults {
     return this.cluster.world;
   }
 
-  /** Lets that much time pass, and resolves in the middle of a burst of requests. */
-  async lurk(millis: number): Promise<void> {
-    await this.#world.sleep(millis);
-    await this.#pace.burst();
+  /** Lets that much time pass, with that many bursts of requests, and resolves in the middle of the last. */
+  async lurk(millis: number, bursts = 1): Promise<void> {
+    for (let count = 0; count < bursts; count++) {
+      await this.#world.sleep(millis / bursts);
+      await this.#pace.burst();
+    }
   }
 
   leaderOf(stream: string): Machine | undefined {

@@ -18,9 +18,7 @@ async function survives(size, schedule) {
     replicas: size,
     schedule: async (faults) => {
       const { world, machines } = faults.cluster;
-      const sleep = async (millis) => {
-        for (let part = 0; part < 3; part++) await faults.lurk(millis / 3);
-      };
+      const sleep = (millis) => faults.lurk(millis, 3);
       await sleep(500);
       await schedule({ faults, machines, random: world.random, sleep });
       faults.heal();

@@ -9,17 +9,13 @@ test("a seed replays exactly", async () => {
   assert.deepEqual(await passSimulation(3), await passSimulation(3));
 });
 
-async function sleep(faults, millis) {
-  for (let part = 0; part < 5; part++) await faults.lurk(millis / 5);
-}
-
 async function blackout(faults) {
-  await sleep(faults, 500);
+  await faults.lurk(500, 5);
   for (const machine of faults.cluster.machines) faults.losePower(machine);
 }
 
 async function killLeader(faults) {
-  await sleep(faults, 1000);
+  await faults.lurk(1000, 5);
   faults.kill(faults.leaderOf("LOG"));
 }
 
@@ -27,7 +23,7 @@ for (
   const [bug, schedule, symptom] of [
     ["skip-sync", blackout, /is lost|is gone|out of order|two bodies|delivered again/],
     ["forget-acks", killLeader, /delivered again after a confirmed ack/],
-    ["follower-skips", (faults) => sleep(faults, 1000), /replicas of \w+ differ/],
+    ["follower-skips", (faults) => faults.lurk(1000, 5), /replicas of \w+ differ/],
     ["elect-only-once", killLeader, /never comes about that \w is healthy/],
   ]
 ) {

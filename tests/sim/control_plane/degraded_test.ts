@@ -7,7 +7,7 @@ async function downToOneServer(world) {
   const rig = await Rig.start(world, "AB");
   await rig.create("A", "S", { num_replicas: 2 });
   await rig.ask("A", "STREAM.PEER.REMOVE.S", { peer: "B" });
-  await eventually(world, async () => `${Object.keys(await rig.copies())}` === "A");
+  await rig.untilCopies("A", 0);
   await world.sleep(5000);
   return rig;
 }

@@ -24,8 +24,7 @@ test("a server that comes back with an empty disk is filled again", () =>
     const rig = await Rig.start(world, "ABC");
     await rig.create("A", "S", { num_replicas: 3 });
     await rig.fill("B", "S", 5);
-    await rig.machine("A").stop();
-    world.machines.splice(world.machines.indexOf(rig.machine("A")), 1);
+    rig.machine("A").replaceDisk();
     await rig.start("A");
     await rig.healthy();
     assert.deepEqual(await rig.copies(), { A: 5, B: 5, C: 5 });

@@ -7,7 +7,6 @@ const DELAY_MILLIS = 20_000;
 
 test("with jetstream_cluster_migrate, a stream is led by a server that still has its hub", () =>
   simulate(1, async (world) => {
-    const hubOf = (name) => world.machines.find((machine) => machine.name === `hub${name}`);
     for (const name of "ABC") {
       await world.addMachine(`hub${name}`, { leafnodes: { host: `hub${name}`, port: 7422 } }).start();
     }
@@ -15,6 +14,7 @@ test("with jetstream_cluster_migrate, a stream is led by a server that still has
     const rig = new Rig(world, "ABC", (name) => ({
       leafnodes: { remotes: [{ url: `nats://hub${name}:7422`, jetstream_cluster_migrate }] },
     }));
+    const hubOf = (name) => rig.machine(`hub${name}`);
     await rig.start("ABC");
     await rig.healthy([..."ABC"]);
     await rig.create("A", "S", { num_replicas: 3 });
@@ -22,14 +22,14 @@ test("with jetstream_cluster_migrate, a stream is led by a server that still has
     const first = await leader();
     const [second, third] = [..."ABC"].filter((name) => name !== first);
 
-    await hubOf(second).kill();
-    await hubOf(first).kill();
+    hubOf(second).kill();
+    hubOf(first).kill();
     await world.sleep(DELAY_MILLIS / 2);
     assert.equal(await leader(), first);
     await world.sleep(DELAY_MILLIS);
     assert.equal(await leader(), third);
 
-    await hubOf(third).kill();
+    hubOf(third).kill();
     await world.sleep(2 * DELAY_MILLIS);
     assert.equal(await leader(), third);
     assert.equal((await rig.publish("A", "S")).seq, 1);

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { simulate } from "../world.ts";
-import { eventually, Rig } from "./rig.ts";
+import { eventually, Rig, routed } from "./rig.ts";
 
 const denied = (...subjects) => ({ publish: { deny: subjects }, subscribe: { deny: subjects } });
 const user = (name, permissions) => ({ user: name, password: name, permissions });
@@ -11,13 +11,6 @@ const accounts = (jetstream, ...users) => ({
     APP: { jetstream, users: [user("app"), user("bound", denied("secret.>")), ...users] },
   },
   no_auth_user: "app",
-});
-const routed = (self, name, members) => ({
-  name,
-  host: self,
-  port: 6222,
-  routes: [...members].filter((other) => other !== self).map((other) => `nats://${other}:6222`),
-  pool_size: 1,
 });
 const gateway = (self, name) => ({
   name,

@@ -1,15 +1,10 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { simulate } from "../world.ts";
-import { eventually, Rig, serversOf } from "./rig.ts";
+import { eventually, Rig, routed, serversOf } from "./rig.ts";
 
 const GATEWAY_PORT = 7222;
 const LEAF_PORT = 7422;
-
-function routed(self, name, members) {
-  const routes = [...members].filter((other) => other !== self).map((other) => `nats://${other}:6222`);
-  return { name, host: self, port: 6222, routes, pool_size: 1 };
-}
 
 /** A and B are a hub. Any other server is a leaf node of it, for the system account and the global one. */
 function hubAndLeaves(hubDomain, leafSettings) {

@@ -7,6 +7,7 @@ import type { World } from "../world.ts";
 const ROUTE_PORT = 6222;
 const MONITOR_PORT = 8222;
 const PATIENCE_MILLIS = 60_000;
+const STACK = /\n\s+at /;
 
 /** Lets a script wait for a state, in virtual time. */
 export async function eventually(world: World, condition: () => unknown) {
@@ -16,6 +17,14 @@ export async function eventually(world: World, condition: () => unknown) {
     await world.sleep(50);
   }
   assert.fail(`never came true: ${condition}`);
+}
+
+/** The `cluster` block of one of the members. */
+export function routed(self: string, name: string, members: Iterable<string>) {
+  const routes = [...members].filter((other) => other !== self).map((other) =>
+    `nats://${other}:${ROUTE_PORT}`
+  );
+  return { name, host: self, port: ROUTE_PORT, routes, pool_size: 1 };
 }
 
 /** Servers that list each other as routes. A client without a login is in the global account. */
@@ -49,13 +58,10 @@ export class Rig {
 
   settingsOf(name: string) {
     const { jetstream = {}, ...settings } = this.#settings(name);
-    const routes = this.names.filter((other) => other !== name).map((other) =>
-      `nats://${other}:${ROUTE_PORT}`
-    );
     return {
       server_name: name,
       http_port: MONITOR_PORT,
-      cluster: { name: "C", host: name, port: ROUTE_PORT, routes, pool_size: 1 },
+      cluster: routed(name, "C", this.names),
       jetstream: jetstream && { store_dir: "/data", ...jetstream },
       accounts: { SYS: { users: [{ user: "sys", password: "sys" }] } },
       system_account: "SYS",
@@ -67,8 +73,11 @@ export class Rig {
     await Promise.all([...names].map((name) => this.machine(name).start()));
   }
 
+  /** It also fails if any server has logged an exception. */
   async healthy(names = this.running): Promise<void> {
     for (const name of names) await eventually(this.world, () => this.machine(name).isHealthy());
+    const lines = this.world.machines.flatMap(({ errors, warnings }) => [...errors, ...warnings]);
+    assert.deepEqual(lines.filter((line) => STACK.test(line)), []);
   }
 
   async report(name: string, path: string) {

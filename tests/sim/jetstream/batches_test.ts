@@ -10,6 +10,7 @@ const member = (id, number, isLast = false) => ({
 });
 
 test("an atomic batch is all there or not at all after a crash", async () => {
+  let storedCount = 0;
   await simulateMany(5, async (world) => {
     const { random } = world;
     const session = await Session.start(world, { diskBytes: 2_000_000, syncsAlways: random.chance(0.5) });
@@ -27,8 +28,10 @@ test("an atomic batch is all there or not at all after a crash", async () => {
       await session.restart(random.pick(["kill", "losePower"]));
       const { messages, last_seq } = await session.state();
       assert.deepEqual([messages % 7, last_seq % 7], [0, 0]);
+      storedCount += messages;
     }
   });
+  assert(storedCount > 0, "no batch was ever stored");
 });
 
 test("open batches are held to the server's limits, and forgotten after its timeout", async () => {
