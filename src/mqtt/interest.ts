@@ -11,7 +11,7 @@ import { Message } from "../protocol/message.ts";
 import { publishedQos } from "./headers.ts";
 import type { Delivery, Outbound } from "./outbound.ts";
 import { MESSAGES, PRIVATE_PREFIX } from "./store/names.ts";
-import { type ConsumerRecord, PARENT_MARK, type SubscriptionOptions } from "./store/records.ts";
+import { type ConsumerRecord, PARENT_MARK } from "./store/records.ts";
 import { beginsWithWildcard, type Filter, parentOf } from "./topics.ts";
 
 const DOLLAR = 0x24;
@@ -21,8 +21,12 @@ export const ACK_PREFIX: Uint8Array = encodeText("$JS.ACK.");
 const MAX_DIGITS = 16;
 
 /** One topic filter of a session. */
-export interface Interest extends Filter, SubscriptionOptions {
+export interface Interest extends Filter {
   readonly qos: number;
+  /** No Local, Retain As Published and the Subscription Identifier of 5.0. */
+  readonly skipsOwn?: boolean;
+  readonly keepsRetainFlag?: boolean;
+  readonly id?: number;
 }
 
 export function keyOf({ pattern, group }: Filter): string {

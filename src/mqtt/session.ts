@@ -183,7 +183,8 @@ export class Session {
     const options = new Map(Object.entries(record.options ?? {}));
     for (const [key, qos] of Object.entries({ ...record.subs, ...record.shared })) {
       const [pattern, group] = key.split(" ");
-      this.put({ ...options.get(key), pattern, group, qos });
+      const { no_local: skipsOwn, retain_as_published: keepsRetainFlag, id } = options.get(key) ?? {};
+      this.put({ pattern, group, qos, skipsOwn, keepsRetainFlag, id });
     }
     for (const [key, consumer] of Object.entries(record.cons ?? {})) {
       if (consumer) this.consumers.set(key, consumer);
@@ -209,7 +210,9 @@ export class Session {
       );
     const options = interests
       .filter(([, { skipsOwn, keepsRetainFlag, id }]) => skipsOwn || keepsRetainFlag || id)
-      .map(([key, { skipsOwn, keepsRetainFlag, id }]) => [key, { skipsOwn, keepsRetainFlag, id }] as const);
+      .map(([key, { skipsOwn: no_local, keepsRetainFlag: retain_as_published, id }]) =>
+        [key, { no_local, retain_as_published, id }] as const
+      );
     const { expirySeconds } = this;
     return {
       origin: this.#backend.serverId,

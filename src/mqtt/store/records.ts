@@ -16,9 +16,10 @@ export interface ConsumerRecord {
   readonly mem_storage?: boolean;
 }
 
-export interface SubscriptionOptions {
-  readonly skipsOwn?: boolean;
-  readonly keepsRetainFlag?: boolean;
+/** Those of 5.0. */
+export interface OptionsRecord {
+  readonly no_local?: boolean;
+  readonly retain_as_published?: boolean;
   readonly id?: number;
 }
 
@@ -36,7 +37,7 @@ export interface SessionRecord {
   /** The QoS by pattern, a space and share name. */
   readonly shared?: Record<string, number>;
   /** By the keys of `subs` and `shared`. */
-  readonly options?: Record<string, SubscriptionOptions>;
+  readonly options?: Record<string, OptionsRecord>;
   /** How long it outlasts its connection, unless that is for ever or not at all. */
   readonly expiry_seconds?: number;
   /** The wall time of that end, once the connection has closed. */

@@ -72,6 +72,19 @@ export function testVersion5(broker, port) {
     }
   });
 
+  check("subscription options and identifiers last as long as the session", async (topic) => {
+    using first = await lasting(topic, 600);
+    await first.subscribe(topic, 1, { nl: true, rap: true, properties: { subscriptionIdentifier: 300 } });
+    await first.disconnect();
+    using device = await lasting(topic, 600);
+    using other = await connect();
+    await device.publish(topic, "own", 1);
+    await other.publish(topic, "other", 1, { retain: true });
+    const message = await device.receive();
+    assert.equal(lineOf(message), `${topic} other 1 retained`);
+    assert.equal(message.properties.subscriptionIdentifier, 300);
+  });
+
   check("Retain Handling", async (topic) => {
     using device = await connect();
     await device.publish(topic, "m", 1, { retain: true });
