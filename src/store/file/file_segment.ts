@@ -1,5 +1,6 @@
 import { errorMessage } from "../../base/errors.ts";
 import { wordsOf } from "../../base/span.ts";
+import { decodeBlock } from "../../transport/s2/decode.ts";
 import { grown, lastAtMost } from "../bytes.ts";
 import { CacheEntry } from "../disk/cache.ts";
 import type { Disk } from "../disk/disk.ts";
@@ -11,7 +12,6 @@ import { Segment, UnreadableMessage } from "../index/segment.ts";
 import { hashSubject } from "../index/subject_hash.ts";
 import { SubjectSummary } from "../index/subject_summary.ts";
 import { MESSAGE, RecordView } from "../record.ts";
-import { decodeBlock } from "../../transport/s2/decode.ts";
 import { Page, PAGE_BYTES, UNREADABLE } from "./page.ts";
 import type { PendingWrite } from "./pending_write.ts";
 import { segmentPath } from "./segment_files.ts";

@@ -1,9 +1,9 @@
+import { wordsOf } from "../../base/span.ts";
 import { ENCRYPTED_BODY, END, FRAME_HEAD_BYTES, frameOverheadBytes } from "../disk/frame.ts";
 import type { Flaw, Survey } from "../disk/survey.ts";
 import type { MessageIndex } from "../index/message_index.ts";
-import { ERASURE, MESSAGE, MESSAGE_HEAD_BYTES, RecordView, STATE } from "../record.ts";
+import { ERASURE, MESSAGE, MESSAGE_HEAD_BYTES, RecordView, REMOVAL, STATE } from "../record.ts";
 import { type FileSegment, recordsOf } from "./file_segment.ts";
-import { wordsOf } from "../../base/span.ts";
 
 /** A part of the log that cannot be read. Messages after `after` and up to `last` may have been in it. */
 export interface Hole {
@@ -106,10 +106,10 @@ export class Replay {
           lastMessageAt = -1;
         }
         this.#reach(sequence);
-      } else {
+      } else if (kind === REMOVAL || kind === ERASURE) {
         segment.tombstones++;
         this.#remove(sequence, kind === ERASURE);
-      }
+      } else throw new Error(`a record is of the unknown kind ${kind}`);
     }
     if (lastMessageAt >= 0) index.lastTimeNanos = record.aim(bytes, words, lastMessageAt).timeNanos;
   }

@@ -1,4 +1,5 @@
 import { ByteWriter } from "../../base/byte_writer.ts";
+import { encodeBlock } from "../../transport/s2/encode.ts";
 import { SCRAP_SUFFIX } from "../disk/disk.ts";
 import { COMPRESSED, REWRITTEN, SEGMENT_FILE } from "../disk/file_header.ts";
 import { addFrame, COMMIT, END, frameOverheadBytes, S2 } from "../disk/frame.ts";
@@ -6,7 +7,6 @@ import { NO_SLOT } from "../index/hash_column.ts";
 import type { MessageIndex } from "../index/message_index.ts";
 import { hashSubject } from "../index/subject_hash.ts";
 import { ERASURE, MESSAGE, type RecordView, STATE } from "../record.ts";
-import { encodeBlock } from "../../transport/s2/encode.ts";
 import type { Run } from "./compaction_plan.ts";
 import { type FileSegment, type SegmentHome, visitRecords } from "./file_segment.ts";
 import { encodeState, newSegment } from "./log_writer.ts";

@@ -18,7 +18,7 @@ export interface SnapshotTotals extends SequenceState {
   readonly lost: LostMessages | undefined;
 }
 
-/** The fields of a segment that are saved as they are. */
+/** The fields of a segment that are saved as they are. Their names are part of the format. */
 const PLAIN_FIELDS = [
   "through",
   "slots",
