@@ -21,6 +21,19 @@ const CONNECT_PROPERTIES = {
   topicAliasMaximum: 2,
   requestProblemInformation: true,
 };
+/** What the server reads in the header of a message for a device. */
+const NATS_FIELDS = [
+  "Nmqtt-Pub: 1",
+  "Nmqtt-Text: 1",
+  "Nmqtt-Type: a%20b",
+  "Nmqtt-Response: a%2Fb",
+  "Nmqtt-Correlation: AAE=",
+  "Nmqtt-Expires: 1700000009000",
+  "Nmqtt-Retain: 1",
+  "Nmqtt-Property: a%20b=c",
+  "Content-Type: x",
+  "key: value",
+];
 /** A Sparkplug payload: a timestamp, a metric and a sequence. */
 const PAYLOAD = Buffer.from("08e80712070a0162100118051800", "hex");
 
@@ -83,8 +96,8 @@ function converse(stage: Stage, version: number): Promise<void> {
 
 export default function (trial: Trial): Promise<void> {
   const settings = { server_name: "server", jetstream: JETSTREAM, mqtt: { port: 1883 } };
-  const fields = ["Nmqtt-Pub: 1", "Nmqtt-Subject: a.b", "Nmqtt-Flags: 3", "Content-Type: x", "key: value"];
-  const fromNats = () => publish(maybeText(trial, "a.b"), "body", headerOf(trial, trial.some(fields, 0.4)));
+  const fromNats = () =>
+    publish(maybeText(trial, "a.b"), "body", headerOf(trial, trial.some(NATS_FIELDS, 0.25)));
   return new Stage(trial, settings).play((stage) =>
     Promise.all([converse(stage, 4), converse(stage, 5), stage.converse(20, () => logIn(stage), fromNats)])
   );
