@@ -5,6 +5,7 @@ import { jsonLine, type Moment, textLine } from "./line.ts";
 import type { Level, Log } from "./log.ts";
 import { LogFile } from "./log_file.ts";
 import { Syslog, type SyslogTarget } from "./syslog.ts";
+import { throttled } from "./throttle.ts";
 
 export interface LogSettings {
   readonly debug: boolean;
@@ -35,12 +36,17 @@ export class Logger implements Log {
   #file: LogFile | undefined;
   #fileIsFailing = false;
   #syslog: Syslog | undefined;
-  #quietUntilMillis = -Infinity;
+  readonly #complain: (message: string) => void;
 
   /** Throws if the log cannot be opened. */
   constructor(runtime: LogRuntime, settings: LogSettings) {
     this.#runtime = runtime;
     this.#settings = settings;
+    this.#complain = throttled(
+      runtime.clock,
+      (message) => this.#writeToStandardError("error", message),
+      COMPLAINT_GAP_MILLIS,
+    );
     this.configure(settings);
   }
 
@@ -80,9 +86,8 @@ export class Logger implements Log {
   configure(settings: LogSettings): void {
     const file = settings.log_file === undefined ? undefined : this.#open(settings.log_file, settings);
     const usesSyslog = file === undefined && (settings.syslog || settings.remote_syslog !== undefined);
-    const syslog = usesSyslog
-      ? new Syslog(settings.remote_syslog, this.#runtime, (error) => this.#complainOfSyslog(error))
-      : undefined;
+    const onFailure = (error: Error) => this.#complain(`Unable to write to syslog: ${errorMessage(error)}`);
+    const syslog = usesSyslog ? new Syslog(settings.remote_syslog, this.#runtime, onFailure) : undefined;
     this.close();
     this.#file = file;
     this.#syslog = syslog;
@@ -107,13 +112,6 @@ export class Logger implements Log {
     this.#file = this.#syslog = undefined;
   }
 
-  #complainOfSyslog(error: Error): void {
-    const now = this.#runtime.clock.monotonicMillis();
-    if (now < this.#quietUntilMillis) return;
-    this.#quietUntilMillis = now + COMPLAINT_GAP_MILLIS;
-    this.#writeToStandardError("error", `Unable to write to syslog: ${errorMessage(error)}`);
-  }
-
   #open(path: string, settings: LogSettings): LogFile {
     try {
       return new LogFile(this.#runtime.files, path, {
@@ -129,7 +127,10 @@ export class Logger implements Log {
 
   #write(level: Level, message: string): void {
     if (this.#syslog !== undefined) {
-      this.#syslog.write({ pid: this.#runtime.host.pid, level, message }, this.#now());
+      const text = this.#settings.log_format === "json"
+        ? this.#line(level, message, false).trimEnd()
+        : message;
+      this.#syslog.write({ pid: this.#runtime.host.pid, level, message: text }, this.#now());
       // Whoever started the server must see why it ended.
       if (level !== "fatal") return;
     }

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { Logger } from "../../../src/log/logger.ts";
 import { MAX_SYSLOG_CHARACTERS, Syslog } from "../../../src/log/syslog.ts";
 import { MAX_QUEUED_LOG_BYTES, TcpLines } from "../../../src/log/tcp_lines.ts";
 
@@ -20,6 +21,17 @@ test("the local daemon is sought at each usual path, and gets the short form", (
     "<28>Feb  3 05:05:06 natter[7]: a\\nb\n",
     `<31>Feb  3 05:05:06 natter[7]: ${"x".repeat(MAX_SYSLOG_CHARACTERS)}\n`,
   ]);
+});
+
+test("log_format applies to syslog too", () => {
+  const sent = [];
+  const runtime = {
+    clock: { wallNanos: () => MOMENT.wallNanos },
+    host: { pid: 7, programName: "natter" },
+    network: { openDatagrams: () => ({ send: (bytes) => sent.push(decode(bytes)) }) },
+  };
+  new Logger(runtime, { syslog: true, logtime_utc: true, log_format: "json" }).warn("a\nb");
+  assert.deepEqual(sent, ['<28>Feb  3 04:05:06 natter[7]: {"level":"warn","pid":7,"message":"a\\nb"}\n']);
 });
 
 test("a receiver that does not read costs a bounded queue, and then gets whole lines in order", () => {
