@@ -41,6 +41,10 @@ export class Census {
     for (const pattern of ["$SYS.SERVER.ACCOUNT.*.CONNS", this.#inbox]) {
       bus.listenForJson(pattern, (event) => this.#hear(event));
     }
+    // An account's name may have dots in it.
+    bus.listenForJson("$SYS.SERVER.ACCOUNT.*.*.>", (event, { subject }) => {
+      if (subject.toString().endsWith(".CONNS")) this.#hear(event);
+    });
     bus.listen("$SYS.REQ.ACCOUNT.*.CONNS", ({ subject, reply }) => {
       const account = members.accounts.get(subject.toString().split(".")[3]);
       if (account !== undefined && isInUse(account, members)) this.#report(account, [reply.toString()]);

@@ -29,31 +29,36 @@ test("what a member does not import reaches no wider subscription there, and no 
   });
 });
 
-test("connections that left another server while its link was down stop counting towards the limit", async () => {
-  await simulate(1, async (world) => {
-    const users = (name) => [{ user: name, password: name }];
-    const shared = {
-      system_account: "SYS",
-      accounts: { SYS: { users: users("sys") }, A: { users: users("a"), limits: { max_connections: 1 } } },
-    };
-    const remotes = [{ url: "nats://sys:sys@hub:7422", account: "SYS" }];
-    const hub = world.addMachine("hub", { ...shared, leafnodes: { port: 7422 } });
-    const leaf = world.addMachine("leaf", { ...shared, leafnodes: { remotes } });
-    for (const machine of [hub, leaf]) await machine.start();
-    const isAdmitted = async () => {
-      const visitor = await Visitor.connect(world, hub, "a");
-      visitor.ignoresErrors = true;
-      await world.sleep(1000);
-      return !visitor.isClosed;
-    };
-    const client = await leaf.connect("client", login("a"));
-    await world.sleep(200_000);
-    assert(!await isAdmitted());
+for (const name of ["A", "shop.eu"]) {
+  test(`${name}: connections on another server count towards the limit, until they leave during an outage`, async () => {
+    await simulate(1, async (world) => {
+      const users = (name) => [{ user: name, password: name }];
+      const shared = {
+        system_account: "SYS",
+        accounts: {
+          SYS: { users: users("sys") },
+          [name]: { users: users("a"), limits: { max_connections: 1 } },
+        },
+      };
+      const remotes = [{ url: "nats://sys:sys@hub:7422", account: "SYS" }];
+      const hub = world.addMachine("hub", { ...shared, leafnodes: { port: 7422 } });
+      const leaf = world.addMachine("leaf", { ...shared, leafnodes: { remotes } });
+      for (const machine of [hub, leaf]) await machine.start();
+      const isAdmitted = async () => {
+        const visitor = await Visitor.connect(world, hub, "a");
+        visitor.ignoresErrors = true;
+        await world.sleep(1000);
+        return !visitor.isClosed;
+      };
+      const client = await leaf.connect("client", login("a"));
+      await world.sleep(200_000);
+      assert(!await isAdmitted());
 
-    world.network.cut("hub", "leaf");
-    await world.sleep(100);
-    client.close();
-    await world.sleep(200_000);
-    assert(await isAdmitted());
+      world.network.cut("hub", "leaf");
+      await world.sleep(100);
+      client.close();
+      await world.sleep(200_000);
+      assert(await isAdmitted());
+    });
   });
-});
+}
