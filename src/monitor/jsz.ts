@@ -7,6 +7,7 @@ import { type HeldStream, heldStreams } from "../jetstream/held_streams.ts";
 import type { JetStream } from "../jetstream/jetstream.ts";
 import { streamState } from "../jetstream/stream/info.ts";
 import { DEFAULT_SYNC_MILLIS } from "../store/disk/disk.ts";
+import { heading } from "./formats.ts";
 import { BadQuery, type Query } from "./query.ts";
 import type { ServerView } from "./server_view.ts";
 
@@ -72,7 +73,7 @@ export function jetStreamSummary(jetStream: JetStream): Summary {
 /** JetStream's totals and, if asked for, its accounts, streams and consumers. */
 export function jsz(server: ServerView, query: Query): object | undefined {
   const { jetStream } = server;
-  const header = { server_id: server.id, now: formatTime(server.runtime.clock.wallNanos()) };
+  const header = heading(server);
   const depth = depthOf(query);
   const account = query.text("acc");
   const listsAccounts = query.flag("accounts") || depth.streams || account !== undefined;

@@ -3,7 +3,7 @@ import { millisToNanos } from "../base/time.ts";
 import type { Cluster } from "../jetstream/cluster/cluster.ts";
 import { peerIdOf } from "../jetstream/cluster/packing.ts";
 import type { RaftGroup } from "../raft/mod.ts";
-import { BadQuery, type Query } from "./query.ts";
+import type { Query } from "./query.ts";
 import type { ServerView } from "./server_view.ts";
 
 const META_NAME = "_meta_";
@@ -11,7 +11,7 @@ const META_NAME = "_meta_";
 /** This server's Raft groups in one account: by default the system account, which has the meta group. */
 export function raftz({ jetStream }: ServerView, query: Query): object {
   const cluster = jetStream?.cluster;
-  if (cluster === undefined) throw new BadQuery("No Raft nodes registered");
+  if (cluster === undefined) return {};
   const account = query.text("acc") ?? cluster.systemAccount;
   const only = query.text("group");
   const groups = [...groupsOf(account, cluster)].filter(([name]) => (only ?? name) === name);

@@ -52,7 +52,7 @@ const same = (names: string[], read: (name: string) => string | boolean) =>
   Object.fromEntries(names.map((name) => [name, read(name)]));
 
 /** By the path, less its slash. The subject's last token is the same in capitals. */
-export const REPORTS = {
+const REPORTS = {
   varz: { build: atOnce(varz), parameters: () => ({}) },
   connz: {
     build: connz,
@@ -102,7 +102,7 @@ export const REPORTS = {
     }),
   },
   raftz: {
-    build: atOnce((server, query) => server.jetStream?.cluster === undefined ? {} : raftz(server, query)),
+    build: atOnce(raftz),
     parameters: (options) => ({ acc: options.text("account"), group: options.text("group") }),
   },
   healthz: {

@@ -83,6 +83,9 @@ export const LINK_COLUMNS = [
   figure("Sent", (row) => row.sent),
 ];
 
+const total = (links, name) =>
+  links.length === 0 ? undefined : links.reduce((sum, link) => sum + link[name], 0);
+
 /** One row for each server or cluster, however many connections lead to it. */
 export function linkRows({ varz, routez, gatewayz, leafz }, streams) {
   const meta = varz.jetstream?.meta;
@@ -92,9 +95,12 @@ export function linkRows({ varz, routez, gatewayz, leafz }, streams) {
     badge: name === meta?.leader ? { text: "meta leader", tone: "good" } : badge,
     address: links[0]?.ip ?? "",
     rtt: links[0]?.rtt,
-    streamsLed: streams.filter(({ cluster }) => cluster.leader === name).length,
-    received: links.reduce((sum, link) => sum + link.in_msgs, 0),
-    sent: links.reduce((sum, link) => sum + link.out_msgs, 0),
+    // Only this cluster's streams are known, and of those only the ones that have a copy here.
+    streamsLed: ["gateway", "hub", "leaf"].includes(kind)
+      ? undefined
+      : streams.filter(({ cluster }) => cluster.leader === name).length,
+    received: total(links, "in_msgs"),
+    sent: total(links, "out_msgs"),
   });
   const inbound = new Map(Object.entries(gatewayz.inbound_gateways));
   const routes = Map.groupBy(routez.routes, (route) => route.remote_name);
