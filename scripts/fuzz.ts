@@ -3,8 +3,8 @@
 import { spawnSync } from "node:child_process";
 import { readdirSync } from "node:fs";
 import process from "node:process";
-import { parseArgs } from "node:util";
 import { Worker } from "node:worker_threads";
+import { readCommandLine } from "./command_line.ts";
 
 const FOLDER = new URL("../tests/fuzz/", import.meta.url);
 const PARSERS = readdirSync(new URL("parsers", FOLDER)).map((file) => file.replace(".ts", "")).sort();
@@ -33,17 +33,14 @@ function readArguments() {
     seed: { type: "string", default: `${Math.floor(Math.random() * 1e9)}` },
     replay: { type: "boolean", default: false },
   } as const;
-  try {
-    const { values: { seconds, seed, replay }, positionals } = parseArgs({ options, allowPositionals: true });
+  return readCommandLine(USAGE, { options, allowPositionals: true }, ({ values, positionals }) => {
+    const { seconds, seed, replay } = values;
     const parser = positionals.join(" ");
     if (parser !== "" && !PARSERS.includes(parser)) throw new Error(`There is no parser "${parser}".`);
     if (!(Number(seconds) > 0)) throw new Error("--seconds must be above 0.");
     if (!/^\d{1,9}$/.test(seed)) throw new Error("--seed must be a whole number of up to nine digits.");
     return { parser, seconds: Number(seconds), firstSeed: Number(seed), replay };
-  } catch (error) {
-    console.error(`${(error as Error).message}\n\n${USAGE}`);
-    process.exit(2);
-  }
+  });
 }
 
 /** Unlike the time of day, it does not run on while a busy machine does other work. */

@@ -1,8 +1,8 @@
 // Runs whole clusters on the simulated runtime, one for each seed. docs/raft.md describes what is checked.
 
 import process from "node:process";
-import { parseArgs } from "node:util";
 import { errorCode } from "../src/base/errors.ts";
+import { readCommandLine } from "./command_line.ts";
 
 const USAGE = `Usage: deno task simulate [--seed N] [--seeds COUNT] [--verbose] [--plant BUG]
 
@@ -22,33 +22,11 @@ interface Outcome {
   readonly messages: number;
 }
 
-function stop(message: string): never {
-  console.error(`${message}\n\n${USAGE}`);
-  process.exit(2);
-}
-
-function readArguments() {
-  const text = { type: "string" } as const;
-  const options = {
-    seed: text,
-    seeds: text,
-    plant: text,
-    verbose: { type: "boolean" },
-    help: { type: "boolean" },
-  } as const;
-  try {
-    return parseArgs({ options }).values;
-  } catch (error) {
-    stop((error as Error).message);
-  }
-}
-
 function wholeNumber(flag: string, text: string | undefined, least: number): number | undefined {
   if (text === undefined) return undefined;
   const value = /^\d+$/.test(text) ? Number(text) : NaN;
-  return value >= least && value < 2 ** 31
-    ? value
-    : stop(`--${flag} must be from ${least} to ${2 ** 31 - 1}.`);
+  if (value >= least && value < 2 ** 31) return value;
+  throw new Error(`--${flag} must be from ${least} to ${2 ** 31 - 1}.`);
 }
 
 /** By a computed name, since tests are not type-checked. */
@@ -56,21 +34,21 @@ function importFromTests(path: string) {
   return import(new URL(`../tests/sim/${path}`, import.meta.url).href);
 }
 
-const flags = readArguments();
-if (flags.help) {
-  console.log(USAGE);
-  process.exit(0);
-}
-const first = wholeNumber("seed", flags.seed, 0) ?? Math.floor(Math.random() * 1e9);
-const count = wholeNumber("seeds", flags.seeds, 1) ?? (flags.seed === undefined ? 100 : 1);
-const { runSimulation } = await importFromTests("cluster/simulation.ts");
-if (flags.plant !== undefined) {
-  const { PLANTED_BUGS } = await importFromTests("cluster/planted_bugs.ts");
-  if (!Object.hasOwn(PLANTED_BUGS, flags.plant)) {
-    stop(`--plant takes ${Object.keys(PLANTED_BUGS).join(", ")}.`);
+const { PLANTED_BUGS } = await importFromTests("cluster/planted_bugs.ts");
+const text = { type: "string" } as const;
+const options = { seed: text, seeds: text, plant: text, verbose: { type: "boolean" } } as const;
+const { first, count, plant, verbose } = readCommandLine(USAGE, { options }, ({ values }) => {
+  if (values.plant !== undefined && !Object.hasOwn(PLANTED_BUGS, values.plant)) {
+    throw new Error(`--plant takes ${Object.keys(PLANTED_BUGS).join(", ")}.`);
   }
-  PLANTED_BUGS[flags.plant]();
-}
+  return {
+    ...values,
+    first: wholeNumber("seed", values.seed, 0) ?? Math.floor(Math.random() * 1e9),
+    count: wholeNumber("seeds", values.seeds, 1) ?? (values.seed === undefined ? 100 : 1),
+  };
+});
+const { runSimulation } = await importFromTests("cluster/simulation.ts");
+if (plant !== undefined) PLANTED_BUGS[plant]();
 
 let seed = first;
 const strays: unknown[] = [];
@@ -85,12 +63,12 @@ for (; seed < first + count && totals.failures < MAX_FAILURES; seed++) {
   const failure = outcome.failure ?? stray as Error | undefined;
   totals.millis += outcome.simulatedMillis;
   totals.messages += outcome.messages;
-  if (flags.verbose) console.log(outcome.story.join("\n"));
+  if (verbose) console.log(outcome.story.join("\n"));
   else if (failure !== undefined) console.log(outcome.story.slice(-SHOWN_LINES).join("\n"));
   if (failure !== undefined) {
     totals.failures++;
-    console.log(`seed ${seed} FAILS: ${flags.verbose ? failure.stack : failure.message}\n`);
-  } else if (count === 1 || flags.verbose) console.log(`seed ${seed} passes, with digest ${outcome.digest}`);
+    console.log(`seed ${seed} FAILS: ${verbose ? failure.stack : failure.message}\n`);
+  } else if (count === 1 || verbose) console.log(`seed ${seed} passes, with digest ${outcome.digest}`);
 }
 const ran = seed - first;
 console.log(

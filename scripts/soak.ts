@@ -1,7 +1,7 @@
 // Runs three real servers under a mixed load and faults, and checks every message.
 
 import process from "node:process";
-import { parseArgs } from "node:util";
+import { readCommandLine } from "./command_line.ts";
 
 const USAGE = `Usage: deno task soak [mixed | crashes] [--seconds N] [--on bun | deno | binary | reference]
 
@@ -13,22 +13,16 @@ const USUAL_SECONDS = new Map([["mixed", 1800], ["crashes", 300]]);
 const TARGETS = ["bun", "deno", "binary", "reference"];
 const MAX_SECONDS = 3600;
 
-function readArguments() {
-  const options = { seconds: { type: "string" }, on: { type: "string", default: "bun" } } as const;
-  try {
-    const { values, positionals } = parseArgs({ options, allowPositionals: true });
-    const plan = positionals.join(" ") || "mixed";
-    if (!USUAL_SECONDS.has(plan)) throw new Error(`There is no plan "${plan}".`);
-    if (!TARGETS.includes(values.on)) throw new Error(`There is no server "${values.on}".`);
-    const seconds = Number(values.seconds ?? USUAL_SECONDS.get(plan));
-    if (seconds > 0 && seconds <= MAX_SECONDS) return { plan, seconds, target: values.on };
-    throw new Error(`--seconds must be above 0 and at most ${MAX_SECONDS}.`);
-  } catch (error) {
-    console.error(`${(error as Error).message}\n\n${USAGE}`);
-    process.exit(2);
-  }
-}
+const options = { seconds: { type: "string" }, on: { type: "string", default: "bun" } } as const;
+const wishes = readCommandLine(USAGE, { options, allowPositionals: true }, ({ values, positionals }) => {
+  const plan = positionals.join(" ") || "mixed";
+  if (!USUAL_SECONDS.has(plan)) throw new Error(`There is no plan "${plan}".`);
+  if (!TARGETS.includes(values.on)) throw new Error(`There is no server "${values.on}".`);
+  const seconds = Number(values.seconds ?? USUAL_SECONDS.get(plan));
+  if (seconds > 0 && seconds <= MAX_SECONDS) return { plan, seconds, target: values.on };
+  throw new Error(`--seconds must be above 0 and at most ${MAX_SECONDS}.`);
+});
 
 // By a computed name, since tests are not type-checked.
 const { soak } = await import(new URL("../tests/soak/soak.ts", import.meta.url).href);
-process.exit(await soak({ ...readArguments(), report: console.log }) ? 0 : 1);
+process.exit(await soak({ ...wishes, report: console.log }) ? 0 : 1);

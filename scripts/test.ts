@@ -5,7 +5,7 @@ import { existsSync, readdirSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
-import { parseArgs } from "node:util";
+import { readCommandLine } from "./command_line.ts";
 
 const USAGE = `Usage: deno task test [SUITE | PATH]... [--on TARGET,...] [--filter TEXT]
 
@@ -42,22 +42,6 @@ interface Run {
   readonly files: readonly string[];
 }
 
-function stop(message: string): never {
-  console.error(`${message}\n\n${USAGE}`);
-  process.exit(2);
-}
-
-function readArguments() {
-  try {
-    return parseArgs({
-      allowPositionals: true,
-      options: { on: { type: "string" }, filter: { type: "string" }, help: { type: "boolean", short: "h" } },
-    });
-  } catch (error) {
-    stop((error as Error).message);
-  }
-}
-
 function chooseFiles(choices: readonly string[]): string[] {
   const all = readdirSync("tests", { recursive: true, encoding: "utf8" })
     .filter((path) => path.endsWith("_test.ts"))
@@ -67,7 +51,8 @@ function chooseFiles(choices: readonly string[]): string[] {
   return choices.flatMap((choice) => {
     const path = (existsSync(`tests/${choice}`) ? `tests/${choice}` : choice).replace(/^\.\/|\/$/g, "");
     const files = all.filter((file) => file === path || file.startsWith(`${path}/`));
-    return files.length > 0 ? files : stop(`There are no tests in ${choice}.`);
+    if (files.length === 0) throw new Error(`There are no tests in ${choice}.`);
+    return files;
   });
 }
 
@@ -78,7 +63,8 @@ function plan(files: readonly string[], on: readonly string[] | undefined): Run[
     return chosen.map((target) => ({ name, target, startsServers, files }));
   });
   const unused = on?.find((wanted) => !runs.some(({ target }) => target === wanted));
-  return unused === undefined ? runs : stop(`None of these tests run on "${unused}".`);
+  if (unused !== undefined) throw new Error(`None of these tests run on "${unused}".`);
+  return runs;
 }
 
 function commandFor({ target, startsServers, files }: Run, filter: string | undefined): string[] {
@@ -118,15 +104,18 @@ function build(script: string): void {
 }
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
-const { values, positionals } = readArguments();
-if (values.help) {
-  console.log(USAGE);
-  process.exit(0);
-}
-const runs = plan(chooseFiles(positionals), values.on?.split(","));
+const options = { on: { type: "string" }, filter: { type: "string" } } as const;
+const { runs, filter } = readCommandLine(
+  USAGE,
+  { options, allowPositionals: true },
+  ({ values, positionals }) => ({
+    runs: plan(chooseFiles(positionals), values.on?.split(",")),
+    filter: values.filter,
+  }),
+);
 if (runs.some(({ target }) => target === "binary")) build("scripts/compile.ts");
 if (runs.some(({ name, target }) => target === "node" || name === "interop")) build("scripts/package.ts");
-const results = runs.map((run) => execute(run, values.filter));
+const results = runs.map((run) => execute(run, filter));
 const passed = results.reduce((sum, result) => sum + result.passed, 0);
 const failed = results.reduce((sum, result) => sum + result.failed, 0);
 console.log(`${passed} passed, ${failed} failed`);
