@@ -2,7 +2,7 @@
 
 import { until } from "../../support/mod.ts";
 
-/** Where natter knowingly differs. docs/monitoring.md gives the reasons. */
+/** Where natter knowingly differs. docs/compatibility.md gives the reasons. */
 const EXPECTED = [
   /\.natter_version is extra$/,
   /\.(feature_flags|disk_io_wait_stats|git_commit|compress_ok) is missing$/,
