@@ -1,4 +1,4 @@
-// Runs whole clusters on the simulated runtime, one for each seed. docs/raft.md describes what is checked.
+// Runs whole clusters on the simulated runtime, one for each seed. docs/simulation.md describes what is checked.
 
 import process from "node:process";
 import { errorCode } from "../src/base/errors.ts";
