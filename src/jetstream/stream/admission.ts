@@ -11,6 +11,7 @@ import type { LatestOn } from "./amendment.ts";
 import { type Publish, Verdict } from "./commands.ts";
 import { checkIncrement } from "./counters.ts";
 import type { Directives } from "./directives.ts";
+import { filterOf } from "./lookup.ts";
 import { parseTtl } from "./message_ttl.ts";
 import { checkCancellation, checkSchedule } from "./schedules.ts";
 
@@ -122,7 +123,7 @@ function isNumeralOf(text: string, value: number): boolean {
 
 function lastSequenceOn(store: MessageStore, subject: Span | string): number {
   if (typeof subject !== "string" || !hasWildcard(subject)) return store.totalsOf(subject)?.lastSequence ?? 0;
-  return store.loadPrevious(new SubjectFilter([subject]), store.lastSequence, found) ? found.sequence : 0;
+  return store.loadPrevious(filterOf(subject), store.lastSequence, found) ? found.sequence : 0;
 }
 
 function oldestSizeOn(store: MessageStore, subject: Span): number {

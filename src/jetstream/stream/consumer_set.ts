@@ -15,6 +15,7 @@ import type { JetStreamContext } from "../context.ts";
 import type { ConsumerConfig } from "../wire/consumer_config.ts";
 import type { StreamObserver } from "./appender.ts";
 import { FilterIndex } from "./filter_index.ts";
+import { goesOnAfterTail } from "./lookup.ts";
 import type { StreamStorage } from "./storage.ts";
 
 interface ConsumedStream extends MessageSource {
@@ -105,7 +106,8 @@ export class ConsumerSet implements StreamObserver {
   }
 
   reconfigure(consumer: Consumer, config: ConsumerConfig): void {
-    const hasNewFilters = filtersOf(config).join(" ") !== filtersOf(consumer.config).join(" ");
+    const [before, after] = [consumer.config, config].map((each) => filtersOf(each).toSorted().join(" "));
+    const hasNewFilters = before !== after;
     consumer.reconfigure(config, hasNewFilters);
     if (!hasNewFilters) return;
     this.#watch(consumer);
@@ -188,6 +190,7 @@ export class ConsumerSet implements StreamObserver {
 
   /** After a purge, moves the consumers up to what is left for them. */
   skipPurged(pattern: string): void {
+    if (goesOnAfterTail(pattern)) return;
     const { store, durableSequence } = this.#stream;
     const survivor = new StoredMessage();
     const hasSurvivor = store.loadNext(new SubjectFilter([pattern]), store.firstSequence, survivor);

@@ -9,7 +9,6 @@ import type { HeaderField } from "../../protocol/headers.ts";
 import { Message } from "../../protocol/message.ts";
 import { nextSlice } from "../../runtime/alarm.ts";
 import { type MessageStore, StoredMessage } from "../../store/message_store.ts";
-import { SubjectFilter } from "../../subject/filter.ts";
 import { isValidLiteralSpan } from "../../subject/syntax.ts";
 import type { JetStreamContext } from "../context.ts";
 import { describeDiskError } from "../errors.ts";
@@ -20,7 +19,7 @@ import {
   type MessageQuery,
 } from "../wire/message_query.ts";
 import { Status } from "../wire/status.ts";
-import { filterOf, lastOfEach, lookUp, startOf } from "./lookup.ts";
+import { filterOf, filterOfAny, lastOfEach, lookUp, startOf } from "./lookup.ts";
 
 const NOT_FOUND = new Status(404, "Message Not Found");
 const NO_RESULTS = new Status(404, "No Results");
@@ -136,7 +135,7 @@ export class DirectGet {
       : store.sequenceAt(query.up_to_time) - 1;
     const sequences: number[] = [];
     let seen = 0;
-    for (const sequence of lastOfEach(store, new SubjectFilter(query.multi_last), upTo, found)) {
+    for (const sequence of lastOfEach(store, filterOfAny(query.multi_last), upTo, found)) {
       if (sequence > 0 && sequences.push(sequence) > MAX_LAST_MESSAGES) {
         return exchange.sendStatus(reply, TOO_MANY_RESULTS);
       }

@@ -1,11 +1,11 @@
 import { formatTime } from "../../base/time.ts";
 import { nextSlice } from "../../runtime/alarm.ts";
 import type { Clock } from "../../runtime/clock.ts";
+import { sortInSlices } from "../../runtime/sliced_sort.ts";
 import type { MessageStore } from "../../store/message_store.ts";
-import { SubjectFilter } from "../../subject/filter.ts";
 import { reportStreamConfig } from "../config/api_level.ts";
 import { ZERO_TIME_NANOS } from "../wire/timestamp.ts";
-import { sortInSlices } from "../../runtime/sliced_sort.ts";
+import { filterOf } from "./lookup.ts";
 import type { Stream } from "./stream.ts";
 
 export const SUBJECTS_PER_PAGE = 100_000;
@@ -69,7 +69,7 @@ export async function subjectsPage(
     if (stream.isClosed) throw new Error("stream closed");
   };
   let names: string[] = [];
-  for (const [subject] of store.subjects(new SubjectFilter([pattern]))) {
+  for (const [subject] of store.subjects(filterOf(pattern))) {
     if (names.push(subject) % SUBJECTS_PER_SLICE === 0) await pause();
   }
   if (offset > 0 || names.length > SUBJECTS_PER_PAGE) {

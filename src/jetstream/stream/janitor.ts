@@ -30,8 +30,13 @@ export class Janitor {
   /** Call it after any change to the stream. */
   schedule(): void {
     if (this.#isWorking || this.#stream.isClosed) return;
-    const waitMillis = this.#millisUntilDue();
-    if (waitMillis < Infinity) this.#alarm.ringWithin(Math.max(waitMillis, MIN_EXPIRY_GAP_MILLIS));
+    try {
+      const waitMillis = this.#millisUntilDue();
+      if (waitMillis < Infinity) this.#alarm.ringWithin(Math.max(waitMillis, MIN_EXPIRY_GAP_MILLIS));
+    } catch (error) {
+      // The oldest message may be in a file that cannot be opened. That is no fault of the batch in hand.
+      this.#retryAfter(error);
+    }
   }
 
   stop(): void {
@@ -80,9 +85,13 @@ export class Janitor {
       this.schedule();
     } catch (error) {
       this.#isWorking = false;
-      this.#stream.complain("remove messages", error);
-      if (!this.#stream.isClosed) this.#alarm.ringWithin(RETRY_MILLIS);
+      this.#retryAfter(error);
     }
+  }
+
+  #retryAfter(error: unknown): void {
+    this.#stream.complain("remove messages", error);
+    if (!this.#stream.isClosed) this.#alarm.ringWithin(RETRY_MILLIS);
   }
 
   async #step(subjects: readonly string[]): Promise<void> {

@@ -3,8 +3,22 @@ import { SubjectFilter } from "../../subject/filter.ts";
 import { hasWildcard } from "../../subject/syntax.ts";
 import type { MessageQuery } from "../wire/message_query.ts";
 
+/** No subject has a blank in it. */
+const NOTHING = new SubjectFilter([" "]);
+
+/** For a pattern from a request, where an empty one means every subject. */
 export function filterOf(pattern: string): SubjectFilter {
-  return pattern === "" ? SubjectFilter.everything : new SubjectFilter([pattern]);
+  return pattern === "" ? SubjectFilter.everything : filterOfAny([pattern]);
+}
+
+/** Such a pattern, like `a.>.b`, matches nothing. A `SubjectFilter` would take it for `a.>`. */
+export function goesOnAfterTail(pattern: string): boolean {
+  return pattern.startsWith(">.") || pattern.includes(".>.");
+}
+
+export function filterOfAny(patterns: readonly string[]): SubjectFilter {
+  const valid = patterns.filter((pattern) => !goesOnAfterTail(pattern));
+  return valid.length > 0 ? new SubjectFilter(valid) : NOTHING;
 }
 
 export function startOf(query: MessageQuery, store: MessageStore): number {
@@ -28,7 +42,15 @@ export function* lastOfEach(
   scratch: StoredMessage,
 ): Generator<number> {
   for (const [subject, { lastSequence }] of store.subjects(filter)) {
-    if (lastSequence <= upTo) yield lastSequence;
-    else yield store.loadPrevious(new SubjectFilter([subject]), upTo, scratch) ? scratch.sequence : 0;
+    yield lastSequence <= upTo ? lastSequence : lastOn(store, subject, upTo, scratch);
   }
+}
+
+/** A stored subject may have `*` or `>` as plain text, so what it matches as a filter must be compared. */
+function lastOn(store: MessageStore, subject: string, upTo: number, scratch: StoredMessage): number {
+  const filter = new SubjectFilter([subject]);
+  for (; store.loadPrevious(filter, upTo, scratch); upTo = scratch.sequence - 1) {
+    if (filter.isLiteral || scratch.subject.toString() === subject) return scratch.sequence;
+  }
+  return 0;
 }

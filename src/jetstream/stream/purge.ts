@@ -3,9 +3,10 @@
 import { nextSlice } from "../../runtime/alarm.ts";
 import type { Clock } from "../../runtime/clock.ts";
 import { StoredMessage } from "../../store/message_store.ts";
-import { SubjectFilter } from "../../subject/filter.ts";
+import type { SubjectFilter } from "../../subject/filter.ts";
 import type { PurgeRequest } from "../wire/stream_requests.ts";
 import type { LedStream } from "./led_stream.ts";
+import { filterOf } from "./lookup.ts";
 import { FRONT_REMOVALS_PER_STEP, SINGLE_REMOVALS_PER_STEP } from "./removals.ts";
 
 /** Resolves to the number of messages removed. Those that are published meanwhile stay. */
@@ -14,7 +15,7 @@ export async function purge(
   { filter, seq, keep }: PurgeRequest,
   clock: Clock,
 ): Promise<number> {
-  const matcher = new SubjectFilter(filter === "" ? [] : [filter]);
+  const matcher = filterOf(filter);
   const end = stream.store.lastSequence + 1;
   const below = keep > 0
     ? await firstToKeep(stream, matcher, keep, clock)

@@ -28,6 +28,8 @@ import { type Rollup, Rollups } from "./rollups.ts";
 import type { StreamStorage } from "./storage.ts";
 import type { OrderResult } from "./stream_state.ts";
 
+const OUT_OF_STORAGE_GAP_MILLIS = 1000;
+
 export function encodeStreamDefinition(definition: Definition<StreamConfig>): Uint8Array {
   return encodeText(toJsonText(STREAM_DEFINITION, definition));
 }
@@ -67,6 +69,7 @@ export class Stream implements ApplierOwner, LedStream, MessageSource {
   /** The latest that was stored. With several replicas it is ahead of `config` until it is applied. */
   #definedConfig: StreamConfig;
   #hasResigned = false;
+  #quietUntilMillis = -Infinity;
 
   constructor(
     { created, config }: Definition<StreamConfig>,
@@ -153,7 +156,7 @@ export class Stream implements ApplierOwner, LedStream, MessageSource {
 
   /** Proposes what has been published so far in this turn. With one replica, a read that follows sees it. */
   proposeNow(): void {
-    this.#proposer.finishTurn();
+    this.#proposer.proposeNow();
   }
 
   order(order: Order): Promise<OrderResult> {
@@ -239,13 +242,14 @@ export class Stream implements ApplierOwner, LedStream, MessageSource {
   }
 
   onUndone(error: Error, releases: readonly number[]): void {
-    const { exchange, settings } = this.#context;
-    this.#context.warnSparingly(
-      `JetStream failed to store on '${exchange.account.name} > ${this.name}': ${error.message}`,
-    );
+    const { exchange, settings, clock, warnSparingly } = this.#context;
+    warnSparingly(`JetStream failed to store on '${exchange.account.name} > ${this.name}': ${error.message}`);
     this.consumers.onUndone();
     this.retention.onUndone(releases);
     if (errorCode(error) !== "ENOSPC" && errorCode(error) !== "EDQUOT") return;
+    // A stream that captures the advisory fails to store that too.
+    if (clock.monotonicMillis() < this.#quietUntilMillis) return;
+    this.#quietUntilMillis = clock.monotonicMillis() + OUT_OF_STORAGE_GAP_MILLIS;
     exchange.announce("ADVISORY.SERVER.OUT_OF_STORAGE", "advisory.v1.server_out_of_space", () => ({
       server: settings.serverName,
       server_id: settings.serverId,

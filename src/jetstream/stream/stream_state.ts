@@ -19,6 +19,7 @@ import {
 import { readDirectives } from "./directives.ts";
 import { type Batch, type BatchAnswers, FastBatches } from "./fast_batches.ts";
 import { asksForFastBatch } from "./fast_reply.ts";
+import { filterOf } from "./lookup.ts";
 import { isMarker, markerOn } from "./message_ttl.ts";
 import { RecentIds } from "./recent_ids.ts";
 import { agesInOrder, FRONT_REMOVALS_PER_STEP, Removals, SINGLE_REMOVALS_PER_STEP } from "./removals.ts";
@@ -151,7 +152,7 @@ export class StreamState implements CommandHandler {
       case "purge":
         return { count: this.#removals.below(order.below, true) };
       case "purgeMatching":
-        return this.#removals.matching(new SubjectFilter([order.filter]), order.from, order.below);
+        return this.#removals.matching(filterOf(order.filter), order.from, order.below);
       case "rollUp":
         return this.#removals.matching(
           new SubjectFilter([order.filter]),

@@ -37,3 +37,33 @@ test("a consumer of a limits stream remembers only so many messages that ran out
     assert.deepEqual([num_redelivered, ack_floor.stream_seq], [count - 1, count]);
   });
 });
+
+test("two streams that republish to each other do not hold up the server until their loop ends", async () => {
+  await simulate(1, async (world) => {
+    const session = await Session.start(world);
+    for (const [name, other] of ["ST", "TS"]) {
+      const republish = { src: `${name.toLowerCase()}.>`, dest: `${other.toLowerCase()}.>` };
+      await session.createStream({ storage: "memory", republish }, name);
+    }
+    let pauses = 0;
+    const { clock } = session.machine.process;
+    const soon = clock.soon.bind(clock);
+    clock.soon = (callback) => (pauses++, soon(callback));
+    await session.publish("s.a");
+    await session.settle();
+    // Each round adds fields to the header, until that is too large.
+    const { messages } = await session.state();
+    assert(messages > 100 && pauses > messages / 10, `${pauses} pauses in ${messages} rounds`);
+  });
+});
+
+test("a purge whose filter goes on after its > moves no consumer", async () => {
+  await simulate(1, async (world) => {
+    const session = await Session.start(world);
+    await session.createStream();
+    await session.fill(2, () => "s.a");
+    await session.putConsumer("C", { filter_subject: "s.a" });
+    await session.call("STREAM.PURGE.S", { filter: "s.>.x" });
+    assert.equal((await session.fetch("C", 10)).length, 2);
+  });
+});

@@ -268,3 +268,17 @@ test("damage that is met while delivering leaves the pending count exact", async
     assert.deepEqual(got, [[1, 9], [2, 8], [4, 6], [5, 5]]);
   });
 });
+
+test("a stream that captures advisories does not feed on its own when the disk is full", async () => {
+  await simulate(1, async (world) => {
+    const session = await Session.start(world, { diskBytes: DISK_BYTES });
+    const { disk } = session.machine;
+    await session.createStream({ subjects: ["s.>", "$JS.EVENT.ADVISORY.SERVER.>"] });
+    await session.publish("s.a");
+    const { writes } = disk.counts;
+    // Room comes back in the end, so that a loop shows as a count and not as a hang.
+    disk.roomBytes = () => disk.counts.writes < writes + 500 ? 0 : Infinity;
+    assert.equal((await session.publish("s.a", BULK)).error.err_code, STORE_FAILED);
+    assert(disk.counts.writes < writes + 500);
+  });
+});
