@@ -21,7 +21,7 @@ export interface Route {
    * is the server that got the request, once it knows of every stream.
    */
   readonly runs?: "anywhere";
-  /** Whether it may be sent to a second leader when the first does not answer. */
+  /** It changes nothing, so it may be sent to a second leader when the first does not answer. */
   readonly onlyReads?: true;
   /** Fields that the reply has even when it is a refusal. */
   readonly always?: object;
@@ -52,7 +52,7 @@ const inBackups = (name: "backUpStream" | "restoreStream"): Handler => async (ca
   (await import("../backup/handlers.ts"))[name](call);
 
 export const ROUTES: readonly Route[] = [
-  { subject: "INFO", type: "account_info", handle: describeAccount, runs: "anywhere" },
+  { subject: "INFO", type: "account_info", handle: describeAccount, runs: "anywhere", onlyReads: true },
 
   { subject: "STREAM.CREATE.*", type: "stream_create", handle: streams.createStream, runs: "anywhere" },
   { subject: "STREAM.UPDATE.*", type: "stream_update", handle: streams.updateStream },
@@ -70,6 +70,7 @@ export const ROUTES: readonly Route[] = [
     type: "stream_names",
     handle: streams.listStreamNames,
     runs: "anywhere",
+    onlyReads: true,
     always: { ...NO_PAGE, streams: null },
   },
   {
@@ -77,6 +78,7 @@ export const ROUTES: readonly Route[] = [
     type: "stream_list",
     handle: streams.listStreams,
     runs: "anywhere",
+    onlyReads: true,
     always: { ...NO_PAGE, streams: [] },
   },
   {

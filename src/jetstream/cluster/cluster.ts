@@ -144,6 +144,7 @@ export class Cluster {
       meta,
       system,
       holdings: () => this.holdings,
+      pendingRequests: () => this.router.pending,
     });
     const holdings = this.holdings = new Holdings(
       { context, directory, host, meta, controller, loadAccount },

@@ -25,6 +25,7 @@ interface ReportParts {
   readonly meta: MetaGroup;
   readonly system: Exchange;
   holdings(): Holdings;
+  pendingRequests(): { readonly changes: number; readonly reads: number };
 }
 
 /** The cluster as the API, the monitoring reports and the advisories show it. */
@@ -61,6 +62,7 @@ export class Reports {
   meta(): object {
     const { context, meta } = this.#parts;
     const leader = meta.group?.leader;
+    const { changes, reads } = this.#parts.pendingRequests();
     const replicas = meta.isLeader ? this.#metaPeers() : [];
     return {
       name: context.options().name,
@@ -68,9 +70,9 @@ export class Reports {
       peer: leader && peerIdOf(leader),
       replicas: replicas.length > 0 ? replicas : undefined,
       cluster_size: meta.state.members.size || context.options().routedServers,
-      pending: 0,
-      pending_requests: 0,
-      pending_infos: 0,
+      pending: changes + reads,
+      pending_requests: changes,
+      pending_infos: reads,
     };
   }
 

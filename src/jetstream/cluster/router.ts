@@ -49,6 +49,8 @@ export interface RouterParts {
 
 /** Takes a request to the leader of its stream, and brings back the answer. */
 export class Router {
+  /** The requests that this server got and that await their outcome. */
+  readonly pending = { changes: 0, reads: 0 };
   readonly #parts: RouterParts;
   /** For streams of which this server has no replica. */
   readonly #lastLeaders = new WeakMap<Assignment, string>();
@@ -66,6 +68,23 @@ export class Router {
 
   /** `api` is the one that got the request. */
   async forward(api: Api, request: Request): Promise<Outcome> {
+    const kind = request.route.onlyReads ? "reads" : "changes";
+    this.pending[kind]++;
+    try {
+      return await this.#forward(api, request);
+    } finally {
+      this.pending[kind]--;
+    }
+  }
+
+  /** A stream that was just made has `BUSY_MILLIS` to come up, since thousands may be made at once. */
+  async describe(stream: StreamName, isNew = false): Promise<StreamInfo> {
+    const call = (to: string, id: StreamId) => this.#describe(to, [id, undefined], BUSY_MILLIS);
+    const text = await this.#ask(stream, call, true, isNew ? BUSY_MILLIS : PATIENCE_MILLIS);
+    return Object.fromEntries(parseJson(text) as Map<string, unknown>);
+  }
+
+  async #forward(api: Api, request: Request): Promise<Outcome> {
     const { meta, controller, holdings, context } = this.#parts;
     const { route, subject } = request;
     const { exchange } = api;
@@ -79,13 +98,6 @@ export class Router {
     const isHeard = () => outcome.opened.every((each) => exchange.hasInterest(Span.of(each))) || undefined;
     if (!isHeard()) await context.changes.poll(isHeard, MAX_INTEREST_WAIT_MILLIS);
     return outcome;
-  }
-
-  /** A stream that was just made has `BUSY_MILLIS` to come up, since thousands may be made at once. */
-  async describe(stream: StreamName, isNew = false): Promise<StreamInfo> {
-    const call = (to: string, id: StreamId) => this.#describe(to, [id, undefined], BUSY_MILLIS);
-    const text = await this.#ask(stream, call, true, isNew ? BUSY_MILLIS : PATIENCE_MILLIS);
-    return Object.fromEntries(parseJson(text) as Map<string, unknown>);
   }
 
   async #executeAtLeader(stream: StreamName, { route, subject, body, sender }: Request): Promise<Outcome> {

@@ -31,3 +31,20 @@ test("it gives up its log once one replica is all that is asked for", () =>
     await eventually(world, async () => !await hasLog());
     assert.equal((await rig.publish("A", "S")).seq, 1);
   }));
+
+test("/jsz counts the requests that wait for a meta leader", () =>
+  simulateMany(1, async (world) => {
+    const rig = await Rig.start(world, "AB");
+    const counts = async () => {
+      const { pending, pending_requests, pending_infos } = (await rig.report("A", "/jsz")).meta_cluster;
+      return [pending, pending_requests, pending_infos];
+    };
+    await rig.client("A");
+    rig.machine("B").kill();
+    await world.sleep(3000);
+    const answers = ["STREAM.DELETE.S", "STREAM.INFO.S", "STREAM.NAMES"].map((call) => rig.ask("A", call));
+    await world.sleep(100);
+    assert.deepEqual(await counts(), [3, 1, 2]);
+    await Promise.all(answers);
+    assert.deepEqual(await counts(), [0, 0, 0]);
+  }));
