@@ -18,6 +18,8 @@ export class Catalog {
   readonly streams: Map<string, Stream> = new Map();
   /** Stored streams that could not be opened, and why. Their files are left as they are, until a client deletes them. */
   readonly offline: Map<string, string> = new Map();
+  /** Restored streams that are being opened. Their names and subjects are taken already. */
+  readonly joining: Map<string, { readonly config: StreamConfig }> = new Map();
   readonly transfers: Transfers = new Transfers();
   /** Whether a stream that is not here exists all the same. */
   isElsewhere: (name: string) => boolean = () => false;

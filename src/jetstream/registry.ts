@@ -66,12 +66,14 @@ export class LocalRegistry implements Registry {
     checkStreamQuota(this.#context.quota.tiers, config, current, this.streams);
     checkReservation(this.#context.usage, config, current);
     checkSubjectsAreFree(config, this.streams.values());
+    checkSubjectsAreFree(config, this.#catalog.joining.values());
   }
 
   async create(config: StreamConfig): Promise<StreamInfo> {
     const { clock } = this.#context;
     let stream = this.streams.get(config.name);
     if (stream === undefined) {
+      if (this.#catalog.joining.has(config.name)) throw errors.streamNameInUse();
       this.check(config);
       stream = this.#catalog.create({ created: clock.wallNanos(), config });
       this.#catalog.announce("CREATED", config.name, "create");

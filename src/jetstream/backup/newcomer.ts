@@ -26,7 +26,8 @@ type Surroundings = Pick<Call, "catalog" | "registry" | "context" | "sender">;
 /** Throws an `ApiError` unless the account could have that stream now. */
 export function checkVacancy(config: StreamConfig, { catalog, registry }: Surroundings): void {
   const { name } = config;
-  if (registry.streams.has(name) || catalog.streams.has(name)) throw backupErrors.nameInUse();
+  const holders = [registry.streams, catalog.streams, catalog.joining];
+  if (holders.some((each) => each.has(name))) throw backupErrors.nameInUse();
   registry.check(config);
 }
 
@@ -119,7 +120,12 @@ export class Newcomer implements Destination {
     await this.#staged?.finish();
     this.#meter.clear();
     checkVacancy(this.#config, this.#surroundings);
-    await (this.#staged === undefined ? this.#startInMemory() : this.#startFromDisk(this.#staged));
+    catalog.joining.set(name, this.#definition);
+    try {
+      await (this.#staged === undefined ? this.#startInMemory() : this.#startFromDisk(this.#staged));
+    } finally {
+      catalog.joining.delete(name);
+    }
     const info = streamInfo(catalog.stream(name), context.clock);
     await registry.adopt(name);
     catalog.announce("CREATED", name, "create");

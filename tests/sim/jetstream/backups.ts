@@ -29,11 +29,17 @@ export async function backUp(session: Session, name = "S") {
   return { config, chunks };
 }
 
-export async function restore(session: Session, { config, chunks }): Promise<void> {
+/** Returns the last step, which resolves to the server's verdict. */
+export async function upload(session: Session, { config, chunks }) {
   const { client, world: { clock } } = session;
   clock.holds.add(hold);
   const { deliver_subject } = await session.call(`STREAM.RESTORE.${config.name}`, { config });
   clock.holds.delete(hold);
   for (const chunk of chunks) assert.equal((await client.request(deliver_subject, chunk)).body, "");
-  assert.equal(JSON.parse((await client.request(deliver_subject)).body).error, undefined);
+  return async () => JSON.parse((await client.request(deliver_subject)).body);
+}
+
+export async function restore(session: Session, backup): Promise<void> {
+  const finish = await upload(session, backup);
+  assert.equal((await finish()).error, undefined);
 }
