@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
 import { hpub, pub, RawClient, sharedServer, startServer, until } from "../support/mod.ts";
+import { assertHas } from "./system/support.ts";
 
 const TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d(\.\d{1,9})?(Z|[+-]\d\d:\d\d)$/;
 
@@ -18,10 +19,11 @@ await receiver.exchange();
 await leaver.exchange("SUB gone 1\r\n");
 leaver.socket.end();
 await until(async () => (await server.report("/connz?state=closed")).total === 1);
-
-function assertHas(actual, expected) {
-  assert.deepEqual(Object.fromEntries(Object.keys(expected).map((key) => [key, actual[key]])), expected);
-}
+// The reference counts a moment after it has acted.
+await until(async () => {
+  const { connections, subscriptions, in_msgs, out_msgs } = await server.report("/varz");
+  return connections <= 2 && subscriptions <= 2 && in_msgs >= 3 && out_msgs >= 3;
+});
 
 async function namesIn(query) {
   return (await server.report(`/connz?${query}`)).connections.map(({ name }) => name);

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { readdirSync } from "node:fs";
 import { test } from "node:test";
-import { pub, RawClient, run, serverCommand, startServer, until } from "../support/mod.ts";
+import { pub, RawClient, run, serverCommand, startServer } from "../support/mod.ts";
 
 const signal = (request) => run([...serverCommand(), "--signal", request]);
 
@@ -50,7 +50,7 @@ test("--signal finds the server by pid file or pid", async () => {
   assert.equal((await signal(`quit=${server.folder.file("pid")}`)).status, 0);
   assert.equal(await server.ended(), 0);
   await server.restart();
-  await until(() => server.folder.read("pid") === `${server.pid}`);
+  assert.equal(server.folder.read("pid"), `${server.pid}`);
   assert.equal((await signal(`stop=${server.pid}`)).status, 0);
   assert.equal(await server.ended(), "SIGKILL");
 });

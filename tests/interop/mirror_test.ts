@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
-import { after, test } from "node:test";
+import { test } from "node:test";
 import { jetstream, jetstreamManager } from "@nats-io/jetstream";
 import { Kvm } from "@nats-io/kv";
 import { Objm } from "@nats-io/obj";
@@ -9,8 +9,7 @@ import { Session } from "../compat/jetstream/session.ts";
 import { PATIENT, reachAll, until } from "../support/mod.ts";
 import { leafConfig, leavesFormed, Network, remote } from "../support/network.ts";
 
-const net = new Network();
-after(() => net[Symbol.asyncDispose]());
+const net = Network.shared();
 const [reference, natter] = await net.reserve("reference", "natter");
 const domain = ({ name }) => `jetstream { domain: ${name}, store_dir: store }`;
 await reference.start({ config: leafConfig(reference) + domain(reference), target: "reference" });

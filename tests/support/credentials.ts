@@ -53,11 +53,11 @@ export class Operator {
     return account;
   }
 
-  /** The settings that trust this operator, and preload the accounts. */
+  /** The settings that trust this operator and preload the accounts. Clients get time to sign on a busy machine. */
   async config({ claims = {}, resolver = "MEMORY", preload = this.accounts } = {}) {
     this.jwt ??= await encodeOperator("operator", this.pair, claims);
     const entries = preload.map(({ key, jwt }) => `${key}: "${jwt}"`).join("\n");
-    return `operator: "${this.jwt}"\nresolver: ${resolver}\n${
+    return `authorization { timeout: 30 }\noperator: "${this.jwt}"\nresolver: ${resolver}\n${
       entries && `resolver_preload {\n${entries}\n}`
     }\n`;
   }

@@ -189,6 +189,16 @@ export async function checkAccounts(inA: NatsConnection[], inB: NatsConnection[]
   }
 }
 
+/** `checkRecovery` after each end in turn has been killed and started again. */
+export async function checkRestarts(pair: LinkPair): Promise<void> {
+  for (const survivor of [0, 1] as const) {
+    await checkRecovery(pair, survivor, async () => {
+      await pair.ends[1 - survivor].kill();
+      await pair.ends[1 - survivor].start();
+    });
+  }
+}
+
 /** Subscriptions that were made before the fault, or changed during it, hold once the link is back. */
 export async function checkRecovery(pair: LinkPair, survivor: 0 | 1, fault: () => Promise<void>) {
   const stayer = await pair.net.connect(pair.ends[survivor], "A");

@@ -116,6 +116,11 @@ export class LinkPair {
     return Object.values(report.outbound_gateways ?? {}).map(({ connection }) => connection);
   }
 
+  /** They tell a connection from one that has replaced it. */
+  async linkIds(end: Member): Promise<number[]> {
+    return (await this.links(end)).map((link) => link.rid ?? link.cid ?? link.id).sort();
+  }
+
   /** A client of the account on the acceptor, and one on the dialler. */
   clients(account = "A") {
     return this.net.clientsOf(this.ends, account);

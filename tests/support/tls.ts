@@ -33,6 +33,13 @@ export class TestPki {
     return `tls { ${this.server.settingsIn(this.folder)}, ca_file: "${this.caFile}"\n${settings} }\n`;
   }
 
+  /** For a link's end that shows this certificate. */
+  blockAs(certificate: TestCertificate, settings = ""): string {
+    return `tls { ${
+      certificate.settingsIn(this.folder)
+    }, ca_file: "${this.caFile}", timeout: 20\n${settings} }\n`;
+  }
+
   /** Shakes hands and reads INFO, but sends no CONNECT. */
   async open({ host, port }: Endpoint, attempt: TlsAttempt = {}): Promise<TlsClient> {
     const { identity, first, prefix, connect: _, ...options } = attempt;

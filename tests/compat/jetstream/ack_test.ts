@@ -6,14 +6,8 @@ const test = testsOn(await sharedServer({ config: "jetstream {}" }));
 
 const at = (consumer_seq, stream_seq) => ({ consumer_seq, stream_seq });
 
-async function prepare(s, letters, settings) {
-  await s.create();
-  await s.fill(letters);
-  await s.consumer(settings);
-}
-
 test("explicit acks raise the floor only as far as the oldest that is missing", async (s) => {
-  await prepare(s, "abc");
+  await s.prepare("abc");
   const [first, second, third] = await s.drain();
   await s.ack(second, "");
   assertHas(await s.info(), { delivered: at(3, 3), ack_floor: at(0, 0), num_ack_pending: 2 });
@@ -25,20 +19,20 @@ test("explicit acks raise the floor only as far as the oldest that is missing", 
 });
 
 test("under ack policy all, one ack covers those before it", async (s) => {
-  await prepare(s, "abc", { ack_policy: "all" });
+  await s.prepare("abc", { ack_policy: "all" });
   await s.ack((await s.drain())[1]);
   assertHas(await s.info(), { ack_floor: at(2, 2), num_ack_pending: 1 });
 });
 
 test("under ack policy none, a delivery is its own ack", async (s) => {
-  await prepare(s, "abc", { ack_policy: "none" });
+  await s.prepare("abc", { ack_policy: "none" });
   const [delivery] = await s.drain();
   await s.untilInfo({ ack_floor: at(3, 3), num_ack_pending: 0 });
   await assert.rejects(s.ack(delivery), /no responders/);
 });
 
 test("a message comes again after ack_wait", async (s) => {
-  await prepare(s, "a", { ack_wait: 50 * MILLI });
+  await s.prepare("a", { ack_wait: 50 * MILLI });
   const deliveries = await s.pull(2).expect(1, 1);
   assert.deepEqual(placeOf(deliveries[1]), { deliveries: 2, stream: 1, consumer: 2, pending: 0 });
   assertHas(await s.info(), { num_redelivered: 1, num_ack_pending: 1 });
@@ -47,7 +41,7 @@ test("a message comes again after ack_wait", async (s) => {
 });
 
 test("a nak brings the message back ahead of new ones, or after its delay", async (s) => {
-  await prepare(s, "abcde");
+  await s.prepare("abcde");
   const [first, second, third] = await s.pull(3).take(3);
   await s.ack(first, "-NAK 1h");
   await s.ack(second, "-NAK");
@@ -58,7 +52,7 @@ test("a nak brings the message back ahead of new ones, or after its delay", asyn
 });
 
 test("progress starts the wait afresh", async (s) => {
-  await prepare(s, "ab", { ack_wait: HOUR });
+  await s.prepare("ab", { ack_wait: HOUR });
   const [first, second] = await s.drain();
   // In one write, so that the delay cannot run out between them.
   await Promise.all([s.ack(first, "-NAK 1s"), s.ack(first, "+WPI"), s.ack(second, "-NAK 1s")]);
@@ -67,7 +61,7 @@ test("progress starts the wait afresh", async (s) => {
 });
 
 test("a terminated message never comes again", async (s) => {
-  await prepare(s, "a");
+  await s.prepare("a");
   const [delivery] = await s.drain();
   await s.ack(delivery, "+TERM");
   await s.ack(delivery, "-NAK");
@@ -76,20 +70,20 @@ test("a terminated message never comes again", async (s) => {
 });
 
 test("next acks one message and pulls more", async (s) => {
-  await prepare(s, "abcd");
+  await s.prepare("abcd");
   const [second] = await s.send((await s.pull(1).next()).reply, "+NXT").expect(2);
   await s.send(second.reply, '+NXT {"batch": 2}').expect(3, 4);
   await s.untilInfo({ ack_floor: at(2, 2), num_ack_pending: 2 });
 });
 
 test("backoff gives each delivery its own wait", async (s) => {
-  await prepare(s, "a", { backoff: [20 * MILLI, 40 * MILLI, HOUR] });
+  await s.prepare("a", { backoff: [20 * MILLI, 40 * MILLI, HOUR] });
   await s.pull(3).expect(1, 1, 1);
   await s.pull({ batch: 1, expires: 150 * MILLI }).expect("408 Request Timeout");
 });
 
 test("max_deliver ends the attempts, and leaves the message in the stream", async (s) => {
-  await prepare(s, "a", { max_deliver: 2, ack_wait: 30 * MILLI });
+  await s.prepare("a", { max_deliver: 2, ack_wait: 30 * MILLI });
   const inbox = s.pull(3);
   await inbox.expect(1, 1);
   await s.untilInfo({ num_ack_pending: 0, num_redelivered: 1 });
@@ -99,7 +93,7 @@ test("max_deliver ends the attempts, and leaves the message in the stream", asyn
 });
 
 test("max_ack_pending holds back new messages, but not redeliveries", async (s) => {
-  await prepare(s, "abcd", { max_ack_pending: 2 });
+  await s.prepare("abcd", { max_ack_pending: 2 });
   const inbox = s.pull(10);
   const [first, second] = await inbox.expect(1, 2);
   await s.ack(second, "-NAK");
@@ -112,7 +106,7 @@ test("max_ack_pending holds back new messages, but not redeliveries", async (s) 
 });
 
 test("a message that is deleted awaits no ack", async (s) => {
-  await prepare(s, "ab");
+  await s.prepare("ab");
   await s.drain();
   await s.api("STREAM.MSG.DELETE.%", { seq: 1 });
   await s.untilInfo({ num_ack_pending: 1, ack_floor: at(1, 1) });

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { createInbox, headers } from "@nats-io/transport-node";
 import { sharedServer } from "../../support/mod.ts";
-import { assertHas, fieldsOf, testsOn } from "./session.ts";
+import { assertHas, errorOf, fieldsOf, testsOn } from "./session.ts";
 
 const test = testsOn(await sharedServer({ config: "jetstream { store_dir: store }" }));
 
@@ -25,8 +25,6 @@ async function atomic(s, ...entries) {
   const [ending, fields] = entries.at(-1);
   return s.publish(ending, "x", member(id, entries.length, { ...fields, ...COMMIT }));
 }
-
-const errorOf = async (answer) => (await answer).error?.err_code;
 
 test("an atomic batch shows only once it is committed, and in one piece", async (s) => {
   await s.create({ allow_atomic: true });

@@ -1,12 +1,11 @@
 import assert from "node:assert/strict";
 import { sharedServer, until } from "../../support/mod.ts";
-import { assertHas, fieldsOf, SECOND, testsOn } from "./session.ts";
+import { assertHas, errorOf, fieldsOf, SECOND, testsOn } from "./session.ts";
 
 const server = await sharedServer({ config: "jetstream { store_dir: store }" });
 const test = testsOn(server);
 const testOnce = testsOn(server, ["file"]);
 
-const errorOf = async (answer) => (await answer).error?.err_code;
 const get = (s, query) => s.request(`$JS.API.DIRECT.GET.${s.name}`, query);
 const lastOn = (s, ending) => get(s, { last_by_subj: s.on(ending) });
 

@@ -7,12 +7,6 @@ const test = testsOn(await sharedServer({ config: "jetstream {}" }));
 const TIMED_OUT = "408 Request Timeout";
 const group = "g";
 
-async function prepare(s, letters, settings) {
-  await s.create();
-  await s.fill(letters);
-  await s.consumer(settings);
-}
-
 function assertShortfall(messages, count, bytes) {
   assert.deepEqual(fieldsOf(messages.at(-1)), {
     "Nats-Pending-Messages": `${count}`,
@@ -33,7 +27,7 @@ async function queueUp(s, ...requests) {
 const sizeOf = ({ subject, reply, data }) => subject.length + reply.length + data.length;
 
 test("a request is empty, a number or JSON, and a delivery keeps its subject", async (s) => {
-  await prepare(s, "abcde");
+  await s.prepare("abcde");
   const [first] = await s.pull("").expect(1);
   assert.deepEqual([first.subject, first.string()], [s.on("a"), "a"]);
   await s.pull(2).expect(2, 3);
@@ -41,12 +35,12 @@ test("a request is empty, a number or JSON, and a delivery keeps its subject", a
 });
 
 test("a request that expires says what it did not get", async (s) => {
-  await prepare(s, "");
+  await s.prepare("");
   assertShortfall(await s.pull({ batch: 3, max_bytes: 500, expires: 50 * MILLI }).expect(TIMED_OUT), 3, 500);
 });
 
 test("no_wait takes what there is", async (s) => {
-  await prepare(s, "ab");
+  await s.prepare("ab");
   await s.pull({ batch: 5, no_wait: true }).expect(1, 2, "404 No Messages");
   await s.pull({ batch: 5, no_wait: true }).expect("404 No Messages");
   await s.pull({ batch: 5, no_wait: true, expires: 50 * MILLI }).expect(TIMED_OUT);
@@ -56,13 +50,13 @@ test("no_wait takes what there is", async (s) => {
 });
 
 test("no_wait does not queue behind requests that will take everything", async (s) => {
-  await prepare(s, "ab", { max_ack_pending: 1 });
+  await s.prepare("ab", { max_ack_pending: 1 });
   await s.pull(5).expect(1);
   await s.pull({ batch: 1, no_wait: true }).expect("408 Requests Pending");
 });
 
 test("max_bytes ends a request, and the message that did not fit goes to the next", async (s) => {
-  await prepare(s, "abcde");
+  await s.prepare("abcde");
   const size = sizeOf(await s.pull(1).next());
   const tooLarge = "409 Message Size Exceeds MaxBytes";
   assertShortfall(await s.pull({ batch: 5, max_bytes: size - 1 }).expect(tooLarge), 5, size - 1);
@@ -75,7 +69,7 @@ test("max_bytes ends a request, and the message that did not fit goes to the nex
 });
 
 test("a request beyond the consumer's limits, or malformed, is refused", async (s) => {
-  await prepare(s, "", { max_batch: 5, max_expires: 60 * SECOND, max_bytes: 100, max_waiting: 1 });
+  await s.prepare("", { max_batch: 5, max_expires: 60 * SECOND, max_bytes: 100, max_waiting: 1 });
   await s.pull(6).expect("409 Exceeded MaxRequestBatch of 5");
   await s.pull({ batch: 1, expires: HOUR }).expect("409 Exceeded MaxRequestExpires of 1m0s");
   await s.pull({ batch: 1, max_bytes: 101 }).expect("409 Exceeded MaxRequestMaxBytes of 100");
@@ -92,14 +86,14 @@ test("a request beyond the consumer's limits, or malformed, is refused", async (
 });
 
 test("a waiting request gets heartbeats", async (s) => {
-  await prepare(s, "a");
+  await s.prepare("a");
   const inbox = s.pull({ batch: 2, expires: HOUR, idle_heartbeat: 100 * MILLI });
   const [, heartbeat] = await inbox.expect(1, "100 Idle Heartbeat", "100 Idle Heartbeat");
   assert.deepEqual(fieldsOf(heartbeat), { "Nats-Last-Consumer": "1", "Nats-Last-Stream": "1" });
 });
 
 test("waiting requests are served in turn, except one whose client has left", async (s) => {
-  await prepare(s, "");
+  await s.prepare("");
   const [gone, first, second] = await queueUp(s, 2, 2, 2);
   gone.subscription.unsubscribe();
   await s.fill("abcd");
@@ -118,7 +112,7 @@ test("a waiting request hears that its consumer or its stream is deleted", async
 });
 
 test("overflow serves a request only while enough is pending", async (s) => {
-  await prepare(s, "abcd", { priority_policy: "overflow", priority_groups: [group] });
+  await s.prepare("abcd", { priority_policy: "overflow", priority_groups: [group] });
   await s.pull({ batch: 1 }).expect("400 Bad Request - Priority Group missing");
   await s.pull({ batch: 1, group: "other" }).expect("400 Bad Request - Invalid Priority Group");
   const helper = s.pull({ batch: 9, group, min_pending: 3 });
@@ -130,7 +124,7 @@ test("overflow serves a request only while enough is pending", async (s) => {
 });
 
 test("prioritized serves the lowest number first", async (s) => {
-  await prepare(s, "", { priority_policy: "prioritized", priority_groups: [group] });
+  await s.prepare("", { priority_policy: "prioritized", priority_groups: [group] });
   await s.pull({ batch: 1, group, priority: 10 }).expect(
     "400 Bad Request - Priority must be between 0 and 9",
   );
@@ -141,7 +135,7 @@ test("prioritized serves the lowest number first", async (s) => {
 });
 
 test("pinned_client serves one client until it is unpinned", async (s) => {
-  await prepare(s, "a", { priority_policy: "pinned_client", priority_groups: [group] });
+  await s.prepare("a", { priority_policy: "pinned_client", priority_groups: [group] });
   const id = (await s.pull({ batch: 1, group }).next()).headers.get("Nats-Pin-Id");
   assertHas((await s.info()).priority_groups[0], { group, pinned_client_id: id });
   await s.pull({ batch: 1, group, id: "stale" }).expect("423 Nats-Pin-Id mismatch");
@@ -157,7 +151,7 @@ test("pinned_client serves one client until it is unpinned", async (s) => {
 });
 
 test("a pinned client that stops asking loses the pin", async (s) => {
-  await prepare(s, "ab", {
+  await s.prepare("ab", {
     priority_policy: "pinned_client",
     priority_groups: [group],
     priority_timeout: 100 * MILLI,

@@ -64,6 +64,11 @@ export function fieldsOf(message) {
   return Object.fromEntries((message.headers?.keys() ?? []).map((key) => [key, message.headers.get(key)]));
 }
 
+/** The number of the error in an answer that is to come, if it has one. */
+export async function errorOf(answer) {
+  return (await answer).error?.err_code;
+}
+
 /** Compares only the fields that `expected` has, at every depth. */
 export function assertHas(actual, expected, message) {
   assert.deepEqual(narrow(actual, expected), expected, message);
@@ -114,8 +119,8 @@ export class Session {
   }
 
   /** The number of the error, if there is one. */
-  async refusal(call, body, fields) {
-    return (await this.ask(call, body, fields)).error?.err_code;
+  refusal(call, body, fields) {
+    return errorOf(this.ask(call, body, fields));
   }
 
   streamConfig(settings) {
@@ -163,6 +168,13 @@ export class Session {
   /** Creates or updates a durable consumer, by default one that is pulled and has explicit acks. */
   consumer(settings, name = "C") {
     return this.api(`CONSUMER.CREATE.%.${name}`, this.consumerRequest(settings, name));
+  }
+
+  /** Creates the stream, fills it, and creates the consumer. */
+  async prepare(letters, settings) {
+    await this.create();
+    await this.fill(letters);
+    await this.consumer(settings);
   }
 
   /** Creates a push consumer that has a subscriber. */

@@ -26,8 +26,11 @@ test("a replicated stream is described, read and consumed through every server",
     assert.deepEqual(serversOf(place), ["C1", "C2", "C3"]);
     assertHas(await other.api("STREAM.MSG.GET.%", { seq: at + 1 }), { message: { data: btoa("abc"[at]) } });
     const delivery = await until(async () => {
-      const message = await other.pull({ expires: SECOND }).next();
-      return message.reply && message;
+      // A leader that steps down may never answer.
+      const next = `$JS.API.CONSUMER.MSG.NEXT.${other.name}.C`;
+      const request = JSON.stringify({ expires: SECOND });
+      const message = await other.nc.request(next, request, { timeout: 2000, noMux: true }).catch(() => {});
+      return message?.reply && message;
     });
     assert.equal(delivery.string(), "abc"[placeOf(delivery).stream - 1]);
     await other.ack(delivery);

@@ -31,6 +31,11 @@ export class ClusterSession extends Session {
     return reply;
   }
 
+  /** The answer to the attempt that deleted the stream can be lost, so only its absence counts. */
+  async deleteStream() {
+    await this.untilRefused(10059, "STREAM.DELETE.%");
+  }
+
   async untilRefused(errorCode, call, body) {
     let reply;
     await until(async () => {

@@ -5,7 +5,7 @@ import { test } from "node:test";
 import { createUser, fmtCreds } from "@nats-io/jwt";
 import { jwtAuthenticator } from "@nats-io/transport-node";
 import { TestCertificate } from "../../support/certificates.ts";
-import { Operator } from "../../support/credentials.ts";
+import { Operator, VIOLATION } from "../../support/credentials.ts";
 import { checkOneCopyEach, crossing } from "../../support/link_checks.ts";
 import { LINK_KINDS, LinkPair, PLAIN_ACCOUNTS } from "../../support/link_pair.ts";
 import { connectLine, RawClient, reachAll, until } from "../../support/mod.ts";
@@ -14,10 +14,6 @@ import { TestPki } from "../../support/tls.ts";
 
 const pki = new TestPki();
 const LOGIN = "authorization { user: peer, password: s3cret, timeout: 20 }";
-const VIOLATION = "-ERR 'Authorization Violation'";
-
-const tlsAs = (certificate, settings = "") =>
-  `tls { ${certificate.settingsIn(pki.folder)}, ca_file: "${pki.caFile}", timeout: 20\n${settings} }`;
 
 async function isRefused(port, fields) {
   using stranger = await RawClient.open({ host: "127.0.0.1", port });
@@ -55,12 +51,14 @@ for (const kind of ["route", "gateway"]) {
 for (const kind of LINK_KINDS) {
   test(`${kind}: over TLS, a peer needs a certificate from the authority`, async () => {
     await using net = new Network();
-    const trusted = tlsAs(pki.server, kind === "leaf" ? "verify: true" : "");
-    const forged = tlsAs(TestCertificate.authority("Other CA").issue("forger"));
+    const trusted = pki.blockAs(pki.server, kind === "leaf" ? "verify: true" : "");
+    const forged = pki.blockAs(TestCertificate.authority("Other CA").issue("forger"));
     const pair = await LinkPair.launch(net, kind, { link: [trusted, forged], isRelayed: true });
     await staysUnlinked(pair);
     assert(
-      await pair.dialler.reload(pair.configOf(pair.dialler, { link: tlsAs(pki.authority.issue("peer")) })),
+      await pair.dialler.reload(
+        pair.configOf(pair.dialler, { link: pki.blockAs(pki.authority.issue("peer")) }),
+      ),
     );
     await pair.formed();
     await checkOneCopyEach(await pair.clients());
@@ -70,9 +68,12 @@ for (const kind of LINK_KINDS) {
 test("route: a server that dials checks the certificate too, and pins narrow who is trusted", async () => {
   await using net = new Network();
   const [peer, forger] = [pki.authority.issue("peer"), TestCertificate.authority("Other CA").issue("forger")];
-  const pair = await LinkPair.launch(net, "route", { link: [tlsAs(forger), tlsAs(peer)], isRelayed: true });
+  const pair = await LinkPair.launch(net, "route", {
+    link: [pki.blockAs(forger), pki.blockAs(peer)],
+    isRelayed: true,
+  });
   const pinning = ({ pin }) =>
-    pair.configOf(pair.acceptor, { link: tlsAs(pki.server, `pinned_certs: ["${pin}"]`) });
+    pair.configOf(pair.acceptor, { link: pki.blockAs(pki.server, `pinned_certs: ["${pin}"]`) });
   await staysUnlinked(pair);
   assert(await pair.acceptor.reload(pinning(peer)));
   await pair.formed();
@@ -98,7 +99,7 @@ test("leaf: an nkey, TLS before INFO, and the permissions and connection types o
   await using net = new Network();
   const [hub, leaf] = await net.reserve("hub", "leaf");
   const key = createUser();
-  const tls = tlsAs(pki.server, "handshake_first: true");
+  const tls = pki.blockAs(pki.server, "handshake_first: true");
   await hub.start({
     config: `${leafConfig(hub, [], tls)} accounts { A { users: [{ user: A, password: A }, {
       nkey: ${key.getPublicKey()}, allowed_connection_types: [LEAFNODE]

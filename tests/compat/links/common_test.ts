@@ -2,7 +2,7 @@
 
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { checkAccounts, checkMessaging, checkRecovery } from "../../support/link_checks.ts";
+import { checkAccounts, checkMessaging, checkRestarts } from "../../support/link_checks.ts";
 import { LINK_KINDS, LinkPair } from "../../support/link_pair.ts";
 import { connectLine, RawClient, reachAll } from "../../support/mod.ts";
 import { Network } from "../../support/network.ts";
@@ -32,9 +32,7 @@ for (const kind of LINK_KINDS) {
 
   test(`${kind}: garbage on the link's port costs only its own connection`, async () => {
     const pair = await shared();
-    const ids = async () =>
-      (await pair.links(pair.acceptor)).map((link) => link.rid ?? link.cid ?? link.id).sort();
-    const before = await ids();
+    const before = await pair.linkIds(pair.acceptor);
     const garbage = [
       "GET / HTTP/1.1\r\n\r\n",
       "\0\xff\x01\r\n",
@@ -47,16 +45,10 @@ for (const kind of LINK_KINDS) {
       await stranger.lastWords(text);
     }
     await reachAll(...await pair.clients());
-    assert.deepEqual(await ids(), before);
+    assert.deepEqual(await pair.linkIds(pair.acceptor), before);
   });
 
   test(`${kind}: interest is whole again after either end has been killed`, async () => {
-    const pair = await shared();
-    for (const survivor of [0, 1]) {
-      await checkRecovery(pair, survivor, async () => {
-        await pair.ends[1 - survivor].kill();
-        await pair.ends[1 - survivor].start();
-      });
-    }
+    await checkRestarts(await shared());
   });
 }

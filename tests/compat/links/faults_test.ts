@@ -5,13 +5,11 @@ import { LINK_KINDS, LinkPair } from "../../support/link_pair.ts";
 import { reach, reachAll, until } from "../../support/mod.ts";
 import { Network } from "../../support/network.ts";
 
-const idsOf = async (pair, end) => (await pair.links(end)).map((link) => link.rid ?? link.cid ?? link.id);
-
 /** Waits until one end has given up every connection that it had before the fault. */
 async function dropsAfter(pair, end, fault) {
-  const before = await idsOf(pair, end);
+  const before = await pair.linkIds(end);
   await fault();
-  await until(async () => !(await idsOf(pair, end)).some((id) => before.includes(id)), () => end.log);
+  await until(async () => !(await pair.linkIds(end)).some((id) => before.includes(id)), () => end.log);
 }
 
 for (const kind of LINK_KINDS) {

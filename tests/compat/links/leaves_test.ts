@@ -151,9 +151,9 @@ test("a link that would close a loop is refused", async () => {
 test("a new link replaces its own stale one", async () => {
   await using own = new Network();
   const pair = await LinkPair.start(own, "leaf", { isRelayed: true });
-  const stale = (await pair.links(pair.acceptor)).map(({ id }) => id);
+  const stale = await pair.linkIds(pair.acceptor);
   pair.relay.abandon();
-  await until(async () => (await pair.links(pair.acceptor)).every(({ id }) => !stale.includes(id)));
+  await until(async () => (await pair.linkIds(pair.acceptor)).every((id) => !stale.includes(id)));
   await pair.formed();
   const clients = await pair.clients();
   await checkOneCopyEach(clients, clients.slice(1));

@@ -22,8 +22,6 @@ import { OcspResponder } from "../../support/ocsp_responder.ts";
 import { TestPki } from "../../support/tls.ts";
 
 const pki = new TestPki();
-const tlsAs = (certificate, settings = "") =>
-  `tls { ${certificate.settingsIn(pki.folder)}, ca_file: "${pki.caFile}", timeout: 20\n${settings} }\n`;
 const open = (port) => RawClient.open({ host: "127.0.0.1", port });
 
 async function infoAt(port) {
@@ -85,12 +83,14 @@ test("a server that has the name of a member is refused, and so is a leaf of the
 test("route: a certificate can be the user, or have to name a known host", async () => {
   await using net = new Network();
   const peer = pki.authority.issue("peer", { dns: ["peer", "localhost"] });
-  const mapping = `authorization { user: peer, timeout: 20 }\n${tlsAs(pki.server, "verify_and_map: true")}`;
-  const link = [mapping, tlsAs(pki.authority.issue("other"))];
+  const mapping = `authorization { user: peer, timeout: 20 }\n${
+    pki.blockAs(pki.server, "verify_and_map: true")
+  }`;
+  const link = [mapping, pki.blockAs(pki.authority.issue("other"))];
   const pair = await LinkPair.launch(net, "route", { link, isRelayed: true });
   await until(() => pair.relay.connectionCount > 2);
   assert.deepEqual(await pair.links(pair.acceptor), []);
-  assert(await pair.dialler.reload(pair.configOf(pair.dialler, { link: tlsAs(peer) })));
+  assert(await pair.dialler.reload(pair.configOf(pair.dialler, { link: pki.blockAs(peer) })));
   await pair.formed();
 
   await pair.dialler.kill();
@@ -98,14 +98,14 @@ test("route: a certificate can be the user, or have to name a known host", async
     routeConfig(
       pair.acceptor,
       [`nats://${host}:${pair.acceptor.routePort}`],
-      `name: C, ${tlsAs(pki.server, "verify_cert_and_check_known_urls: true")}`,
+      `name: C, ${pki.blockAs(pki.server, "verify_cert_and_check_known_urls: true")}`,
     );
   await pair.acceptor.restart({ config: knowing("localhost") });
   await pair.dialler.start({ config: pair.configOf(pair.dialler, { link: link[1] }) });
   const attempts = pair.relay.connectionCount;
   await until(() => pair.relay.connectionCount > attempts + 2);
   assert.deepEqual(await pair.links(pair.dialler), []);
-  assert(await pair.dialler.reload(pair.configOf(pair.dialler, { link: tlsAs(peer) })));
+  assert(await pair.dialler.reload(pair.configOf(pair.dialler, { link: pki.blockAs(peer) })));
   await until(async () => (await pair.links(pair.dialler)).length === 4);
 });
 
@@ -113,9 +113,9 @@ test("gateway: an entry's own TLS is used to dial it", async () => {
   await using net = new Network();
   const [west, east] = await net.reserve("west", "east");
   const serverOnly = pki.authority.issue("east", { usage: "server" });
-  const entry = `gateways: [{ name: west, url: "${west.gatewayUrl()}", ${tlsAs(pki.server)} }]`;
-  await west.start({ config: gatewayConfig(west, "west", {}, tlsAs(pki.server)) });
-  await east.start({ config: gatewayConfig(east, "east", {}, `${entry}\n${tlsAs(serverOnly)}`) });
+  const entry = `gateways: [{ name: west, url: "${west.gatewayUrl()}", ${pki.blockAs(pki.server)} }]`;
+  await west.start({ config: gatewayConfig(west, "west", {}, pki.blockAs(pki.server)) });
+  await east.start({ config: gatewayConfig(east, "east", {}, `${entry}\n${pki.blockAs(serverOnly)}`) });
   await gatewaysFormed([west, east]);
 });
 
@@ -130,13 +130,13 @@ test("leaf: a certificate chooses the user, a revoked one is refused, and insecu
       hub,
       [],
       `authorization { users: [{ user: edge, account: B }], timeout: 20 }
-      ${tlsAs(unknown, "verify_and_map: true, ocsp_peer { verify: true, ca_timeout: 20 }")}`,
+      ${pki.blockAs(unknown, "verify_and_map: true, ocsp_peer { verify: true, ca_timeout: 20 }")}`,
     ) + PLAIN_ACCOUNTS,
   });
   await leaf.start({ config: leafConfig(leaf) });
   async function dialAs(status, settings) {
     const certificate = responder.issue(pki.authority, { status }, { dns: ["edge"] });
-    assert(await leaf.reload(leafConfig(leaf, [remote(relay.url(), tlsAs(certificate, settings))])));
+    assert(await leaf.reload(leafConfig(leaf, [remote(relay.url(), pki.blockAs(certificate, settings))])));
     return relay.connectionCount;
   }
   for (const [status, settings] of [["good", ""], ["revoked", "insecure: true"]]) {

@@ -10,6 +10,7 @@ import {
   startServer,
   until,
 } from "../../support/mod.ts";
+import { errorOf } from "../jetstream/session.ts";
 
 const REFUSAL = ["-ERR 'Authorization Violation'"];
 const server = await sharedServer({
@@ -35,7 +36,6 @@ async function ask(nc, subject, body = {}) {
 }
 
 const createStream = (nc, name, config = {}) => ask(nc, `$JS.API.STREAM.CREATE.${name}`, { name, ...config });
-const errorOf = async (reply) => (await reply).error?.err_code;
 
 test("a message stays in its account", async () => {
   using a = await RawClient.connect(server, { user: "a" });

@@ -158,7 +158,7 @@ test("under an operator, an account's service places users in the accounts that 
   const sentinel = await gate.user({ bearer_token: true, pub: { deny: [">"] } });
   await using server = await startServer({
     config: `${await operator.config({ claims: { system_account: system.key } })}
-      default_sentinel: "${sentinel.jwt}", authorization { timeout: 30 }`,
+      default_sentinel: "${sentinel.jwt}"`,
   });
   await using service = await connectAs(server, await gate.user({}, { pair: servicePair }));
   const good = {

@@ -29,7 +29,7 @@ test("a tier binds the streams with its number of replicas, on servers that had 
   assertHas(await session.api("INFO"), {
     tiers: { R2: { streams: 1, reserved_storage: TIER.disk_storage } },
   });
-  await session.api("STREAM.DELETE.%");
+  await session.deleteStream();
 });
 
 test("a user's permissions bind the deliver subject of a consumer, whichever server leads it", async () => {
@@ -46,5 +46,5 @@ test("a user's permissions bind the deliver subject of a consumer, whichever ser
       /neither publish nor subscribe/,
     );
   }
-  await owner.api("STREAM.DELETE.%");
+  await owner.deleteStream();
 });

@@ -35,7 +35,8 @@ test("the issued limits and expiry hold, and a reload asks again only for a new 
     { issuer },
     ({ connect_opts }) => ({ options: { aud: "$G" }, ...plans[connect_opts.user] }),
   );
-  using brief = await rawAs(server, { user: "brief" });
+  // On a busy machine, its seconds can run out on the way.
+  using brief = await until(() => rawAs(server, { user: "brief" }).catch(() => undefined));
   using limited = await rawAs(server, { user: "limited" });
   assert.deepEqual(await limited.exchange("SUB a 1\r\nSUB b 2\r\n"), [
     "-ERR 'maximum subscriptions exceeded'",

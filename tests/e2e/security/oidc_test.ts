@@ -122,7 +122,10 @@ test("a wrong, forged, untimely or absent token is refused, and none is logged o
 });
 
 test("expiry ends the connection, and rotated keys are followed", async () => {
-  using brief = await rawAs(server, await token({ exp: inSeconds(3) }));
+  // On a busy machine, its seconds can run out on the way.
+  using brief = await until(async () =>
+    rawAs(server, await token({ exp: inSeconds(3) })).catch(() => undefined)
+  );
   const next = await newKey("next");
   provider.keys = [key, next];
   const rotated = await token({}, next);

@@ -159,7 +159,8 @@ test("a URL resolver uses its certificates, and shares one lookup among those wh
   );
 
   await using server = await startServer({
-    config: `${trusting}resolver_tls { ${identity}, ca_file: "${pki.caFile}" }`,
+    config:
+      `${trusting}resolver_tls { ${identity}, ca_file: "${pki.caFile}" }, authorization { timeout: 30 }`,
   });
   const user = await app.user({ bearer_token: true });
   assert(

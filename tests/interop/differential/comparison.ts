@@ -91,7 +91,7 @@ function moveOn(scene, step, { stream, consumers, heard }) {
   const fresh = Object.keys(heard).sort().flatMap((place) =>
     heard[place].flatMap(({ delivery }) => delivery ?? [])
   );
-  scene.lore.forget(step, consumers);
+  scene.lore.forget(consumers);
   Object.assign(scene, { stream, consumers, deliveries: [...kept, ...fresh] });
 }
 

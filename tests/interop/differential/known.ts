@@ -155,7 +155,7 @@ export class Lore {
   }
 
   /** A consumer that is made anew has no past. */
-  forget(_step, consumers) {
+  forget(consumers) {
     for (const names of [this.astray, this.#naked, this.#refiltered]) {
       for (const name of names) if (!(name in consumers)) names.delete(name);
     }

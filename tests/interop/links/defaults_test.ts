@@ -1,4 +1,4 @@
-import { checkAccounts, checkMessaging, checkRecovery } from "../../support/link_checks.ts";
+import { checkAccounts, checkMessaging, checkRestarts } from "../../support/link_checks.ts";
 import { LINK_KINDS, LinkPair } from "../../support/link_pair.ts";
 import { testEachWay } from "./support.ts";
 
@@ -7,11 +7,6 @@ for (const kind of LINK_KINDS) {
     const pair = await LinkPair.start(net, kind, { target });
     await checkMessaging(await pair.clients());
     await checkAccounts(await pair.clients("A"), await pair.clients("B"));
-    for (const survivor of [0, 1]) {
-      await checkRecovery(pair, survivor, async () => {
-        await pair.ends[1 - survivor].kill();
-        await pair.ends[1 - survivor].start();
-      });
-    }
+    await checkRestarts(pair);
   });
 }

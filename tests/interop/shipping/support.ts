@@ -8,7 +8,7 @@ const NOT_CHECKED_IN = [".git", "dist", "lib", "node_modules"];
 /** An install or a build can take longer than a test otherwise waits. */
 const BUILD_MILLIS = 600_000;
 
-export const ANY_LOCAL_PORT = ["-a", "127.0.0.1", "-p", "-1"];
+const ANY_LOCAL_PORT = ["-a", "127.0.0.1", "-p", "-1"];
 
 /** The project as a fresh clone has it. */
 export function freshCopy(): Folder {
