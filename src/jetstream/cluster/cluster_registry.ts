@@ -69,7 +69,7 @@ export class ClusterRegistry implements Registry {
     const local = catalog.stream(name);
     const stream = { account: this.#account, name, created: local.createdNanos };
     try {
-      await controller.ask("adopt", { stream, config: toJsonText(STREAM_CONFIG, local.config) });
+      await controller.ask("adopt", { ...this.#proposal(local.config), stream });
     } catch (error) {
       if (this.streams.get(name)?.created !== stream.created) await catalog.delete(local);
       throw error;

@@ -21,7 +21,16 @@ import {
 } from "./meta_state.ts";
 import { peerIdOf } from "./packing.ts";
 import type { ClusterContext } from "./parts.ts";
-import { hasRoom, place, satisfies, type Site, surveySites, takesStreams, type Wish } from "./placement.ts";
+import {
+  hasRoom,
+  hasSlot,
+  place,
+  satisfies,
+  type Site,
+  surveySites,
+  takesStreams,
+  type Wish,
+} from "./placement.ts";
 import type { MoveRequest } from "./requests.ts";
 import type { Roll } from "./roll.ts";
 
@@ -30,6 +39,13 @@ export interface Proposal {
   readonly account: string;
   readonly config: string;
   readonly tiers: readonly (readonly [string, JetStreamQuota])[];
+}
+
+interface Adoption {
+  readonly stream: StreamId;
+  readonly config: string;
+  /** Absent for a stream from before the cluster, which stays like any that is over a lowered limit. */
+  readonly tiers?: Proposal["tiers"];
 }
 
 interface Revision {
@@ -81,23 +97,34 @@ export class Decisions {
     const [firstLeader] = voters.toSorted((a, b) => sites.get(a)!.firstLeads - sites.get(b)!.firstLeads);
     const now = this.#context.clock.wallNanos();
     const created = now > this.#state.lastCreated ? now : this.#state.lastCreated + 1n;
-    const founded = { ...restingAt(voters), firstLeader, group: undefined, revision: 0 };
+    const founded = { ...restingAt(voters), firstLeader, group: undefined, revision: 0, isTentative: false };
     return [this.#direct({ account, name: config.name, created, config, ...founded }, wanted)];
   }
 
-  /** For a stream that is on the asker's disk already. It grows or moves from there. */
-  adopt({ stream, config: text }: { stream: StreamId; config: string }): MetaCommand[] {
+  /** For a stream that the asker has already. It grows or moves from there. */
+  adopt({ stream, config: text, tiers }: Adoption): MetaCommand[] {
     const existing = this.#state.assignmentOf(stream);
     if (existing?.created === stream.created) return [];
     if (existing !== undefined) throw errors.streamNameInUse();
     const config = fromJsonText(STREAM_CONFIG, text);
-    checkSubjectsAreFree(config, this.#state.streamsOf(stream.account).values());
+    const streams = this.#state.streamsOf(stream.account);
+    if (tiers !== undefined) checkStreamQuota(new Map(tiers), config, undefined, streams);
+    checkSubjectsAreFree(config, streams.values());
     const here = [this.#asker];
     const founded = { ...restingAt(here), firstLeader: this.#asker, group: undefined, revision: 0 };
     const sites = this.#survey();
-    const kept = fitting(here, sites, config).filter((name) => takesStreams(sites.get(name)!));
+    const kept = fitting(here, sites, config).filter((name) =>
+      takesStreams(sites.get(name)!) && hasSlot(sites.get(name)!, config)
+    );
     const wanted = attempt(() => this.#place(sites, { config, kept }));
-    return [this.#direct({ ...stream, config, ...founded }, wanted ?? here)];
+    return [this.#direct({ ...stream, config, ...founded, isTentative: true }, wanted ?? here)];
+  }
+
+  /** An adoption can be committed after its asker has given up waiting, and has deleted the stream. */
+  concludeAdoption({ stream, isHeld }: { stream: StreamId; isHeld: boolean }): MetaCommand[] {
+    const old = this.#state.assignmentOf(stream);
+    if (old?.created !== stream.created || !old.isTentative) return [];
+    return isHeld ? [assign({ ...old, isTentative: false })] : this.delete(stream);
   }
 
   /** The asker leads the stream, and is the last to be dropped. */
@@ -117,7 +144,7 @@ export class Decisions {
     ) {
       throw lackOfRoom(config.storage);
     }
-    const choose = () => this.#place(sites, { config, kept });
+    const choose = () => this.#place(sites, { config, kept, wasAlone: old.wanted.length === 1 });
     const mustSucceed = isMoved || config.num_replicas !== old.config.num_replicas;
     return [this.#direct({ ...old, config }, mustSucceed ? choose() : attempt(choose) ?? old.wanted)];
   }
@@ -227,7 +254,8 @@ export class Decisions {
   topUp(stream: StreamName): MetaCommand[] {
     const old = this.#state.assignmentOf(stream);
     if (old === undefined || old.wanted.length >= old.config.num_replicas) return [];
-    const wanted = attempt(() => this.#place(this.#survey(old), { config: old.config, kept: old.wanted }));
+    const wish = { config: old.config, kept: old.wanted, wasAlone: old.wanted.length === 1 };
+    const wanted = attempt(() => this.#place(this.#survey(old), wish));
     return wanted === undefined ? [] : [this.#direct(old, wanted)];
   }
 

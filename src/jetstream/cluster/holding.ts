@@ -125,15 +125,22 @@ export class Holding implements StreamName {
     this.#seat = seatOf(this.account);
   }
 
-  async #discard({ created }: StreamId): Promise<void> {
+  /** A folder whose configuration is damaged is taken for that stream's. */
+  #has({ created }: StreamId): boolean {
+    if (this.created !== undefined) return this.created === created;
+    return this.#parts.directory.hasStream(this.account, this.name) &&
+      (this.#stored()?.created ?? created) === created;
+  }
+
+  async #discard(id: StreamId): Promise<void> {
+    if (!this.#has(id)) return;
     const { directory, host } = this.#parts;
     const { account, name, replica, stream } = this;
-    if (this.created !== undefined) {
-      if (this.created !== created) return;
-      if (replica === undefined) return await this.#seat!.catalog.delete(stream!);
+    if (replica !== undefined) {
       this.replica = undefined;
-      await replica.destroy(this.#parts.meta.state.assignmentOf(this)?.created !== created);
-    } else if (directory.hasStream(account, name) && (this.#stored()?.created ?? created) === created) {
+      await replica.destroy(this.#parts.meta.state.assignmentOf(this)?.created !== id.created);
+    } else if (stream !== undefined) await this.#seat!.catalog.delete(stream);
+    else {
       const group = directory.replicaGroupOf(account, name);
       await directory.discardStream(account, name);
       if (group) host.discard(group);
@@ -142,13 +149,17 @@ export class Holding implements StreamName {
   }
 
   async #follow(): Promise<void> {
-    const { meta, context: { self }, opening } = this.#parts;
+    const { meta, controller, context: { self }, opening } = this.#parts;
     const discards = () => meta.state.discardsFor(self, this);
     if (this.assignment === undefined && discards().length === 0) await this.#offer();
     const { assignment } = this;
     // The next pass sees to whatever is to be discarded.
     if (assignment === undefined || discards().some(({ created }) => created === assignment.created)) return;
     if (this.#seat === undefined) return this.report("its account has no JetStream on this server");
+    if (assignment.isTentative && assignment.firstLeader === self) {
+      await controller.ask("concludeAdoption", { stream: idOf(assignment), isHeld: this.#has(assignment) });
+      return await this.#follow();
+    }
     const created = this.created ?? this.#stored()?.created ?? assignment.created;
     if (created !== assignment.created) {
       return this.report("another stream of that name is stored on this server");

@@ -37,6 +37,8 @@ export interface Assignment extends StreamId, Definition<StreamConfig> {
   readonly firstLeader: string;
   /** Counts the changes of `wanted`. */
   readonly revision: number;
+  /** It was adopted from its first leader's disk, and that server has yet to confirm that it still has it. */
+  readonly isTentative: boolean;
 }
 
 export type PackedAssignment = Omit<Assignment, "config"> & { readonly config: string };

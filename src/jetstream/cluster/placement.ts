@@ -9,6 +9,7 @@ import type { Status } from "./roll.ts";
 
 /** A server with this tag is given no streams. */
 const NO_STREAMS_TAG = "!jetstream";
+const NO_SLOT = "max_ha_assets reached";
 
 /** A server, with what it has been given of other streams than the one that is being placed. */
 export interface Site extends Member {
@@ -24,6 +25,8 @@ export interface Wish {
   readonly config: Pick<StreamConfig, "num_replicas" | "storage" | "max_bytes" | "placement">;
   /** Servers that have it, and stay. If there are too many, the first do. */
   readonly kept: readonly string[];
+  /** It has had one server so far, so it does not yet count against that one's `max_ha_assets`. */
+  readonly wasAlone?: boolean;
   readonly shunned?: readonly string[];
   /** The server that breaks ties, and whose cluster is tried first. */
   readonly near: string;
@@ -78,10 +81,18 @@ export function hasRoom({ status, reservedBytes }: Site, config: Wish["config"],
   return takenBytes + Math.max(config.max_bytes, 1) <= maxBytes;
 }
 
+/** Whether `max_ha_assets` lets the server have the stream. */
+export function hasSlot({ status, replicatedStreams }: Site, config: Wish["config"]): boolean {
+  return config.num_replicas === 1 || replicatedStreams < (status?.maxReplicatedStreams ?? Infinity);
+}
+
 /** The servers for a stream, all in one cluster. Throws an `ApiError` that says why if there are too few. */
 export function place(sites: ReadonlyMap<string, Site>, wish: Wish): string[] {
   const { config, kept, near } = wish;
   if (kept.length >= config.num_replicas) return kept.slice(0, config.num_replicas);
+  if (wish.wasAlone && kept.some((name) => sites.has(name) && !hasSlot(sites.get(name)!, config))) {
+    throw refusal([NO_SLOT]);
+  }
   const fixed = kept.map((name) => sites.get(name)?.cluster).find(Boolean) || config.placement?.cluster;
   const everywhere = [
     sites.get(near)?.cluster ?? "",
@@ -92,7 +103,11 @@ export function place(sites: ReadonlyMap<string, Site>, wish: Wish): string[] {
     const chosen = placeIn(cluster, sites, wish, obstacles);
     if (chosen !== undefined) return chosen;
   }
-  throw clusterErrors.noPeers(["no suitable peers for placement", ...obstacles].join(", "));
+  throw refusal(obstacles);
+}
+
+function refusal(obstacles: Iterable<string>): Error {
+  return clusterErrors.noPeers(["no suitable peers for placement", ...obstacles].join(", "));
 }
 
 function placeIn(
@@ -134,9 +149,7 @@ function obstacleAt(site: Site, chosen: readonly Site[], { config, uniqueTag }: 
   if (unmet?.startsWith("!")) return `tags excluded ['${unmet.slice(1)}']`;
   if (unmet !== undefined) return `tags not matched ['${unmet}']`;
   if (!hasRoom(site, config)) return "insufficient storage";
-  if (config.num_replicas > 1 && site.replicatedStreams >= (site.status?.maxReplicatedStreams ?? Infinity)) {
-    return "max_ha_assets reached";
-  }
+  if (!hasSlot(site, config)) return NO_SLOT;
   // A stream that names a tag of that kind has chosen to be all in one place.
   if (uniqueTag === undefined || tagOfKind(asked, uniqueTag) !== undefined) return undefined;
   const own = tagOfKind(site.tags, uniqueTag);
