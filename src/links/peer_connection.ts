@@ -336,7 +336,8 @@ export abstract class PeerConnection extends Connection implements LinkOperation
     if (lang !== "" || (this.kind === "gateway" && gateway === "")) {
       this.refuse(`attempted to connect to ${port} port`, "Incorrect Port");
     } else if (this.kind !== "gateway" && gateway !== "") {
-      this.refuse(`Rejecting connection from gateway ${quote(gateway)} on the ${port} port`, "Wrong Gateway");
+      const name = this.kind === "route" ? "Route" : "leafnode";
+      this.refuse(`Rejecting connection from gateway ${quote(gateway)} on the ${name} port`, "Wrong Gateway");
     }
     return !this.isClosed;
   }
