@@ -41,7 +41,14 @@ const keyHash = refine(
 );
 
 function nonEmpty<Out, In>(item: ValueType<Out, In>): ValueType<readonly Out[], readonly In[]> {
-  return refine(listOf(item), (items, reject) => items.length > 0 ? items : reject("must not be empty"));
+  const list = listOf(item);
+  return {
+    ...list,
+    read: (node, name, findings) =>
+      node.kind === "list" && node.items.length === 0
+        ? findings.error(node.place, `${name} must not be empty`)
+        : list.read(node, name, findings),
+  };
 }
 
 /** How long INFO waits for a handshake, in milliseconds. */

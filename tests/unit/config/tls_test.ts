@@ -38,7 +38,7 @@ test("settings that could not have their effect are refused", () => {
     [{ tls: { ...FILES, min_version: "1.1" } }, /"1.2" or "1.3"/],
     [{ tls: { ...FILES, cipher_suites: ["TLS_RSA_WITH_AES_128_CBC_SHA"] } }, /allow_insecure_cipher_suites/],
     [{ tls: { ...FILES, cipher_suites: [] } }, /must not be empty/],
-    [{ tls: { ...FILES, curve_preferences: ["P-256"] } }, /CurveP256/],
+    [{ tls: { ...FILES, curve_preferences: ["P-256"] } }, /^[^\n]*CurveP256[^\n]*$/],
     [{ tls: { ...FILES, cert_store: "WindowsLocalMachine" } }, /not supported/],
     [{ tls: FILES, ocsp: { mode: "always" } }, /neither Deno nor Bun can staple/],
     [{ tls: FILES, https_port: 1, http_port: 2 }, /not both/],
