@@ -8,7 +8,7 @@ import { SOURCING_HEARTBEAT_NANOS } from "./sourcing_consumer.ts";
 
 const DEFAULT_MAX_WAITING = 512;
 const DEFAULT_MAX_ACK_PENDING = 1000;
-const DEFAULT_ACK_WAIT_NANOS = 30n * NANOS_PER_SECOND;
+export const DEFAULT_ACK_WAIT_NANOS: bigint = 30n * NANOS_PER_SECOND;
 const DEFAULT_PRIORITY_TIMEOUT_NANOS = 120n * NANOS_PER_SECOND;
 
 /** What a consumer's configuration takes defaults from, and must fit within. */

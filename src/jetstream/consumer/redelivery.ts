@@ -2,9 +2,12 @@ import { Heap } from "../../base/heap.ts";
 import { nanosToMillis } from "../../base/time.ts";
 import { Alarm } from "../../runtime/alarm.ts";
 import type { Clock } from "../../runtime/clock.ts";
+import { DEFAULT_ACK_WAIT_NANOS } from "../config/consumer_defaults.ts";
 import { CONFIGURED_WAIT, type ConsumerState, type Pending } from "./state.ts";
 
 const MAX_EXPIRIES_PER_SLICE = 10_000;
+/** With less, one unacknowledged message would keep the server busy. */
+const MIN_WAIT_MILLIS = 1;
 
 export interface RedeliveryOwner {
   /** The message has had its last delivery, and its wait is over. */
@@ -53,7 +56,9 @@ export class Redelivery {
   /** Works everything out afresh from the state. */
   rebuild(): void {
     const { backoff, ack_wait } = this.#state.config;
-    this.#waitsMillis = (backoff.length > 0 ? backoff : [ack_wait]).map(nanosToMillis);
+    // A wait of 0 is one that was left unset. With a backoff, `ack_wait` is its first wait.
+    this.#waitsMillis = (backoff.length > 0 ? backoff : [ack_wait])
+      .map((wait) => Math.max(MIN_WAIT_MILLIS, nanosToMillis(wait || ack_wait || DEFAULT_ACK_WAIT_NANOS)));
     this.#waiting = new Heap(isSooner);
     this.#due = new Heap(isSooner);
     for (const entry of this.#state.pending.values()) this.track(entry);

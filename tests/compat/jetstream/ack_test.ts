@@ -111,3 +111,9 @@ test("a message that is deleted awaits no ack", async (s) => {
   await s.api("STREAM.MSG.DELETE.%", { seq: 1 });
   await s.untilInfo({ num_ack_pending: 1, ack_floor: at(1, 1) });
 });
+
+test("a backoff that begins with 0 does not redeliver at once", async (s) => {
+  await s.prepare("a", { backoff: [0] });
+  await s.pull(1).expect(1);
+  await s.pull({ batch: 1, expires: 100 * MILLI }).expect("408 Request Timeout");
+});
