@@ -5,18 +5,26 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import process from "node:process";
 import { test } from "node:test";
-import { fileURLToPath } from "node:url";
 import { chartOf } from "../../scripts/bench/chart.ts";
 import { FrameParser } from "../../scripts/bench/generator/frame_parser.ts";
 import { LOADS } from "../../scripts/bench/loads/table.ts";
+import { ROOT, TARGET } from "../support/mod.ts";
 
-const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 const BUN = "./node_modules/.bin/bun";
 const NATTER = `${BUN} main.ts`;
 const PAIR = /^-?[\d,.]+ \/ -?[\d,.]+$/;
 
-/** Runs the benchmark with a temporary folder of its own, which it must leave empty. */
+// The benchmark starts servers of its own, so one target is enough.
+const skip = TARGET !== "binary";
+
+/** The benchmark lets go of a free port before its server binds it, and another test can take it in between. */
 function bench(argsFor) {
+  const outcome = benchOnce(argsFor);
+  return /address already in use|EADDRINUSE/i.test(outcome.stderr) ? benchOnce(argsFor) : outcome;
+}
+
+/** Runs the benchmark with a temporary folder of its own, which it must leave empty. */
+function benchOnce(argsFor) {
   const folder = mkdtempSync(join(tmpdir(), "natter-bench-test-"));
   const scratch = join(folder, "scratch");
   mkdirSync(scratch);
@@ -69,7 +77,7 @@ function faultyServer(folder, nameExpression) {
   return `${BUN} "${path}"`;
 }
 
-test("two servers are printed side by side", () => {
+test("two servers are printed side by side", { skip }, () => {
   const only = "pubsub-16B,queue-4,request-100,subscriptions";
   const { status, stderr, tables } = bench(() => ["--server", NATTER, "--against", NATTER, "--only", only]);
   assert.equal(status, 0, stderr);
@@ -89,7 +97,7 @@ test("two servers are printed side by side", () => {
   assert.match(figures.find(([, label]) => label === "unsubscribe, last tenth, ns each")[2], PAIR);
 });
 
-test("one server has no ratio", () => {
+test("one server has no ratio", { skip }, () => {
   const { status, stderr, tables: [[titles, , row]] } = bench(
     () => ["--server", NATTER, "--only", "pub-16B"],
   );
@@ -99,25 +107,32 @@ test("one server has no ratio", () => {
   assert.match(row[1], /^[\d,.]+$/);
 });
 
-test("a load fails, with the cause, on a server that is faulty, a stranger, exits or is missing", () => {
-  for (
-    const [commandIn, cause] of [
-      [(folder) => faultyServer(folder, "configured"), /expected message 2 of 16 bytes, but got .*00000003/],
-      [(folder) => faultyServer(folder, `"stranger"`), /the port is held by another server, "stranger"/],
-      [() => `${NATTER} --no-such-flag`, /the server exited with status [1-9]/],
-      [(folder) => `"${join(folder, "absent")}"`, /ENOENT/],
-    ]
-  ) {
-    const { status, stderr, tables } = bench((
-      folder,
-    ) => ["--server", commandIn(folder), "--only", "pubsub-16B"]);
-    assert.match(stderr, cause);
-    assert.deepEqual(tables[0][2].slice(0, 2), ["pubsub-16B", "failed"]);
-    assert.equal(status, 1);
-  }
-});
+test(
+  "a load fails, with the cause, on a server that is faulty, a stranger, exits or is missing",
+  { skip },
+  () => {
+    for (
+      const [commandIn, cause] of [
+        [
+          (folder) => faultyServer(folder, "configured"),
+          /expected message 2 of 16 bytes, but got .*00000003/,
+        ],
+        [(folder) => faultyServer(folder, `"stranger"`), /the port is held by another server, "stranger"/],
+        [() => `${NATTER} --no-such-flag`, /the server exited with status [1-9]/],
+        [(folder) => `"${join(folder, "absent")}"`, /ENOENT/],
+      ]
+    ) {
+      const { status, stderr, tables } = bench((
+        folder,
+      ) => ["--server", commandIn(folder), "--only", "pubsub-16B"]);
+      assert.match(stderr, cause);
+      assert.deepEqual(tables[0][2].slice(0, 2), ["pubsub-16B", "failed"]);
+      assert.equal(status, 1);
+    }
+  },
+);
 
-test("bad options are refused by name", () => {
+test("bad options are refused by name", { skip }, () => {
   for (
     const [flag, value, cause] of [
       ["--only", "core,nothing", /no load or group is named "nothing"/],

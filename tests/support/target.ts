@@ -7,10 +7,12 @@ export const BINARY = resolve(ROOT, "dist/natter");
 
 export const BUN = resolve(ROOT, "node_modules/.bin/bun");
 export const DENO = "deno" in process.versions ? process.execPath : "deno";
+/** Left to manage node_modules, each Deno locks it as it starts, and one that has to wait says so on stderr. */
+export const DENO_RUN = [DENO, "run", "--no-check", "--node-modules-dir=manual"];
 const MAIN = resolve(ROOT, "main.ts");
 
 const COMMANDS = {
-  deno: () => [DENO, "run", "-A", "--no-check", "--config", resolve(ROOT, "deno.json"), MAIN],
+  deno: () => [...DENO_RUN, "-A", "--config", resolve(ROOT, "deno.json"), MAIN],
   bun: () => [BUN, MAIN],
   node: () => ["node", resolve(ROOT, "bin/natter.js")],
   binary: () => [BINARY],

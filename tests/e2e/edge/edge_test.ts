@@ -1,10 +1,10 @@
 import { Child, reservePort, ROOT, TARGET } from "../../support/mod.ts";
-import { BUN, DENO } from "../../support/target.ts";
+import { BUN, DENO_RUN } from "../../support/target.ts";
 import { describeEdge, whenServing } from "./checks.ts";
 
 // Node has no `fetch` handler of its own, and the binary embeds nothing.
 const platform = TARGET === "deno" ? "deno" : "bun";
-const engine = platform === "deno" ? [DENO, "run", "-NE", "--no-check"] : [BUN];
+const engine = platform === "deno" ? [...DENO_RUN, "-NE"] : [BUN];
 
 async function launch(program, env) {
   const port = await reservePort();
