@@ -56,8 +56,8 @@ export interface GroupOptions {
   readonly appliedIndex: number;
   /**
    * The founders, or the voters of the latest `onMembers` that the caller knows of. A server that is being
-   * added is not among them. It counts only while the log says nothing. A replica without a log cannot tell a
-   * new group from a lost disk, so a group is founded only when all of these have opened it.
+   * added is not among them. It counts only while the replica is unsound. A replica without a log cannot tell
+   * a new group from a lost disk, so a group is founded only when all of these have opened it.
    */
   readonly voters: readonly PeerId[];
   /** Lets a majority found the group, after two seconds in which none of them has met a replica with a log. */
@@ -114,6 +114,8 @@ export interface RaftGroup {
   readonly isCurrent: boolean;
   /** As committed. */
   readonly members: Members;
+  /** The `voters` to open it with again. During a repair, `members` may be long out of date. */
+  readonly trustedVoters: readonly PeerId[];
   /** The last entry that has arrived here, committed or not. */
   readonly lastIndex: number;
   readonly appliedIndex: number;

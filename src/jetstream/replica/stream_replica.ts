@@ -403,7 +403,7 @@ export class StreamReplica implements StateMachine {
   }
 
   #reload(): void {
-    this.#custody.load().then(() => this.#isClosed || this.#join(this.group.members.voters)).catch(() =>
+    this.#custody.load().then(() => this.#isClosed || this.#join(this.group.trustedVoters)).catch(() =>
       this.#reloadLater()
     );
   }

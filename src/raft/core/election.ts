@@ -23,6 +23,8 @@ export class Campaign {
   readonly isPreVote: boolean;
   readonly #term: number;
   readonly #voters: readonly PeerId[];
+  /** They must agree too. A log that is being repaired may end where its replica was the only voter. */
+  readonly #trustedVoters: readonly PeerId[];
   readonly #grants = new Map<PeerId, Stance>();
 
   constructor(state: RaftState, kind: "preVote" | "vote" | "handOver") {
@@ -30,6 +32,7 @@ export class Campaign {
     this.isPreVote = kind === "preVote";
     this.#term = state.term + (this.isPreVote ? 1 : 0);
     this.#voters = log.members.voters;
+    this.#trustedVoters = state.trustedVoters;
     this.#grants.set(self, isSound ? "sound" : "unsound");
     const request: VoteRequest = {
       type: "vote",
@@ -41,11 +44,14 @@ export class Campaign {
       lastTerm: log.lastTerm,
       commitIndex,
     };
-    for (const voter of this.#voters) if (voter !== self) state.send(voter, request);
+    for (const voter of new Set([...this.#voters, ...this.#trustedVoters])) {
+      if (voter !== self) state.send(voter, request);
+    }
   }
 
   get isWon(): boolean {
-    return isDecisive(this.#voters, (voter) => this.#grants.get(voter));
+    const stanceOf = (voter: PeerId) => this.#grants.get(voter);
+    return isDecisive(this.#voters, stanceOf) && isDecisive(this.#trustedVoters, stanceOf);
   }
 
   /** Sound or not. */

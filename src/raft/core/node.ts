@@ -133,6 +133,7 @@ export class RaftNode {
   becomeUnsound(appliedIndex: number): void {
     const { state } = this;
     if (this.following === undefined) this.#clearRole(electionTicks(state.surroundings.random));
+    state.formerVoters = state.trustedVoters;
     state.promise({ isSound: false, needsSnapshot: true });
     state.log.reset({ index: appliedIndex, term: 0, members: state.log.members });
     state.commitIndex = state.appliedIndex = appliedIndex;

@@ -33,6 +33,8 @@ export class RaftState {
   readonly surroundings: Surroundings;
   /** Replaced, never changed, so the host can tell whether it has written these. */
   promises: Promises;
+  /** While it is unsound: the voters from before its repair, which takes its log through older memberships. */
+  formerVoters: readonly PeerId[];
   commitIndex: number;
   /** The host moves it. */
   appliedIndex: number;
@@ -48,12 +50,17 @@ export class RaftState {
     this.self = self;
     this.log = log;
     this.promises = promises;
+    this.formerVoters = log.members.voters;
     this.commitIndex = this.appliedIndex = applied;
     this.surroundings = surroundings;
   }
 
   get term(): number {
     return this.promises.term;
+  }
+
+  get trustedVoters(): readonly PeerId[] {
+    return this.promises.isSound ? this.log.members.voters : this.formerVoters;
   }
 
   promise(changes: Partial<Promises>): void {

@@ -86,6 +86,10 @@ export class Group implements RaftGroup, DriverOwner, TransferOwner {
     return this.#driver.members;
   }
 
+  get trustedVoters(): readonly PeerId[] {
+    return this.#state.trustedVoters;
+  }
+
   get isLeader(): boolean {
     return this.#driver.leadership !== undefined;
   }

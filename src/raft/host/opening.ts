@@ -35,7 +35,9 @@ export function openState(
   const applied = promises.needsSnapshot || damage
     ? checkpoint.index
     : Math.max(appliedIndex, checkpoint.index);
-  return { state: new RaftState(self, log, promises, applied, surroundings), damage };
+  const state = new RaftState(self, log, promises, applied, surroundings);
+  state.formerVoters = voters;
+  return { state, damage };
 }
 
 function misfit(appliedIndex: number, { checkpoint, entries }: StoredGroup): string | undefined {

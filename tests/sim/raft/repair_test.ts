@@ -1,5 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
+import { RaftNode } from "../../../src/raft/core/node.ts";
+import { openState } from "../../../src/raft/host/opening.ts";
 import { scenario } from "./rig.ts";
 
 const isRepairing = (node) => node.replica.group.status().isRepairing;
@@ -81,3 +83,23 @@ test("a state from before the group reaches newcomers as a snapshot", () =>
     await rig.until("all vote", () => replicas.every(({ group }) => group.members.voters.length === 3));
     assert.deepEqual(replicas.map(({ machine }) => machine.items), [["before"], ["before"], ["before"]]);
   }));
+
+test("a repair that breaks off where the replica was the only voter does not make it the leader", () => {
+  const surroundings = { random: () => 0, isOnline: () => true, hasRoom: () => true };
+  const open = (stored) =>
+    new RaftNode(openState("A", { appliedIndex: 0, voters: ["A", "B"] }, stored, surroundings).state);
+  const old = { index: 3, term: 1, members: { voters: ["A"], learners: ["B"] } };
+  const [halfway, damaged] = [open(), open()];
+  for (const node of [halfway, damaged]) node.finishSnapshot(old);
+  damaged.becomeUnsound(3);
+  const restarted = open({
+    promises: halfway.state.promises,
+    checkpoint: { ...old, machineIndex: 0 },
+    entries: [],
+  });
+  for (const node of [halfway, damaged, restarted]) {
+    node.stand();
+    assert.equal(node.leader, undefined);
+    assert.deepEqual(node.state.outbox.map(({ to, message }) => [to, message.type]), [["B", "vote"]]);
+  }
+});
