@@ -1,7 +1,10 @@
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
+import { MetaGroup } from "../../../src/jetstream/cluster/meta_group.ts";
+import type { MetaState } from "../../../src/jetstream/cluster/meta_state.ts";
 import type { Machine } from "../machine.ts";
 import { describeGroup } from "../raft/describe.ts";
+import { patch } from "../raft/patch.ts";
 import { Witness } from "../raft/witness.ts";
 import type { World } from "../world.ts";
 
@@ -29,13 +32,24 @@ export class SimulatedCluster implements Disposable {
   readonly #digest = createHash("sha256");
   /** Those that are starting or stopping. */
   readonly #changing = new Set<Machine>();
+  readonly #watch: Disposable;
+  #newestMeta: MetaState | undefined;
 
   constructor(world: World, size: number) {
     this.world = world;
+    const observe = (state: MetaState) => {
+      if (state.version > (this.#newestMeta?.version ?? 0)) this.#newestMeta = state;
+    };
+    this.#watch = patch(MetaGroup.prototype, "apply", (apply) =>
+      function (this: MetaGroup, entry, index) {
+        apply.call(this, entry, index);
+        observe(this.state);
+      });
     const names = [..."ABCDE".slice(0, size)];
     this.machines = names.map((name) => {
       const machine = world.addMachine(name, {
         server_name: name,
+        server_tags: [name],
         http_port: 8222,
         jetstream: { store_dir: "/store", max_file_store: 2 ** 40, max_memory_store: 2 ** 30 },
         cluster: {
@@ -60,6 +74,7 @@ export class SimulatedCluster implements Disposable {
   }
 
   [Symbol.dispose](): void {
+    this.#watch[Symbol.dispose]();
     this.witness[Symbol.dispose]();
   }
 
@@ -130,6 +145,20 @@ export class SimulatedCluster implements Disposable {
         return isLive ? { machine, group } : [];
       })
     );
+  }
+
+  /** Whether that server is the stream's only voter, by its own log or by what the meta group has on record. */
+  isAloneWith({ name: server }: Machine, name: string): boolean {
+    const { voters, group } = this.#newestMeta.assignmentOf({ account: "$G", name });
+    const own = this.witness.replicas.get(group)?.get(server)?.node.state;
+    return `${voters}` === server ||
+      (own?.promises.isSound === true && `${own.log.members.voters}` === server);
+  }
+
+  /** For a server that is alone with the stream, and loses its disk. */
+  forgetLog({ name: server }: Machine, name: string): void {
+    const { group } = this.#newestMeta.assignmentOf({ account: "$G", name });
+    if (this.witness.replicas.has(group)) this.witness.forget(group, server);
   }
 
   check(): void {

@@ -9,15 +9,19 @@ export type Harm = "flip" | "garble" | "truncate" | "delete";
 /** The things that can be done to a cluster. Each is written into its story. */
 export class Faults {
   readonly cluster: SimulatedCluster;
-  readonly streams: readonly Workload["stream"][];
+  readonly workloads: readonly Workload[];
   readonly #pace: Pace;
   /** Requests and shutdowns that are under way. */
   readonly #pending = new Set<Promise<unknown>>();
 
-  constructor(cluster: SimulatedCluster, streams: readonly Workload["stream"][], pace: Pace) {
+  constructor(cluster: SimulatedCluster, workloads: readonly Workload[], pace: Pace) {
     this.#pace = pace;
     this.cluster = cluster;
-    this.streams = streams;
+    this.workloads = workloads;
+  }
+
+  get streams(): Workload["stream"][] {
+    return this.workloads.map(({ stream }) => stream);
   }
 
   get #world() {
@@ -88,6 +92,7 @@ export class Faults {
   /** Unsynced writes are lost or torn. */
   losePower(machine: Machine): void {
     this.#tell(`power loss on ${machine.name}`);
+    this.#forfeit(machine);
     machine.losePower();
   }
 
@@ -109,6 +114,7 @@ export class Faults {
 
   replaceDisk(machine: Machine): void {
     this.#tell(`replace the disk of ${machine.name}`);
+    for (const stream of this.#forfeit(machine)) this.cluster.forgetLog(machine, stream);
     machine.replaceDisk();
   }
 
@@ -130,8 +136,9 @@ export class Faults {
     return true;
   }
 
-  scale(stream: Workload["stream"], replicas: number): void {
-    this.#request(`STREAM.UPDATE.${stream.name}`, { ...stream, num_replicas: replicas });
+  scale(stream: Workload["stream"], replicas: number, onto?: Machine): void {
+    const placement = onto && { tags: [onto.name] };
+    this.#request(`STREAM.UPDATE.${stream.name}`, { ...stream, num_replicas: replicas, placement });
   }
 
   removePeer(stream: string, { name }: Machine): Promise<boolean> {
@@ -173,9 +180,19 @@ export class Faults {
     await Promise.all(this.#pending);
   }
 
+  /** Returns the streams that may lose what they have. */
+  #forfeit(machine: Machine): string[] {
+    return this.workloads.flatMap(({ stream: { name }, forfeit }) => {
+      if (forfeit === undefined || !this.cluster.isAloneWith(machine, name)) return [];
+      this.cluster.tell(`${name} may lose what it has`);
+      forfeit();
+      return name;
+    });
+  }
+
   /** Resolves to whether it is known to be done. */
   #request(route: string, request?: object, login?: object): Promise<boolean> {
-    this.#tell(`${route} ${request?.peer ?? request?.num_replicas ?? ""}`);
+    this.#tell(`${route} ${request?.peer ?? request?.num_replicas ?? ""} ${request?.placement?.tags ?? ""}`);
     const caller = new Caller(this.cluster, login);
     const outcome = caller.attempt(route, request).then((reply) => {
       this.cluster.tell(

@@ -3,12 +3,12 @@ import { World } from "../world.ts";
 import { Caller } from "./caller.ts";
 import { SimulatedCluster } from "./cluster.ts";
 import { Faults } from "./faults.ts";
-import { nemesis } from "./nemesis.ts";
+import { nemesis, type Shrinking } from "./nemesis.ts";
 import { keepNoEntries, keepSegmentsSmall } from "./pressure.ts";
 import { Register } from "./register.ts";
 import { agreedMessages } from "./replicas.ts";
 import { Pace, type Workload } from "./workload.ts";
-import { cache, log, workQueue } from "./workloads.ts";
+import { cache, frail, log, workQueue } from "./workloads.ts";
 
 export interface Plan {
   /** By default the seed chooses from three to five. */
@@ -71,21 +71,44 @@ export async function passSimulation(seed: number, plan: Plan = {}): Promise<Out
   });
 }
 
-async function run(cluster: SimulatedCluster, plan: Plan): Promise<number> {
-  const { schedule = nemesis, replicas } = plan;
-  const hasExtras = plan.schedule === undefined;
+/** What a seed with random faults adds to the usual workloads, and which streams it takes down to one replica. */
+function chooseCourse(
+  cluster: SimulatedCluster,
+  usual: Workload[],
+): { workloads: Workload[]; shrinking?: Shrinking } {
   const { random } = cluster.world;
+  const course = random.pick(["replicated", "replicated", "shrinking", "frail"]);
+  if (course === "frail") {
+    const extra = random.pick([frail, frail, () => cache(cluster, "memory")])(cluster);
+    return {
+      workloads: [...usual, extra],
+      shrinking: { workloads: [extra], mayLosePower: true, mayLoseDisk: true },
+    };
+  }
   const extras = [
     () => [workQueue(cluster)],
     () => [cache(cluster, "memory")],
     () => [cache(cluster, "file")],
     () => random.pick(Object.values(FEATURE_WORKLOADS))(cluster),
   ];
-  const workloads: Workload[] = plan.workloads?.(cluster) ?? [
-    log(cluster),
-    new Register(cluster),
-    ...hasExtras ? random.pick(extras)() : [],
-  ];
+  const workloads = [...usual, ...random.pick(extras)()];
+  if (course === "replicated") return { workloads };
+  const mayLosePower = random.chance(0.5);
+  if (mayLosePower) {
+    for (const { settings } of cluster.machines) {
+      settings.jetstream.sync_interval = "always";
+    }
+  }
+  return { workloads, shrinking: { workloads, mayLosePower, mayLoseDisk: false } };
+}
+
+async function run(cluster: SimulatedCluster, plan: Plan): Promise<number> {
+  const { random } = cluster.world;
+  const usual = plan.workloads?.(cluster) ?? [log(cluster), new Register(cluster)];
+  const { workloads, shrinking } = plan.schedule ?? plan.workloads
+    ? { workloads: usual }
+    : chooseCourse(cluster, usual);
+  const { schedule = (faults) => nemesis(faults, shrinking), replicas } = plan;
   await cluster.startAll();
   await cluster.untilHealthy();
   const admin = new Caller(cluster);
@@ -102,7 +125,7 @@ async function run(cluster: SimulatedCluster, plan: Plan): Promise<number> {
   await cluster.untilHealthy();
 
   const pace = new Pace(cluster.world);
-  const faults = new Faults(cluster, workloads.map(({ stream }) => stream), pace);
+  const faults = new Faults(cluster, workloads, pace);
   await Promise.all([
     ...workloads.flatMap((workload) => workload.steps()).map((step) => pace.repeat(step)),
     schedule(faults).then(() => {
@@ -112,6 +135,10 @@ async function run(cluster: SimulatedCluster, plan: Plan): Promise<number> {
   ]);
 
   await cluster.untilHealthy();
+  // Onto every server, so that no replica is dropped before it has been compared.
+  for (const { stream } of shrinking?.workloads ?? []) {
+    await admin.insist(`STREAM.UPDATE.${stream.name}`, { ...stream, num_replicas: cluster.machines.length });
+  }
   let count = 0;
   for (const workload of workloads) {
     await workload.finish();

@@ -12,6 +12,8 @@ export interface Stored {
 export interface Workload {
   readonly stream: { readonly name: string; readonly [setting: string]: unknown };
   readonly consumers?: readonly object[];
+  /** Only for a stream that may lose its data: the disk with its one copy has just lost some or all. */
+  forfeit?(): void;
   /** Each is called over and over, with pauses, for as long as there are faults. */
   steps(): (() => Promise<void>)[];
   /** After the faults: shows that the stream works again, and finishes what was begun. */

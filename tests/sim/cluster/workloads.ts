@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import type { SimulatedCluster } from "./cluster.ts";
 import { Consuming } from "./consuming.ts";
-import { Publishing } from "./publishing.ts";
+import { Publishing, verifyPublishes } from "./publishing.ts";
 import type { Workload } from "./workload.ts";
 
 const HOUR_NANOS = 3600e9;
@@ -60,6 +60,26 @@ export function workQueue(cluster: SimulatedCluster): Workload {
   };
 }
 
+/** A stream that keeps everything, but for what it had when its one copy was harmed. */
+export function frail(cluster: SimulatedCluster): Workload {
+  const publishing = new Publishing(cluster, "frail");
+  const publish = publishing.publisher({ retries: false });
+  let forfeited = 0;
+  return {
+    stream: { name: "FRAIL", subjects: ["frail.*"] },
+    forfeit: () => void (forfeited = publishing.sent.size),
+    steps: () => [async () => void await publish()],
+    finish: async () => void await cluster.until("FRAIL takes messages", publish),
+    verify(messages) {
+      if (forfeited === 0) return publishing.verify(messages);
+      const held = new Set(messages.map(({ body }) => body));
+      const owed = [...publishing.sent].filter(([body], at) => at >= forfeited || held.has(body));
+      // Sequences may have been used again.
+      verifyPublishes(new Map(owed.map(([body, publish]) => [body, { ...publish, after: 0 }])), messages);
+    },
+  };
+}
+
 /** A stream with limits. If it is in memory it promises nothing but to come back, the same on every replica. */
 export function cache(cluster: SimulatedCluster, storage: "memory" | "file"): Workload {
   const publishing = new Publishing(cluster, "cache");
@@ -73,6 +93,7 @@ export function cache(cluster: SimulatedCluster, storage: "memory" | "file"): Wo
       max_msgs: 15,
       max_age: 20e9,
     },
+    forfeit() {},
     steps: () => [async () => void await publish()],
     finish: async () => void await cluster.until("CACHE takes messages", publish),
     verify(messages) {

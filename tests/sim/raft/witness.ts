@@ -43,6 +43,21 @@ export class Witness implements Disposable {
     for (const each of this.#patches) each[Symbol.dispose]();
   }
 
+  /** That peer has lost its disk. What it did as the only voter, and no other replica has seen, is undone. */
+  forget(id: string, peer: string): void {
+    const { leaders, terms } = this.#histories.get(id)!;
+    const others = [...this.replicas.get(id)!].flatMap(([name, { node }]) => name === peer ? [] : node.state);
+    for (const [index, term] of terms) {
+      const isHeld = others.some(({ log }) =>
+        index <= log.base.index || (index <= log.lastIndex && log.termAt(index) === term)
+      );
+      if (!isHeld) terms.delete(index);
+    }
+    for (const [term, leader] of leaders) {
+      if (leader === peer && others.every((other) => other.term < term)) leaders.delete(term);
+    }
+  }
+
   #observe(group: Group): void {
     const { id, node: { leadership, state: { self, term, log, commitIndex } }, storage } = group;
     if (!this.#histories.has(id)) {
