@@ -62,6 +62,11 @@ export interface GroupOptions {
   readonly voters: readonly PeerId[];
   /** Lets a majority found the group, after two seconds in which none of them has met a replica with a log. */
   readonly foundsWithMajority?: boolean;
+  /**
+   * An unsound replica stands for no lower term. Voters that have all lost their logs would count from 1 again,
+   * and a replica that is not among `voters` would take their entries for those that it has.
+   */
+  readonly unusedTerm?: number;
   /** It stands for election at once. Name the same one on every replica. */
   readonly preferredLeader?: PeerId;
   /** Nothing is written, and `persist` is never called: for a state that lives in memory. */

@@ -16,6 +16,9 @@ import type { MetaGroup } from "./meta_group.ts";
 import { type Assignment, idOf, isAtRest, isSameSet, type StreamId, type StreamName } from "./meta_state.ts";
 import type { ClusterContext } from "./parts.ts";
 
+/** Far more elections than a group has between two changes to the meta group's state. */
+const TERMS_PER_VERSION = 1_000_000;
+
 /** An account's JetStream on this server. */
 export interface Seat {
   readonly context: JetStreamContext;
@@ -223,8 +226,8 @@ export class Holding implements StreamName {
   }
 
   async #open(assignment: Assignment, { catalog }: Seat): Promise<void> {
-    const { directory, context: { self }, onLead } = this.#parts;
-    const { account, name, created, config, group, voters, firstLeader } = assignment;
+    const { directory, meta, context: { self }, onLead } = this.#parts;
+    const { account, name, created, config, group, voters, holders, firstLeader } = assignment;
     const isStored = directory.hasStream(account, name);
     const storedGroup = isStored && directory.replicaGroupOf(account, name) || undefined;
     const definition = { created, config };
@@ -242,9 +245,12 @@ export class Holding implements StreamName {
       if (this.stream !== undefined) onLead(this, this.stream);
       return;
     }
+    // Each start of a server raises the version, so this is above the terms of any log that was lost.
+    const unusedTerm = !isNew && holders.length > voters.length ? meta.state.version * TERMS_PER_VERSION : 0;
+    const preferredLeader = isStored ? undefined : firstLeader;
     // A group that the assignment has left behind had come down to this server alone.
     const spec = storedGroup === undefined || storedGroup === group
-      ? { group: group!, definition, voters, preferredLeader: isStored ? undefined : firstLeader, isNew }
+      ? { group: group!, definition, voters, preferredLeader, isNew, unusedTerm }
       : { group: storedGroup, definition, voters: [self], preferredLeader: self };
     this.replica = await StreamReplica.open(spec, this.#replicaParts());
   }

@@ -43,6 +43,7 @@ export interface ReplicaSpec {
   /** As in `GroupOptions`. */
   readonly voters: readonly PeerId[];
   readonly preferredLeader?: PeerId;
+  readonly unusedTerm?: number;
   /** The caller saw the stream made, so this replica cannot have lost anything, and need not wait for every founder. */
   readonly isNew?: boolean;
 }
@@ -286,7 +287,7 @@ export class StreamReplica implements StateMachine {
   }
 
   #join(voters: readonly PeerId[]): void {
-    const { group: id, preferredLeader, definition } = this.#spec;
+    const { group: id, preferredLeader, unusedTerm, definition } = this.#spec;
     const copy = this.copy;
     this.group = this.#parts.host.open({
       id,
@@ -294,6 +295,7 @@ export class StreamReplica implements StateMachine {
       appliedIndex: copy?.appliedIndex ?? 0,
       voters,
       preferredLeader,
+      unusedTerm,
       foundsWithMajority: this.#spec.isNew && this.group === undefined,
       isVolatile: definition.config.storage === "memory",
       damage: this.#custody.trouble,

@@ -30,7 +30,7 @@ export class Campaign {
   constructor(state: RaftState, kind: "preVote" | "vote" | "handOver") {
     const { self, log, commitIndex, promises: { isSound } } = state;
     this.isPreVote = kind === "preVote";
-    this.#term = state.term + (this.isPreVote ? 1 : 0);
+    this.#term = this.isPreVote ? state.nextTerm : state.term;
     this.#voters = log.members.voters;
     this.#trustedVoters = state.trustedVoters;
     this.#grants.set(self, isSound ? "sound" : "unsound");

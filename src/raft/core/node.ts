@@ -263,7 +263,7 @@ export class RaftNode {
     const { state } = this;
     if (kind !== "preVote") {
       this.#clearRole(retryTicks(this.#attempts, state.surroundings.random) + HEARTBEAT_TICKS);
-      state.promise({ term: state.term + 1, votedFor: state.self });
+      state.promise({ term: state.nextTerm, votedFor: state.self });
     }
     this.campaign = new Campaign(state, kind);
     this.#tally();

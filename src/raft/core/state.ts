@@ -35,6 +35,8 @@ export class RaftState {
   promises: Promises;
   /** While it is unsound: the voters from before its repair, which takes its log through older memberships. */
   formerVoters: readonly PeerId[];
+  /** As in `GroupOptions`. */
+  unusedTerm = 0;
   commitIndex: number;
   /** The host moves it. */
   appliedIndex: number;
@@ -57,6 +59,11 @@ export class RaftState {
 
   get term(): number {
     return this.promises.term;
+  }
+
+  /** The one that it would stand for. */
+  get nextTerm(): number {
+    return Math.max(this.term + 1, this.promises.isSound ? 0 : this.unusedTerm);
   }
 
   get trustedVoters(): readonly PeerId[] {

@@ -58,6 +58,7 @@ export class Group implements RaftGroup, DriverOwner, TransferOwner {
     });
     this.#state = state;
     state.mayLead = context.mayLead;
+    state.unusedTerm = options.unusedTerm ?? 0;
     this.node = new RaftNode(state);
     this.node.foundsWithMajority = options.foundsWithMajority ?? false;
     this.storage = new GroupStorage(

@@ -95,3 +95,25 @@ test("a replica whose files cannot be read keeps no other stream from starting",
     machine.disk.shouldFail = () => false;
     await rig.healthy();
   }));
+
+test("a newcomer drops its copy if the voters on record have lost theirs and begun again", () =>
+  simulate(5, async (world) => {
+    const rig = await Rig.start(world, "ABC", (name) => ({ server_tags: name === "C" ? [] : ["old"] }));
+    await rig.create("A", "S", { storage: "memory", num_replicas: 2, placement: { tags: ["old"] } });
+    await rig.fill("A", "S", 20);
+    {
+      using _voters = patch(Decisions.prototype, "noteVoters", () => () => []);
+      using _rest = patch(Decisions.prototype, "settle", () => () => []);
+      await rig.update("A", "S", { storage: "memory", num_replicas: 3 });
+      await rig.untilCopies("ABC", 20);
+      await rig.healthy();
+      for (const name of "AB") rig.machine(name).kill();
+    }
+    rig.machine("C").process.pause();
+    await rig.start("AB");
+    await rig.healthy([..."AB"]);
+    rig.machine("C").process.resume();
+    await rig.fill("A", "S", 1);
+    await rig.untilCopies("ABC", 1);
+    await rig.healthy();
+  }));
