@@ -4,6 +4,8 @@ import type { Backlog } from "./turn.ts";
 
 /** A peer that has read nothing for this long is not worth holding a publisher for. */
 const PATIENCE_MILLIS = 1000;
+/** The end of that time has a timer of its own. If the server itself stood still, the socket gets a turn first. */
+const LAST_LOOK_MILLIS = 100;
 
 export interface WriteWatchOwner {
   readonly writeDeadlineMillis: number;
@@ -55,7 +57,7 @@ export class WriteWatch implements Backlog {
 
   whenRelieved(callback: () => void): void {
     this.#waiters.push(callback);
-    this.#patienceTimer ??= this.#checkPatienceIn(PATIENCE_MILLIS);
+    this.#patienceTimer ??= this.#checkPatienceIn(PATIENCE_MILLIS - LAST_LOOK_MILLIS);
   }
 
   close(): void {
@@ -83,11 +85,13 @@ export class WriteWatch implements Backlog {
     });
   }
 
-  #checkPatienceIn(delayMillis: number): Timer {
+  #checkPatienceIn(delayMillis: number, isLastLook = false): Timer {
     return this.#clock.after(delayMillis, () => {
-      const leftMillis = this.#progressMillis + PATIENCE_MILLIS - this.#clock.monotonicMillis();
+      const quietMillis = this.#clock.monotonicMillis() - this.#progressMillis;
+      const leftMillis = PATIENCE_MILLIS - LAST_LOOK_MILLIS - quietMillis;
       if (leftMillis > 0) this.#patienceTimer = this.#checkPatienceIn(leftMillis);
-      else this.#release();
+      else if (isLastLook) this.#release();
+      else this.#patienceTimer = this.#checkPatienceIn(LAST_LOOK_MILLIS, true);
     });
   }
 

@@ -113,6 +113,17 @@ test("a publisher is not held for long by a reader that has stopped", async () =
   assert.deepEqual(reasons(), ["Slow Consumer (Pending Bytes)"]);
 });
 
+test("a pause of the server's own does not count against a reader", async () => {
+  const { clock, join, stuckReader, reasons } = await scene();
+  const reader = stuckReader();
+  join(MESSAGE.repeat(50));
+  clock.standStill(1500);
+  clock.advance(0);
+  await settle();
+  for (let round = 0; round < 20; round++) await reader.read(5000);
+  assert.deepEqual([reader.messageCount, reasons()], [50, []]);
+});
+
 test("when a publisher cannot be paused, the reader that holds it up gives way", async () => {
   const { join, stuckReader, reasons } = await scene();
   const reader = stuckReader();

@@ -27,13 +27,18 @@ export class ManualClock implements Clock {
     return this.after(0, callback);
   }
 
+  /** Time passes while no timer can fire, as when the process is stopped. */
+  standStill(millis: number): void {
+    this.#nowMillis += millis;
+  }
+
   advance(millis: number): void {
     const endMillis = this.#nowMillis + millis;
     for (;;) {
       const [next] = [...this.#timers].sort((a, b) => a.dueMillis - b.dueMillis);
       if (next === undefined || next.dueMillis > endMillis) break;
       this.#timers.delete(next);
-      this.#nowMillis = next.dueMillis;
+      this.#nowMillis = Math.max(this.#nowMillis, next.dueMillis);
       next.callback();
     }
     this.#nowMillis = endMillis;
