@@ -10,6 +10,9 @@ import { Certificate } from "../../transport/x509/certificate.ts";
 import { attempt } from "../start_error.ts";
 import { readTextFile } from "../text_file.ts";
 
+const CERTIFICATES = /-----BEGIN CERTIFICATE-----[^]*?-----END CERTIFICATE-----/g;
+const KEYS = /-----BEGIN [A-Z ]*PRIVATE KEY-----[^]*?-----END [A-Z ]*PRIVATE KEY-----/g;
+
 type TlsRuntime = Pick<Runtime, "files" | "network" | "clock">;
 
 /** `tls.verify` says whether the peer is checked, on either side. */
@@ -19,7 +22,7 @@ export function createTlsEndpoint(
   revocation?: RevocationCheck,
 ): TlsEndpoint {
   const terms = {
-    authorities: tls.ca_file && readPem(files, tls.ca_file),
+    authorities: tls.ca_file && readPem(files, tls.ca_file, CERTIFICATES),
     verifiesPeer: tls.verify,
     timeoutMillis: tls.timeout,
     minVersion: tls.min_version,
@@ -28,7 +31,10 @@ export function createTlsEndpoint(
   };
   const identityOf = (pair: TlsOptions["certs"][number] | undefined): TlsIdentity => {
     const identity = pair &&
-      { certificates: readPem(files, pair.cert_file), key: readPem(files, pair.key_file) };
+      {
+        certificates: readPem(files, pair.cert_file, CERTIFICATES),
+        key: readPem(files, pair.key_file, KEYS),
+      };
     return attempt(`Can't use TLS${pair ? ` with ${pair.cert_file}` : ""}`, () => ({
       context: network.createTlsContext({ ...terms, identity }),
       certificate: identity && Certificate.fromPem(identity.certificates),
@@ -43,15 +49,18 @@ export function createTlsEndpoint(
 export function httpTlsOf(tls: TlsOptions, runtime: TlsRuntime): HttpTls {
   // Unfit files should stop the start, not each call.
   createTlsEndpoint(tls, runtime);
-  const read = (path: string | undefined) => path && readPem(runtime.files, path);
+  const read = (path: string | undefined, blocks = CERTIFICATES) =>
+    path && readPem(runtime.files, path, blocks);
   return {
     ca: read(tls.ca_file),
     certificate: read(tls.certs.at(0)?.cert_file),
-    key: read(tls.certs.at(0)?.key_file),
+    key: read(tls.certs.at(0)?.key_file, KEYS),
     skipsVerification: tls.insecure,
   };
 }
 
-function readPem(files: FileSystem, path: string): string {
-  return readTextFile(files, path, `${path} for TLS`);
+/** Only the blocks of one kind. The engines differ in what else they pass over, even blank lines. */
+function readPem(files: FileSystem, path: string, blocks: RegExp): string {
+  const found = readTextFile(files, path, `${path} for TLS`).match(blocks) ?? [];
+  return `${found.join("\n")}\n`;
 }

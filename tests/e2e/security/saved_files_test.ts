@@ -51,3 +51,15 @@ for (const [name, encode] of Object.entries(ENCODINGS)) {
     );
   });
 }
+
+test("one file may hold a certificate, its key, and what OpenSSL writes around them", async () => {
+  const curve = "-----BEGIN EC PARAMETERS-----\nBggqhkjOPQMBBw==\n-----END EC PARAMETERS-----\n";
+  const file = pki.folder.write(
+    "both.pem",
+    `Bag Attributes\n${curve}${pki.server.key}\n\n${pki.server.cert}\n\n`,
+  );
+  await using server = await startServer({
+    config: `tls { cert_file: "${file}", key_file: "${file}", timeout: 20 }`,
+  });
+  assert(await pki.admits(server));
+});
