@@ -25,6 +25,9 @@ for (const kind of LINK_KINDS) {
       await publisher.flush();
     }
     await until(async () => (await pair.dialler.report("/varz")).slow_consumers > 0);
+    // Only a leaf link is one account's.
+    const { account_statz } = await pair.dialler.report("/accstatz?unused=1");
+    assert.equal(account_statz.some(({ slow_consumers }) => slow_consumers > 0), kind === "leaf");
     pair.relay.cut();
     await reachAll(publisher, subscriber);
   });

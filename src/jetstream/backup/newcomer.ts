@@ -43,6 +43,8 @@ export class Newcomer implements Destination {
   readonly #meter: UsageMeter;
   readonly #consumers = new Map<string, SavedConsumer>();
   #consumersBytes = 0;
+  /** Those of mirrors and sources do not count against the account. */
+  #limitedConsumers = 0;
 
   constructor(config: StreamConfig, surroundings: Surroundings) {
     const { catalog, context } = surroundings;
@@ -68,7 +70,7 @@ export class Newcomer implements Destination {
     const { context: { quota }, sender } = this.#surroundings;
     const { name } = consumer;
     const stream = this.#config;
-    if (!feedsStream(consumer.config)) quota.checkConsumer(stream, this.#consumers.size);
+    if (!feedsStream(consumer.config)) quota.checkConsumer(stream, this.#limitedConsumers++);
     // The stream may be restored with fewer replicas than it had.
     const num_replicas = Math.min(consumer.config.num_replicas, stream.num_replicas);
     let config;
