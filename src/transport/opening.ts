@@ -23,7 +23,7 @@ export class Throttled extends Error {
 
 const PROXY_HEADER_MILLIS = 5000;
 /** A few hundred bytes fit in any new socket's buffer, so this is never used up. */
-const PLAIN_WRITE_MILLIS = 1000;
+const PLAIN_WRITE_MILLIS = 10_000;
 const TLS_REQUIRED = encodeText("-ERR 'Secure Connection - TLS Required'\r\n");
 const THROTTLED = encodeText("-ERR 'Connection throttling is active. Please try again later.'\r\n");
 
