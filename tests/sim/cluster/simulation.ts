@@ -1,3 +1,4 @@
+import { PATIENCE_MILLIS } from "../../../src/jetstream/cluster/controller.ts";
 import { FEATURE_WORKLOADS } from "../jetstream/feature_workloads.ts";
 import { World } from "../world.ts";
 import { Caller } from "./caller.ts";
@@ -135,6 +136,8 @@ async function run(cluster: SimulatedCluster, plan: Plan): Promise<number> {
   ]);
 
   await cluster.untilHealthy();
+  // An update whose client has given up may still be passed on twice, and would undo the ones below.
+  if (shrinking !== undefined) await cluster.world.sleep(2 * PATIENCE_MILLIS);
   // Onto every server, so that no replica is dropped before it has been compared.
   for (const { stream } of shrinking?.workloads ?? []) {
     await admin.insist(`STREAM.UPDATE.${stream.name}`, { ...stream, num_replicas: cluster.machines.length });
