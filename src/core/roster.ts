@@ -98,16 +98,14 @@ export class Roster {
     this.open.delete(client.id);
     this.#pastTraffic.add(client.traffic);
     client.account.tally.pastClients.add(client.traffic);
-    if (isSlowConsumer(reason)) {
-      this.slowConsumers++;
-      client.account.tally.slowConsumers++;
-    }
+    if (isSlowConsumer(reason)) this.slowConsumers++;
     if (reason === "Stale Connection") this.staleConnections++;
     this.noteClosed(client.account, finalFactsOf(client, this.#clock.monotonicMillis(), reason));
   }
 
   /** For a client or a leaf node. The facts are kept, so they must hold nothing of the connection itself. */
   noteClosed(account: Account, facts: ClientFacts): void {
+    if (isSlowConsumer(facts.stop!.reason)) account.tally.slowConsumers++;
     if (this.#maxClosed > 0) this.#closed[this.#closedCount++ % this.#maxClosed] = facts;
     this.observer?.onClosed(account, facts);
   }

@@ -4,13 +4,12 @@ import { isUtf8 } from "node:buffer";
 import { DOT, SPACE } from "../base/ascii.ts";
 import { ByteWriter } from "../base/byte_writer.ts";
 import { Span } from "../base/span.ts";
+import { STAR, TAIL } from "../subject/syntax.ts";
 import { MAX_STRING_BYTES } from "./wire/codes.ts";
 
 const SLASH = 0x2f;
 const PLUS = 0x2b;
 const HASH = 0x23;
-const STAR = 0x2a;
-const GREATER = 0x3e;
 const DELETE = 0x7f;
 
 /** Replaces the content of `out`. Returns false for a topic that is invalid, or that no subject can express. */
@@ -28,7 +27,7 @@ export function writeSubject(topic: Span, out: ByteWriter): boolean {
     if (byte === SLASH) {
       if (length === tokenStart) subject[length++] = SLASH;
       const first = subject[tokenStart];
-      if (length === tokenStart + 1 && (first === STAR || first === GREATER)) return false;
+      if (length === tokenStart + 1 && (first === STAR || first === TAIL)) return false;
       if (at < end) subject[length++] = DOT;
       tokenStart = length;
     } else if (byte === DOT) {

@@ -1,4 +1,4 @@
-import { CR, LF, SPACE } from "../../base/ascii.ts";
+import { COLON, CR, LF, SPACE } from "../../base/ascii.ts";
 import type { Span } from "../../base/span.ts";
 import { decodeText } from "../../base/text.ts";
 
@@ -32,7 +32,6 @@ export const NO_DIRECTIVES: Directives = Object.freeze({});
 const NAMES_BY_LENGTH = Map.groupBy(NAMES, (name) => name.length);
 /** "Nats" as a little-endian word. */
 const NATS_WORD = 0x7374614e;
-const COLON = 0x3a;
 
 /** One pass over the header. Of two fields with one name, the first counts. */
 export function readDirectives({ bytes, words, start, end }: Span): Directives {

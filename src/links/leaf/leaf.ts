@@ -2,7 +2,7 @@ import type { Span } from "../../base/span.ts";
 import { quote } from "../../base/text.ts";
 import type { Account } from "../../core/account.ts";
 import { type ClientFacts, eventFactsOf } from "../../core/client_facts.ts";
-import { type CloseReason, isSlowConsumer } from "../../core/close_reason.ts";
+import type { CloseReason } from "../../core/close_reason.ts";
 import { ACCOUNT_IS_FULL } from "../../core/gatekeeper.ts";
 import { throttled } from "../../log/throttle.ts";
 import { BLANK_CONNECT } from "../../protocol/link_greetings.ts";
@@ -136,7 +136,6 @@ export abstract class Leaf extends Link {
     const account = this.terms?.account ?? this.context.frontiers.reserve(this.#finalFacts!.account);
     this.#ownInterest?.stop();
     frontierOf(account).leaves.delete(this);
-    if (isSlowConsumer(this.#finalFacts!.stop!.reason)) account.tally.slowConsumers++;
     this.context.clientRoster.noteClosed(account, this.#finalFacts!);
   }
 
